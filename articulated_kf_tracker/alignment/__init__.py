@@ -1,0 +1,1 @@
+"""Image alignment by efficient second-order minimisation (ESM). Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Person detectors, and the schedules on which they run."""

@@ -1,0 +1,1 @@
+"""Kalman filter, motion models, IMM and the articulated models. Arrays in, arrays out."""

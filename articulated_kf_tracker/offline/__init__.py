@@ -1,0 +1,1 @@
+"""Bags, video and tables: the `track` command."""

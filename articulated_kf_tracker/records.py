@@ -1,0 +1,178 @@
+"""What the stages hand each other. `None` always means absent.
+
+Pixels are those of the input image, with (0, 0) at its top left corner. The base frame is the
+vehicle's (REP 103): x forward, y left, z up, in metres, with z = 0 on the ground.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Image = NDArray[np.uint8]
+"""Rows by columns by 3, in BGR order."""
+
+MAX_IMAGE_SIDE_PX = 8192
+MAX_PEOPLE = 500
+
+
+class Box(NamedTuple):
+    """An upright rectangle in pixels."""
+
+    left: float
+    top: float
+    width: float
+    height: float
+
+
+class Detection(NamedTuple):
+    """A person found by a detector. Scores are on YOLOX's scale: 0.5 is a fair bet."""
+
+    box: Box
+    score: float
+
+
+@dataclass(frozen=True)
+class DetectorResult:
+    """Everything that one run of a detector found in the frame taken at `time_s`."""
+
+    time_s: float
+    detections: tuple[Detection, ...]
+
+
+@dataclass(frozen=True)
+class Track:
+    """One person in one image."""
+
+    id: int
+    box: Box
+    """The whole body. Like a detector's box, it stops at the image's edge."""
+    score: float
+    areas: tuple[Box, ...] = ()
+    """The windows that ESM follows, from the head down."""
+    detection: Detection | None = None
+    """The detection that corrected the track on this frame, moved on to this frame if late."""
+    visible: float = 1.0
+    """Share of the areas that are not behind someone else, from 0 to 1."""
+    since_detection_s: float = 0.0
+    """Time since a detection or a starting box last fixed the box. Drift grows with it."""
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """The tracker's answer for one image."""
+
+    people: tuple[Track, ...]
+    background_shift_px: tuple[float, float] | None = None
+    """How far the scene at the image's centre moved right and down since the last frame."""
+    left_out: int = 0
+    """People beyond `MAX_PEOPLE` who were not followed. The nearest are kept."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Intrinsics that hold for images of `width` by `height` pixels."""
+
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    model: str = "plumb_bob"
+    """`plumb_bob`, `rational_polynomial` or `equidistant`."""
+    distortion: tuple[float, ...] = ()
+    """In OpenCV's order. Empty for a rectified image."""
+
+
+@dataclass(frozen=True)
+class Mount:
+    """The camera's body in the base frame. All zero angles look forward; pitch > 0 looks down."""
+
+    x: float
+    y: float
+    z: float
+    roll: float = 0.0
+    pitch: float = 0.0
+    yaw: float = 0.0
+
+
+@dataclass(frozen=True)
+class Velocity:
+    """The vehicle's own motion at the base frame's origin, in m/s and rad/s."""
+
+    forward: float
+    left: float = 0.0
+    yaw_rate: float = 0.0
+
+
+class Level(str, Enum):
+    """How urgent things are. `BLIND` means that the system cannot tell."""
+
+    CLEAR = "clear"
+    CAUTION = "caution"
+    DANGER = "danger"
+    BLIND = "blind"
+
+
+@dataclass(frozen=True)
+class Pedestrian:
+    """One person on the ground, under the id of their track."""
+
+    id: int
+    position: Array
+    """x and y in the base frame."""
+    velocity: Array
+    """Over the ground, along the base frame's axes."""
+    covariance: Array
+    """4 by 4, of x, y, vx and vy."""
+    stature_m: float
+    in_view: bool = True
+    """False for someone who is only remembered, having dropped out of sight."""
+    level: Level = Level.CLEAR
+    probability: float = 0.0
+    """Of meeting the vehicle within the horizon."""
+    time_to_collision_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Alert:
+    """The overall level, and who or what causes it."""
+
+    level: Level
+    reason: str = ""
+    person_id: int | None = None
+    time_to_collision_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The world stage's answer for one image."""
+
+    pedestrians: tuple[Pedestrian, ...]
+    zone: Array
+    """The security zone's outline in the base frame, N by 2, anticlockwise."""
+    alert: Alert
+    zone_seen: bool = True
+    """False when the vehicle moves where the camera does not look."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """Everything known after one frame."""
+
+    time_s: float
+    tracks: tuple[Track, ...]
+    pedestrians: tuple[Pedestrian, ...]
+    """Empty without a calibration."""
+    zone: Array
+    alert: Alert
+    velocity: Velocity | None
+    """None while it is missing or stale."""
+    restarted: bool = False
+    """True when all earlier tracks were dropped, as after time jumped back."""

@@ -1,0 +1,207 @@
+"""Every parameter once, with its default, unit, range and description.
+
+The node's declarations, `-p name:=value` and docs/reference.md all derive from this file.
+"""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+from articulated_kf_tracker.errors import InputError
+
+Value = bool | int | float | str
+_V = TypeVar("_V", bool, int, float, str)
+
+
+def _p(
+    default: _V,
+    description: str,
+    unit: str = "",
+    limits: tuple[float, float] | None = None,
+    choices: str = "",
+    live: bool = True,
+) -> _V:
+    about = {"description": description, "unit": unit, "limits": limits, "live": live}
+    return field(default=default, metadata={**about, "choices": tuple(choices.split())})
+
+
+_TURN = (-2 * math.pi, 2 * math.pi)
+
+
+@dataclass(frozen=True)
+class CameraSettings:
+    """The mount in the base frame (REP 103). A value that is set wins over /tf_static."""
+
+    x: float = _p(2.0, "Camera's distance ahead of the base frame's origin", "m", (-30, 30))
+    y: float = _p(0.0, "Camera's distance to the left of the origin", "m", (-10, 10))
+    z: float = _p(1.3, "Camera's height above the ground", "m", (0.02, 30))
+    roll: float = _p(0.0, "Turn about the line of sight; positive lifts the left", "rad", _TURN)
+    pitch: float = _p(0.0, "Tilt; positive looks down", "rad", (-math.pi / 2, math.pi / 2))
+    yaw: float = _p(0.0, "Heading; positive looks left", "rad", _TURN)
+    image: str = _p(
+        "auto",
+        "Whether the images still have their lens distortion. auto takes them as rectified "
+        "when the topic's name contains 'rect'",
+        choices="auto raw rectified",
+        live=False,
+    )
+
+
+@dataclass(frozen=True)
+class VehicleSettings:
+    """The vehicle's outline around the base frame's origin."""
+
+    front: float = _p(3.7, "From the origin to the front bumper", "m", (0, 30))
+    rear: float = _p(1.0, "From the origin back to the rear bumper", "m", (0, 30))
+    width: float = _p(1.82, "Overall width", "m", (0.05, 10))
+
+
+@dataclass(frozen=True)
+class DetectorSettings:
+    """What starts, corrects and ends tracks."""
+
+    kind: str = _p(
+        "auto",
+        "auto takes detector.model if set, else the first of yolox, detr and hog that can be had",
+        choices="auto yolox detr hog topic none",
+        live=False,
+    )
+    model: str = _p("", "Path of an ONNX export of YOLOX, YOLOv8 or YOLO11", live=False)
+    interval: int = _p(5, "The detector sees one frame in this many", "frames", (1, 1000))
+    max_pixels: int = _p(
+        500_000,
+        "Larger images are shrunk to this for YOLOX. More finds smaller people and takes longer",
+        "px",
+        (10_000, 20_000_000),
+        live=False,
+    )
+    gpu: bool = _p(True, "Use a GPU if ONNX Runtime has a provider for one", live=False)
+    person_class: str = _p(
+        "person", "The class_id of people on the detections topic; several, split by commas"
+    )
+
+
+@dataclass(frozen=True)
+class TrackingSettings:
+    """How people are followed from frame to frame."""
+
+    model: str = _p(
+        "general",
+        "The articulated model that joins a person's areas",
+        choices="single method1 method2 general",
+        live=False,
+    )
+
+
+@dataclass(frozen=True)
+class RiskSettings:
+    """The security zone and the levels."""
+
+    reaction_s: float = _p(0.8, "Time before braking starts", "s", (0, 10))
+    braking: float = _p(6.0, "Deceleration when stopping", "m/s^2", (0.05, 20))
+    margin: float = _p(0.5, "Room kept around the vehicle's outline", "m", (0, 10))
+    horizon_s: float = _p(2.5, "How far ahead a meeting counts for caution", "s", (0.1, 15))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All parameters. Build changed ones with `updated`, which checks them."""
+
+    camera: CameraSettings = CameraSettings()
+    vehicle: VehicleSettings = VehicleSettings()
+    detector: DetectorSettings = DetectorSettings()
+    tracking: TrackingSettings = TrackingSettings()
+    risk: RiskSettings = RiskSettings()
+    base_frame: str = _p("base_link", "The vehicle's frame, in which results are given", live=False)
+    input_timeout_s: float = _p(
+        0.5, "Time without a usable image or velocity before the level is blind", "s", (0.05, 10)
+    )
+    threads: int = _p(
+        1, "Most threads for each of Numba, OpenCV and ONNX Runtime", "", (1, 256), live=False
+    )
+    autostart: bool = _p(
+        True, "Configure and activate at once. False leaves that to a lifecycle manager", live=False
+    )
+    given: frozenset[str] = frozenset()
+    """Names that the user has set, as opposed to defaults."""
+
+    def get(self, name: str) -> Value:
+        """Return the value of a dotted name."""
+        value: Any = self
+        for part in find_parameter(name).name.split("."):
+            value = getattr(value, part)
+        return value
+
+    def updated(self, values: Mapping[str, object]) -> Settings:
+        """Return a copy with dotted names set. Raises InputError for a bad name or value."""
+        result = replace(self, given=self.given | set(values))
+        for name, raw in values.items():
+            group, _, leaf = name.rpartition(".")
+            change: dict[str, Any] = {leaf: find_parameter(name).checked(raw)}
+            if group:
+                change = {group: replace(getattr(result, group), **change)}
+            result = replace(result, **change)
+        return result
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter's declaration. `live` ones may change while the node runs."""
+
+    name: str
+    default: Value
+    description: str
+    unit: str
+    limits: tuple[float, float] | None
+    choices: tuple[str, ...]
+    live: bool
+
+    def checked(self, raw: object) -> Value:
+        """Return `raw` as this parameter's type, taking 2 for 2.0 and 2.0 for 2."""
+        if isinstance(self.default, bool):
+            if not isinstance(raw, bool):
+                raise self._refusal("true or false", raw)
+            return raw
+        if isinstance(self.default, str):
+            if self.choices and raw not in self.choices:
+                raise self._refusal("one of " + ", ".join(self.choices), raw)
+            if isinstance(raw, bool) or not isinstance(raw, str | int):
+                raise self._refusal("text", raw)
+            return str(raw)
+        if isinstance(raw, bool) or not isinstance(raw, int | float):
+            raise self._refusal("a number", raw)
+        low, high = self.limits or (-math.inf, math.inf)
+        if not low <= raw <= high:
+            raise self._refusal(f"from {low:g} to {high:g} {self.unit}".rstrip(), raw)
+        if isinstance(self.default, int) and raw != int(raw):
+            raise self._refusal("a whole number", raw)
+        return type(self.default)(raw)
+
+    def _refusal(self, wanted: str, raw: object) -> InputError:
+        return InputError(f"parameter {self.name} must be {wanted}, not {raw!r}")
+
+
+def _declared(group: Any, prefix: str = "") -> list[Parameter]:
+    found = []
+    for entry in fields(group):
+        default = getattr(group, entry.name)
+        if is_dataclass(default):
+            found += _declared(default, f"{entry.name}.")
+        elif entry.metadata:
+            found.append(Parameter(prefix + entry.name, default, **entry.metadata))
+    return found
+
+
+PARAMETERS = {parameter.name: parameter for parameter in _declared(Settings())}
+
+
+def find_parameter(name: str) -> Parameter:
+    """Return the declaration of a dotted name, or raise InputError with the nearest name."""
+    if name not in PARAMETERS:
+        nearest = difflib.get_close_matches(name, PARAMETERS, n=1, cutoff=0)[0]
+        raise InputError(f"unknown parameter {name!r}; the nearest name is {nearest}")
+    return PARAMETERS[name]

@@ -1,0 +1,1 @@
+"""Synthetic drives: scenarios, their rendering and their sensors."""

@@ -1,0 +1,1 @@
+"""Camera geometry, vehicle motion, ground position, security zone and risk."""
