@@ -1,0 +1,158 @@
+"""What RViz shows: the vehicle, the zone in the level's colour, and each person.
+
+Every array starts by deleting all earlier markers, so a lost message leaves no ghost, and every
+marker expires, so a dead node leaves none either. All are in the base frame: with that as RViz's
+fixed frame they need no transform.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from articulated_kf_tracker.messages.common import Make, point, pose
+from articulated_kf_tracker.records import Array, Level, Pedestrian, Report, Velocity
+from articulated_kf_tracker.settings import Settings
+
+ARROW, CUBE, CYLINDER, LINE_STRIP, TEXT = 0, 1, 3, 4, 9
+DELETE_ALL = 3
+
+Colour = tuple[float, float, float]
+_LEVEL_COLOURS: dict[Level, Colour] = {
+    Level.CLEAR: (0.2, 0.8, 0.3),
+    Level.CAUTION: (1.0, 0.7, 0.0),
+    Level.DANGER: (1.0, 0.15, 0.15),
+    Level.BLIND: (0.6, 0.6, 0.6),
+}
+_WHITE = (1.0, 1.0, 1.0)
+_BLUE = (0.3, 0.55, 0.9)
+
+_CHI_SQUARED_95 = 5.991
+_LIFETIME_S = 1
+_TRAIL_S = 3.0
+_TRAIL_STEP_S = 0.2
+_LEAST_ARROW_M_S = 0.2
+
+
+class Trails:
+    """Where each person has been, fixed to the ground while the vehicle moves."""
+
+    def __init__(self) -> None:
+        self._time_s = 0.0
+        self._rows: dict[int, Array] = {}  # x, y and time, oldest first
+
+    def update(self, report: Report) -> dict[int, Array]:
+        """Return each person's trail in the present base frame, ending where they are now."""
+        dt, self._time_s = report.time_s - self._time_s, report.time_s
+        earlier = {} if report.restarted or not 0 <= dt < _TRAIL_S else self._rows
+        motion = report.velocity or Velocity(0.0)
+        cos, sin = math.cos(motion.yaw_rate * dt), math.sin(motion.yaw_rate * dt)
+        step, turn = (motion.forward * dt, motion.left * dt), np.array([[cos, -sin], [sin, cos]])
+        self._rows, trails = {}, {}
+        for person in report.pedestrians:
+            rows = earlier.get(person.id, np.empty((0, 3)))
+            rows = rows[rows[:, 2] > report.time_s - _TRAIL_S]
+            rows[:, :2] = (rows[:, :2] - step) @ turn
+            extended = np.vstack([rows, [*person.position, report.time_s]])
+            due = not len(rows) or report.time_s - rows[-1, 2] >= _TRAIL_STEP_S
+            self._rows[person.id] = extended if due else rows
+            trails[person.id] = extended[:, :2]
+        return trails
+
+
+class Markers:
+    """Builds the MarkerArray of each report in turn."""
+
+    def __init__(self, make: Make) -> None:
+        self._make = make
+        self._trails = Trails()
+        self._lifetime = make("builtin_interfaces/msg/Duration", sec=_LIFETIME_S)
+        self._origin = pose(make, (0, 0))
+        self._head: Any = None
+
+    def build(self, head: Any, report: Report, settings: Settings) -> Any:
+        """Return the MarkerArray under the Header `head`."""
+        self._head = head
+        markers = [self._make("visualization_msgs/msg/Marker", header=head, action=DELETE_ALL)]
+        markers += self._vehicle(report, settings)
+        trails = self._trails.update(report)
+        for person in report.pedestrians:
+            markers += self._person(person, settings.risk.horizon_s)
+            if len(trails[person.id]) > 1:
+                markers.append(self._line("trail", person.id, trails[person.id], 0.05, _WHITE))
+        return self._make("visualization_msgs/msg/MarkerArray", markers=markers)
+
+    def _vehicle(self, report: Report, settings: Settings) -> list[Any]:
+        vehicle, level = settings.vehicle, report.alert.level
+        colour = _LEVEL_COLOURS[level]
+        size = (max(vehicle.front + vehicle.rear, 0.05), vehicle.width, 0.4 * vehicle.width)
+        centre = ((vehicle.front - vehicle.rear) / 2, 0.0)
+        body = pose(self._make, centre, size[2] / 2)
+        above = pose(self._make, centre, size[2] + 0.6)
+        outline = np.vstack([report.zone, report.zone[:1]])
+        return [
+            self._marker("vehicle", 0, CUBE, size, _BLUE, pose=body),
+            self._line("zone", 0, outline, 0.07 * vehicle.width, colour),
+            self._marker("level", 0, TEXT, (0, 0, 0.7), colour, pose=above, text=level.name),
+        ]
+
+    def _person(self, person: Pedestrian, horizon_s: float) -> list[Any]:
+        """Someone who is only remembered is drawn faintly. A speed's arrow is one second long."""
+        make, id_, at, stature = self._make, person.id, person.position, person.stature_m
+        colour, alpha = _LEVEL_COLOURS[person.level], 0.9 if person.in_view else 0.4
+        body, above = pose(make, at, stature / 2), pose(make, at, stature + 0.7)
+        label = f"#{id_}\n{math.hypot(*at):.1f}m"
+        length, width, heading = ellipse(person.covariance[:2, :2])
+        flat = pose(make, at, 0.01, heading)
+        markers = [
+            self._marker("body", id_, CYLINDER, (0.4, 0.4, stature), colour, alpha, pose=body),
+            self._marker("label", id_, TEXT, (0, 0, 0.5), _WHITE, pose=above, text=label),
+            self._marker("ellipse", id_, CYLINDER, (length, width, 0.02), colour, 0.3, pose=flat),
+        ]
+        speed = math.hypot(*person.velocity)
+        if speed >= _LEAST_ARROW_M_S:
+            start = pose(make, at, stature / 2, math.atan2(person.velocity[1], person.velocity[0]))
+            path = np.array([at, at + person.velocity * horizon_s])
+            markers += [
+                self._marker("velocity", id_, ARROW, (speed, 0.12, 0.12), _WHITE, pose=start),
+                self._line("path", id_, path, 0.08, colour),
+            ]
+        return markers
+
+    def _line(self, kind: str, id_: int, vertices: Array, width: float, colour: Colour) -> Any:
+        points = [point(self._make, vertex, 0.03) for vertex in vertices.tolist()]
+        scale = (width, 0, 0)
+        return self._marker(kind, id_, LINE_STRIP, scale, colour, pose=self._origin, points=points)
+
+    def _marker(
+        self,
+        kind: str,
+        id_: int,
+        shape: int,
+        scale: tuple[float, float, float],
+        colour: Colour,
+        alpha: float = 1.0,
+        **fields: Any,
+    ) -> Any:
+        x, y, z = map(float, scale)
+        r, g, b = colour
+        return self._make(
+            "visualization_msgs/msg/Marker",
+            header=self._head,
+            ns=kind,
+            id=id_,
+            type=shape,
+            scale=self._make("geometry_msgs/msg/Vector3", x=x, y=y, z=z),
+            color=self._make("std_msgs/msg/ColorRGBA", r=r, g=g, b=b, a=alpha),
+            lifetime=self._lifetime,
+            **fields,
+        )
+
+
+def ellipse(covariance: Array) -> tuple[float, float, float]:
+    """Return the length, width and heading of the ellipse that holds a position 95% of the time."""
+    variances, axes = np.linalg.eigh(covariance)
+    width, length = 2 * np.sqrt(_CHI_SQUARED_95 * np.maximum(variances, 1e-6))
+    return float(length), float(width), math.atan2(axes[1, 1], axes[0, 1])
