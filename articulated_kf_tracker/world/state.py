@@ -1,0 +1,150 @@
+"""What the ground filter knows of one person, and how that changes with time.
+
+One camera measures distance only in multiples of a person's stature. So lengths in the state are
+in statures, from the point below the camera, along the base frame's axes. The unknown scale is one
+more entry, by which the vehicle's metres enter. Motion and measurements are then linear, and a
+new opinion of someone's stature moves their whole path at once without inventing a velocity.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from articulated_kf_tracker.filtering import motion
+from articulated_kf_tracker.records import Array, Mount, Velocity
+from articulated_kf_tracker.world import vehicle
+
+POSITION = slice(0, 2)  # statures
+VELOCITY = slice(2, 4)  # statures/s, over the ground
+ACCELERATION = slice(4, 6)  # statures/s²
+SCALE = 6  # 1/m, the inverse of the stature
+STEP = 7  # statures, the feet's height above the sloping ground, as on a kerb
+SLOPE = 8  # rise per run of the ground along the line of sight, with the mount's error
+PITCH = 9  # rad, the body's nodding
+SIZE_BIAS = 10  # share of the range, the slow part of the detector's error
+DRIFT_ACROSS = 11  # statures, the aligned box's error across the line of sight
+DRIFT_ALONG = 12  # share of the range, its error in size
+GAIT = slice(13, 15)  # share of the range, the bobbing of a walker's height
+SIZE = 15
+
+MOTIONS = ("still", "constant_velocity", "constant_acceleration")
+
+
+@dataclass(frozen=True)
+class Build:
+    """A kind of person. The detector's box is what has this stature."""
+
+    share: float
+    stature_m: float
+    spread: float
+    """Standard deviation, as a share of the stature."""
+
+
+BUILDS = (Build(0.93, 1.73, 0.055), Build(0.07, 1.2, 0.14))
+"""Adult and child. Each has its own IMM, and a person never changes from one to the other."""
+
+SLOPE_SPREAD = 0.03
+"""What each person's filter assumes. `Ground` narrows it with what the others show."""
+SLOPE_LENGTH_M = 300.0
+STEP_SPREAD = 0.05
+STEP_LENGTH_M = 30.0
+PITCH_SPREAD, PITCH_TIME_S = 0.005, 0.5
+SIZE_BIAS_SPREAD, SIZE_BIAS_TIME_S = 0.03, 1.5
+DRIFT_ACROSS_NOISE, DRIFT_ALONG_NOISE = 0.05, 0.06
+GAIT_HZ, GAIT_SPREAD, GAIT_COHERENCE_S = 1.9, 0.012, 1.0
+
+WALKING_SPREAD = 1.1  # m/s along each axis, of someone just seen
+STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.25, 1.5
+ODOMETRY_ERROR = 0.012  # share of the vehicle's way, over one second
+FIRST_MOTION = {"still": 0.3, "constant_velocity": 0.65, "constant_acceleration": 0.05}
+SWITCHING_HZ = {
+    ("still", "constant_velocity"): 0.03,
+    ("still", "constant_acceleration"): 0.1,
+    ("constant_velocity", "still"): 0.03,
+    ("constant_velocity", "constant_acceleration"): 0.1,
+    ("constant_acceleration", "still"): 0.3,
+    ("constant_acceleration", "constant_velocity"): 1.2,
+}
+
+
+class Dynamics:
+    """The models of the IMM: every build with every motion, in that order."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self._motions = [name for name in MOTIONS if name in names]
+        self._periodic = "periodic" in names
+        self.models = len(BUILDS) * len(self._motions)
+        self._scales = np.repeat([1 / build.stature_m for build in BUILDS], len(self._motions))
+        pairs = [[(a, b) for b in self._motions] for a in self._motions]
+        rates = [[SWITCHING_HZ.get(pair, 0.0) for pair in row] for row in pairs]
+        self._rates = np.kron(np.eye(len(BUILDS)), rates)
+        self._dt = math.nan
+
+    def first(self, velocity_known: bool) -> tuple[Array, Array, Array]:
+        """Return X, P and mu of someone not yet measured."""
+        X, spread = np.zeros((self.models, SIZE)), np.zeros((self.models, SIZE))
+        names = np.tile(self._motions, len(BUILDS))
+        X[:, SCALE] = self._scales
+        spread[:, POSITION] = 1000.0
+        walking = WALKING_SPREAD if velocity_known else 5 * WALKING_SPREAD
+        spread[:, VELOCITY] = ((names != "still") * walking * self._scales)[:, None]
+        spread[:, ACCELERATION] = ((names == "constant_acceleration") * self._scales)[:, None]
+        spread[:, SCALE] = self._scales * np.repeat([b.spread for b in BUILDS], len(self._motions))
+        spread[:, STEP], spread[:, SLOPE] = STEP_SPREAD, SLOPE_SPREAD
+        spread[:, PITCH], spread[:, SIZE_BIAS] = PITCH_SPREAD, SIZE_BIAS_SPREAD
+        spread[:, GAIT] = GAIT_SPREAD * self._periodic
+        mu = np.outer([b.share for b in BUILDS], [FIRST_MOTION[m] for m in self._motions]).ravel()
+        return X, spread[:, :, None] ** 2 * np.eye(SIZE), mu / mu.sum()
+
+    def step(self, dt: float, velocity: Velocity, mount: Mount) -> tuple[Array, Array, Array]:
+        """Return each model's A and Q, and the switching probabilities, for one time step."""
+        if not abs(dt - self._dt) < 1e-6:
+            self._prepare(dt)
+        A, Q = self._A.copy(), self._Q.copy()
+        x, y, turn = vehicle.poses_after(velocity, np.array([dt]))[0]
+        back = vehicle.rotation(-turn)
+        camera = np.array([mount.x, mount.y])
+        camera_way = (x, y) + camera @ back - camera
+        A[:, POSITION, SCALE] = -camera_way
+        A[:, :6] = (back @ A[:, :6].reshape(-1, 3, 2, SIZE)).reshape(-1, 6, SIZE)
+        way = math.hypot(*camera_way)
+        slip = (ODOMETRY_ERROR * way * self._scales) ** 2 / max(dt, 1e-6)
+        Q[:, 0, 0] += slip
+        Q[:, 1, 1] += slip
+        changed = way + 0.5 * dt
+        _fade(A, Q, STEP, STEP_SPREAD, changed / STEP_LENGTH_M)
+        _fade(A, Q, SLOPE, SLOPE_SPREAD, (changed + 20 * abs(turn)) / SLOPE_LENGTH_M)
+        return A, Q, self._switching
+
+    def _prepare(self, dt: float) -> None:
+        """Work out what depends on the time step alone."""
+        along_axis = {
+            "still": motion.still(dt, STILL_NOISE),
+            "constant_velocity": motion.constant_velocity(dt, WALKING_NOISE),
+            "constant_acceleration": motion.constant_acceleration(dt, STARTING_NOISE),
+        }
+        A, Q = np.tile(np.eye(SIZE), (self.models, 1, 1)), np.zeros((self.models, SIZE, SIZE))
+        for model, name in enumerate(self._motions * len(BUILDS)):
+            for axis in (slice(0, 6, 2), slice(1, 6, 2)):
+                A[model, axis, axis] = along_axis[name][0]
+                Q[model, axis, axis] = along_axis[name][1] * self._scales[model] ** 2
+        _fade(A, Q, PITCH, PITCH_SPREAD, dt / PITCH_TIME_S)
+        _fade(A, Q, SIZE_BIAS, SIZE_BIAS_SPREAD, dt / SIZE_BIAS_TIME_S)
+        Q[:, DRIFT_ACROSS, DRIFT_ACROSS] = DRIFT_ACROSS_NOISE**2 * dt
+        Q[:, DRIFT_ALONG, DRIFT_ALONG] = DRIFT_ALONG_NOISE**2 * dt
+        gait = motion.periodic(dt, GAIT_HZ, GAIT_SPREAD * self._periodic, GAIT_COHERENCE_S)
+        A[:, GAIT, GAIT], Q[:, GAIT, GAIT] = gait
+        leaving = self._rates.sum(axis=1, keepdims=True)
+        stays = np.exp(-leaving * dt)
+        moves = self._rates / np.maximum(leaving, 1e-9) * (1 - stays)
+        self._A, self._Q, self._switching = A, Q, moves + stays * np.eye(self.models)
+        self._dt = dt
+
+
+def _fade(A: Array, Q: Array, index: int, spread: float, lengths: float) -> None:
+    """Make an entry forget itself over `lengths` correlation lengths, at a steady spread."""
+    kept = math.exp(-lengths)
+    A[:, index, index], Q[:, index, index] = kept, spread**2 * (1 - kept**2)
