@@ -1,0 +1,197 @@
+"""What happens in each simulated drive: Euro NCAP's approaches, and harmless look-alikes.
+
+The street's frame is the vehicle's base frame at time zero. The near side is on the right.
+"""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.records import Array, Velocity
+from articulated_kf_tracker.world import vehicle
+
+FRONT_M, REAR_M, WIDTH_M = 3.7, 1.0, 1.815
+ADULT_M, CHILD_M = 1.8, 1.154
+KMH = 1 / 3.6
+WALKING, RUNNING = 5 * KMH, 8 * KMH
+PARKED_SIZE_M = (4.4, 1.8, 1.5)
+_LEAD_IN_S = 5.0
+"""From the start of a drive to the impact, or to the closest approach."""
+_BEND_RADIUS_M = 40.0
+
+
+@dataclass(frozen=True)
+class Walker:
+    """Someone who is at `place` at `time_s`, and moves at `velocity` from `start_s` to `stop_s`."""
+
+    place: tuple[float, float]
+    velocity: tuple[float, float] = (0.0, 0.0)
+    time_s: float = _LEAD_IN_S
+    stature_m: float = ADULT_M
+    start_s: float = -math.inf
+    stop_s: float = math.inf
+
+    def position_at(self, time_s: float) -> Array:
+        """Return x and y in the street's frame."""
+        walked_s = min(max(time_s, self.start_s), self.stop_s) - self.time_s
+        return np.array(self.place) + np.array(self.velocity) * walked_s
+
+    def velocity_at(self, time_s: float) -> Array:
+        """Return the velocity along the street's axes."""
+        return np.array(self.velocity) * (self.start_s <= time_s < self.stop_s)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A vehicle on a road of constant curvature, and the people about. The first is the subject."""
+
+    name: str
+    description: str
+    speed: float
+    """m/s."""
+    walkers: tuple[Walker, ...]
+    duration_s: float = _LEAD_IN_S
+    impact_s: float | None = None
+    """When the subject is hit unless the vehicle brakes. None in a harmless scenario."""
+    curvature: float = 0.0
+    """1/m, positive to the left."""
+    parked: tuple[tuple[float, float], ...] = ()
+    """The centres of parked cars."""
+    brake_s: float = math.inf
+    braking: float = 4.0
+    family: str = ""
+    """The name without its speed."""
+
+    def pose_at(self, time_s: float) -> Array:
+        """Return the vehicle's x, y and heading in the street's frame."""
+        braked_s = min(max(time_s - self.brake_s, 0.0), self.speed / self.braking)
+        way = self.speed * (min(time_s, self.brake_s) + braked_s) - self.braking * braked_s**2 / 2
+        return road_pose(self.curvature, way)
+
+    def velocity_at(self, time_s: float) -> Velocity:
+        """Return the vehicle's own motion."""
+        speed = max(self.speed - self.braking * max(time_s - self.brake_s, 0.0), 0.0)
+        return Velocity(speed, 0.0, speed * self.curvature)
+
+
+def road_pose(curvature: float, way_m: float, left_m: float = 0.0) -> Array:
+    """Return x, y and heading of the place `way_m` along the vehicle's line and `left_m` off it."""
+    x, y, heading = vehicle.poses_after(Velocity(1.0, 0.0, curvature), np.array([way_m]))[0]
+    return np.array([x - left_m * math.sin(heading), y + left_m * math.cos(heading), heading])
+
+
+def _meeting(
+    family: str,
+    description: str,
+    kmh: int,
+    left_m: float,
+    velocity: tuple[float, float],
+    curvature: float = 0.0,
+    stature_m: float = ADULT_M,
+    hit: bool = True,
+) -> Scenario:
+    """Return a drive whose subject is `left_m` off the middle of the bumper after the lead-in."""
+    x, y, heading = road_pose(curvature, kmh * KMH * _LEAD_IN_S)
+    turn = vehicle.rotation(heading)
+    place, (vx, vy) = (x, y) + turn @ (FRONT_M, left_m), turn @ velocity
+    return Scenario(
+        f"{family}-{kmh}",
+        f"{description}, at {kmh} km/h",
+        kmh * KMH,
+        (Walker((place[0], place[1]), (vx, vy), stature_m=stature_m),),
+        duration_s=_LEAD_IN_S if hit else _LEAD_IN_S + 1,
+        impact_s=_LEAD_IN_S if hit else None,
+        curvature=curvature,
+        family=family,
+    )
+
+
+def _approaches() -> Iterator[Scenario]:
+    quarter, near, far, ahead = WIDTH_M / 4, (0.0, WALKING), (0.0, -RUNNING), (WALKING, 0.0)
+    town = range(10, 61, 10)
+    for kmh in town:
+        yield _meeting("cpna-25", "An adult crosses from the near side", kmh, -quarter, near)
+    for kmh in town:
+        yield _meeting("cpna-75", "An adult from the near side is almost past", kmh, quarter, near)
+    for kmh in town:
+        yield _meeting("cpfa-50", "An adult runs across from the far side", kmh, 0, far)
+    for kmh in town:
+        about = "A child runs out from behind parked cars"
+        drive = _meeting("cpnco-50", about, kmh, 0, near, stature_m=CHILD_M)
+        length, width, _ = PARKED_SIZE_M
+        child = replace(drive.walkers[0], start_s=_LEAD_IN_S - 3.2 / WALKING)
+        x, y = child.place[0] - 1 - length / 2, -(WIDTH_M / 2 + 1 + width / 2)
+        yield replace(drive, walkers=(child,), parked=((x, y), (x - length - 1, y)))
+    for kmh in range(20, 61, 10):
+        yield _meeting("cpla-50", "An adult walks ahead in the lane's middle", kmh, 0, ahead)
+    for kmh in range(50, 81, 10):
+        yield _meeting("cpla-25", "An adult walks ahead in the lane's right", kmh, -quarter, ahead)
+    for kmh in (20, 30, 40):
+        yield _meeting("bend", "An adult stands in a bend", kmh, 0, (0, 0), 1 / _BEND_RADIUS_M)
+
+
+def _look_alikes() -> Iterator[Scenario]:
+    speeds, near = (10, 30, 50, 60), (0.0, WALKING)
+    for family, way, pace in (("pavement", "with", WALKING), ("oncoming", "against", -WALKING)):
+        for kmh in speeds:
+            about = f"An adult walks along the pavement, {way} the traffic"
+            yield _meeting(family, about, kmh, -2.5, (pace, 0), hit=False)
+    for kmh in speeds:
+        about = "A child stands at the kerb"
+        yield _meeting("waiting-child", about, kmh, -2.3, (0, 0), stature_m=CHILD_M, hit=False)
+    for kmh in (20, 30, 40):
+        about, bend = "An adult stands outside a bend", 1 / _BEND_RADIUS_M
+        drive = _meeting("outside-bend", about, kmh, 0, (0, 0), bend, hit=False)
+        x, y, _ = road_pose(bend, drive.speed * _LEAD_IN_S + FRONT_M, -2.6)
+        yield replace(drive, walkers=(Walker((x, y)),))
+    for family, when, sign in (("crossing-ahead", "before", 1), ("crossing-behind", "after", -1)):
+        for kmh in speeds:
+            about = f"An adult crosses 2.5 s {when} the car comes by"
+            yield _meeting(family, about, kmh, sign * 2.5 * WALKING, near, hit=False)
+    walker = Walker((FRONT_M + 3.5, 0.0), near, time_s=3.5)
+    about = "An adult crosses 3.5 m before the stopped car"
+    yield Scenario("stopped", about, 0.0, (walker,), duration_s=7.0, family="stopped")
+
+
+def _step_out() -> Scenario:
+    speed, impact_s = 20 * KMH, 7.0
+    x = FRONT_M + speed * impact_s
+    walkers = (
+        Walker((x, -0.2), (0.0, 1.0), impact_s, 1.78, start_s=impact_s - 3.4),
+        Walker((x + 3, 6.4), (-1.2, 0.0), impact_s, 1.68),
+        Walker((x + 7, -4.0), (1.3, 0.0), impact_s, 1.83),
+        Walker((x + 6, 5.8), stature_m=1.72),
+        Walker((x - 15, -3.9), (-1.3, 0.0), 3.0, 1.7),
+    )
+    return Scenario(
+        "step-out",
+        "A pedestrian steps into the road at 20 km/h, and the driver brakes",
+        speed,
+        walkers,
+        duration_s=7.5,
+        impact_s=impact_s,
+        parked=((22.0, 4.2), (x + 16, 4.2)),
+        brake_s=impact_s - 1.25,
+        family="step-out",
+    )
+
+
+SCENARIOS = {drive.name: drive for drive in (_step_out(), *_approaches(), *_look_alikes())}
+DEFAULT_SCENARIO = "step-out"
+
+
+def find_scenario(name: str) -> Scenario:
+    """Return the scenario of that name, in any letter case. Without a speed, a middling one."""
+    wanted = name.strip().lower().replace("_", "-")
+    if wanted in SCENARIOS:
+        return SCENARIOS[wanted]
+    if family := [drive for drive in SCENARIOS.values() if drive.family == wanted]:
+        return family[len(family) // 2]
+    nearest = difflib.get_close_matches(wanted, SCENARIOS, n=1, cutoff=0)[0]
+    raise InputError(f"unknown scenario {name!r}; the nearest name is {nearest}. See demo --list")

@@ -1,0 +1,144 @@
+"""Renders the street as textured flat panels, painted from far to near through a pinhole."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from articulated_kf_tracker.records import Array, Image
+from articulated_kf_tracker.simulation import textures
+from articulated_kf_tracker.simulation.scenarios import PARKED_SIZE_M, Scenario, road_pose
+from articulated_kf_tracker.world.camera import Camera
+
+_SIGHT_M, _NEAR_M = 130.0, 0.3
+_SKY, _HAZE = (226, 178, 128), (232, 222, 210)
+
+
+class Texture:
+    """A picture, with smaller copies made on demand so that distant surfaces do not shimmer."""
+
+    def __init__(self, picture: Image) -> None:
+        self._levels = {(0, 0): picture}
+
+    def at_most(self, width_px: float, height_px: float) -> Image:
+        """Return the copy that is nearest to that size."""
+        full = self._levels[0, 0]
+        across, down = (
+            min(max(round(math.log2(size / max(wanted, 2.0))), 0), 6)
+            for size, wanted in ((full.shape[1], width_px), (full.shape[0], height_px))
+        )
+        if (across, down) not in self._levels:
+            size = (max(full.shape[1] >> across, 2), max(full.shape[0] >> down, 2))
+            small = cv2.resize(full, size, interpolation=cv2.INTER_AREA)
+            self._levels[across, down] = np.asarray(small, np.uint8)
+        return self._levels[across, down]
+
+
+Panel = tuple[Texture, Array]
+"""A texture and its corners in the street's frame: top left, top right, bottom right and left."""
+
+
+def upright(left: Array, right: Array, height_m: float) -> Array:
+    """Return the corners of a panel that stands on the ground between two places."""
+    ends = (left, height_m), (right, height_m), (right, 0.0), (left, 0.0)
+    return np.array([[place[0], place[1], z] for place, z in ends])
+
+
+def facing(viewer: Array, place: Array, size_m: float) -> Array:
+    """Return the corners of a square that stands at `place` and is turned to the viewer."""
+    x, y = place[:2] - viewer[:2]
+    half = np.array([y, -x]) * size_m / 2 / max(math.hypot(x, y), 1e-6)
+    return upright(place[:2] - half, place[:2] + half, size_m)
+
+
+class Street:
+    """The road, houses, trees and parked cars of one scenario."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        rng, bend = np.random.default_rng(1), scenario.curvature
+        length = scenario.speed * scenario.duration_s + _SIGHT_M
+        length = min(length, 3.0 / abs(bend)) if bend else length
+        left, right = textures.ROAD_EDGES_M
+        tiles = [Texture(textures.road(rng)) for _ in range(3)]
+        self._road: list[Panel] = []
+        for number, way in enumerate(np.arange(0, length, 6.0)):
+            ends = (way + 6, left), (way + 6, right), (way, right), (way, left)
+            corners = np.array([road_pose(bend, *end) for end in ends]) * (1, 1, 0)
+            self._road.append((tiles[number % 3], corners))
+        fronts = [Texture(textures.house(rng)) for _ in range(7)]
+        self._houses: list[Panel] = []
+        for way in np.arange(0, length, 12.0):
+            for edge in (left, right):
+                start, end = road_pose(bend, way, edge), road_pose(bend, way + 12, edge)
+                corners = upright(start, end, rng.uniform(8, 12))
+                self._houses.append((fronts[rng.integers(len(fronts))], corners))
+        self._tree = Texture(textures.tree(rng))
+        self._trees = [road_pose(bend, way, left - 0.8) for way in np.arange(14, length, 21.0)]
+        self._cars: list[Panel] = []
+        for number, (x, y) in enumerate(scenario.parked):
+            side, back = map(Texture, textures.car(rng, number))
+            dx, dy, height = np.array(PARKED_SIZE_M) * (0.5, math.copysign(0.5, y), 1)
+            corner = np.array([x - dx, y - dy])
+            self._cars.append((side, upright(corner, np.array([x + dx, y - dy]), height)))
+            self._cars.append((back, upright(corner, np.array([x - dx, y + dy]), height)))
+
+    def render(self, camera: Camera, people: Sequence[Panel]) -> Image:
+        """Return the view of a camera whose mount is given in the street's frame."""
+        lens = camera.calibration
+        rows = np.stack([np.full(lens.height, lens.cx), np.arange(lens.height)], axis=-1)
+        height = np.clip(3 * camera.rays(rows)[:, 2:], 0, 1)
+        sky = (height * _SKY + (1 - height) * _HAZE).astype(np.uint8)[:, None]
+        image = np.asarray(cv2.repeat(sky, 1, lens.width), np.uint8)
+        trees = [(self._tree, facing(camera.position, place, 6.5)) for place in self._trees]
+        for layer in (self._road, self._houses, [*trees, *self._cars, *people]):
+            ranges = [math.dist(corners[2:].mean(axis=0), camera.position) for _, corners in layer]
+            for index in np.argsort(ranges)[::-1]:
+                if ranges[index] < _SIGHT_M:
+                    _paint(image, camera, *layer[index], haze=(ranges[index] / _SIGHT_M) ** 2)
+        return image
+
+
+def _paint(image: Image, camera: Camera, texture: Texture, corners: Array, haze: float) -> None:
+    lens = camera.calibration
+    matrix = np.array([[lens.fx, 0, lens.cx - 0.5], [0, lens.fy, lens.cy - 0.5], [0, 0, 1]])
+    seen = (corners - camera.position) @ camera.optical_to_base @ matrix.T
+    outline = _in_front(seen)
+    if len(outline) < 3:
+        return
+    low = np.maximum(np.floor(outline.min(axis=0)), 0).astype(int)
+    high = np.minimum(np.ceil(outline.max(axis=0)) + 1, (lens.width, lens.height)).astype(int)
+    if (high <= low).any():
+        return
+    flat = seen[:, :2] / np.maximum(seen[:, 2:], _NEAR_M)
+    picture = texture.at_most(math.dist(flat[2], flat[3]), math.dist(flat[0], flat[3]))
+    rows, columns = picture.shape[:2]
+    across, down = (seen[2] - seen[3]) / columns, (seen[3] - seen[0]) / rows
+    to_image = np.array([across, down, seen[0] + (across + down) / 2]).T
+    to_image[:2] -= low[:, None] * to_image[2]
+    target = image[low[1] : high[1], low[0] : high[0]]
+    size, cut_out = target.shape[1::-1], picture.shape[2] == 4
+    border = cv2.BORDER_CONSTANT if cut_out else cv2.BORDER_REFLECT
+    warped = cv2.warpPerspective(picture, to_image, size, borderMode=border)
+    if cut_out:
+        cover = warped[..., 3:] * np.float32((1 - haze) / 255)
+        target[:] = np.minimum(target * (1 - cover) + warped[..., :3] * np.float32(1 - haze), 255)
+        return
+    if haze > 0.02:
+        warped = cv2.transform(warped, np.c_[(1 - haze) * np.eye(3), haze * np.array(_HAZE)])
+    mask = np.zeros(target.shape[:2], np.uint8)
+    cv2.fillConvexPoly(mask, np.round((outline - low) * 16).astype(np.int32), (1,), shift=4)
+    cv2.copyTo(warped, mask, target)
+
+
+def _in_front(corners: Array) -> Array:
+    """Return the pixels of a polygon's part before the camera, from homogeneous corners."""
+    kept = []
+    for a, b in zip(corners, corners[[1, 2, 3, 0]], strict=True):
+        if a[2] >= _NEAR_M:
+            kept.append(a[:2] / a[2])
+        if (a[2] >= _NEAR_M) != (b[2] >= _NEAR_M):
+            kept.append((a + (b - a) * (_NEAR_M - a[2]) / (b[2] - a[2]))[:2] / _NEAR_M)
+    return np.array(kept)
