@@ -1,1 +1,1 @@
-"""Person detectors, and the schedules on which they run."""
+"""Detectors, and the sources through which their results reach the pipeline."""

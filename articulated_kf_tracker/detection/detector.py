@@ -1,0 +1,67 @@
+"""What a detector is, and the last steps that all of them share."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import cv2
+import numpy as np
+
+from articulated_kf_tracker.records import Box, Detection, Image
+
+LEAST_SCORE = 0.1
+"""Weak detections start no track, but they keep one alive."""
+
+_MOST_CANDIDATES = 5000
+
+
+class Detector(Protocol):
+    """Finds people in one image. It keeps nothing from one image to the next."""
+
+    name: str
+
+    def detect(self, image: Image) -> tuple[Detection, ...]:
+        """Return whole-body boxes inside the image, best first, with scores on YOLOX's scale."""
+
+    def close(self) -> None:
+        """Cut short a run that is under way in another thread, if that can be done."""
+
+
+def best_boxes(
+    corners: np.ndarray, scores: np.ndarray, image: Image, most_overlap: float
+) -> tuple[Detection, ...]:
+    """Return the best of each cluster of boxes, cut to the image.
+
+    `corners` has rows of left, top, right and bottom, in the image's pixels.
+    """
+    usable = np.flatnonzero((scores >= LEAST_SCORE) & np.isfinite(corners).all(axis=1))
+    usable = usable[np.argsort(-scores[usable], kind="stable")[:_MOST_CANDIDATES]]
+    corners, scores = corners[usable].astype(float), np.minimum(scores[usable], 1.0)
+    kept = cv2.dnn.NMSBoxes(_sized(corners).tolist(), scores.tolist(), 0.0, most_overlap)
+    order = np.array(kept, dtype=int).ravel()
+    height, width = image.shape[:2]
+    boxes = _sized(np.clip(corners[order], 0, (width, height, width, height)))
+    return tuple(
+        Detection(Box(*box), score)
+        for box, score in zip(boxes.tolist(), scores[order].tolist(), strict=True)
+        if min(box[2:]) >= 1
+    )
+
+
+def corners_of(centres: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return rows of left, top, right and bottom."""
+    return np.hstack([centres - sizes / 2, centres + sizes / 2])
+
+
+def rescaled(image: Image, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the image at another scale, and the factors that take corners in it back."""
+    height, width = image.shape[:2]
+    size = max(round(width * scale), 1), max(round(height * scale), 1)
+    back = np.tile([width / size[0], height / size[1]], 2)
+    if size == (width, height):
+        return image, back
+    return cv2.resize(image, size, interpolation=cv2.INTER_LINEAR), back
+
+
+def _sized(corners: np.ndarray) -> np.ndarray:
+    return np.hstack([corners[:, :2], corners[:, 2:] - corners[:, :2]])

@@ -1,0 +1,54 @@
+"""ONNX Runtime, set up to leave the robot's processor to others."""
+
+from __future__ import annotations
+
+import numpy as np
+import onnxruntime
+
+_CPU = "CPUExecutionProvider"
+# TensorRT is left out: it spends minutes building an engine for each new image size.
+_GPUS = (
+    "CUDAExecutionProvider",
+    "MIGraphXExecutionProvider",
+    "ROCMExecutionProvider",
+    "DmlExecutionProvider",
+    "CoreMLExecutionProvider",
+)
+
+
+def providers(available: list[str], gpu: bool) -> list[str]:
+    """Return the providers to ask for, the preferred one first."""
+    return [name for name in _GPUS if gpu and name in available][:1] + [_CPU]
+
+
+class Network:
+    """A graph with one input, from a file's path or from its bytes."""
+
+    def __init__(self, model: str | bytes, threads: int, gpu: bool) -> None:
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = threads
+        options.inter_op_num_threads = 1
+        options.log_severity_level = 4  # Errors come as exceptions, and are told in one line.
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        options.add_session_config_entry("session.inter_op.allow_spinning", "0")
+        wanted = providers(onnxruntime.get_available_providers(), gpu)
+        try:
+            self._session = onnxruntime.InferenceSession(model, options, providers=wanted)
+        except Exception:  # A GPU build lists its provider even where there is no driver.
+            if wanted == [_CPU]:
+                raise
+            self._session = onnxruntime.InferenceSession(model, options, providers=[_CPU])
+        self._run_options = onnxruntime.RunOptions()
+        self._run_options.log_severity_level = 4
+        self._input = self._session.get_inputs()[0]
+        self._dtype = np.float16 if self._input.type == "tensor(float16)" else np.float32
+        self.device: str = self._session.get_providers()[0].removesuffix("ExecutionProvider")
+
+    def run(self, pixels: np.ndarray) -> list[np.ndarray]:
+        """Return the outputs for one image of rows by columns by channels."""
+        batch = np.ascontiguousarray(pixels.transpose(2, 0, 1)[None], dtype=self._dtype)
+        return self._session.run(None, {self._input.name: batch}, self._run_options)
+
+    def close(self) -> None:
+        """Make a run that is under way fail at once, and all later ones."""
+        self._run_options.terminate = True

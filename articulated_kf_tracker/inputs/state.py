@@ -1,0 +1,73 @@
+"""How the state of an input is told to the user."""
+
+from __future__ import annotations
+
+from collections import deque
+from enum import Enum
+from statistics import median_low
+from typing import NamedTuple
+
+SLACK_S = 1e-4
+"""Added to time limits, so that rounding in stamps never decides a level."""
+
+
+class Condition(Enum):
+    """`DOUBTFUL` is reported and leaves the level unchanged. `MISSING` makes it blind."""
+
+    OK = "ok"
+    DOUBTFUL = "doubtful"
+    MISSING = "missing"
+
+
+class InputState(NamedTuple):
+    """One input's condition, and a line that says what it is or what is wrong with it."""
+
+    condition: Condition
+    text: str
+
+
+def missing(text: str) -> InputState:
+    """Return the state of an input that cannot be used."""
+    return InputState(Condition.MISSING, text)
+
+
+class Notices:
+    """Messages for the log, of which each kind is said once."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+        self._unread: deque[str] = deque(maxlen=100)
+
+    def say(self, text: str) -> None:
+        """Queue a message."""
+        self._unread.append(text)
+
+    def once(self, text: str, kind: str = "") -> None:
+        """Queue a message, unless one of its kind, by default the same text, was queued before."""
+        if (kind or text) not in self._said:
+            self._said.add(kind or text)
+            self.say(text)
+
+    def drain(self) -> list[str]:
+        """Return the queued messages and forget them."""
+        return [self._unread.popleft() for _ in range(len(self._unread))]
+
+
+class Usual:
+    """The median of the last few durations, which one long pause does not move."""
+
+    def __init__(self) -> None:
+        self._recent: deque[float] = deque(maxlen=5)
+
+    def add(self, duration_s: float) -> None:
+        """Take in one more."""
+        self._recent.append(duration_s)
+
+    @property
+    def seconds(self) -> float:
+        """Zero before the first."""
+        return median_low(self._recent) if self._recent else 0.0
+
+    def exceeds(self, limit_s: float) -> bool:
+        """Whether enough have been seen to say that they are usually longer than this."""
+        return len(self._recent) >= 3 and self.seconds > limit_s + SLACK_S
