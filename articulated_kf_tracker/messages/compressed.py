@@ -37,7 +37,7 @@ def check_size(width: int, height: int) -> None:
         )
 
 
-def decompress(data: bytes, label: str) -> NDArray[Any]:
+def decompress(data: bytes, label: str, upright: bool) -> NDArray[Any]:
     """Return grey or BGR pixels at the depth that they were saved in, whatever `label` claims."""
     if not data:
         raise InputError("the compressed image is empty")
@@ -49,13 +49,14 @@ def decompress(data: bytes, label: str) -> NDArray[Any]:
         check_size(*struct.unpack_from(">II", data, 16))
     elif data.startswith(_VIDEO_PACKET) or re.search(r"[hx]\.?26[45]|hevc|av1|vp[89]", label, re.I):
         raise InputError(f"the image is a packet of video ({label or 'H.264'}); {VIDEO_REMEDY}")
-    flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
+    flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
+    flags |= 0 if upright else cv2.IMREAD_IGNORE_ORIENTATION
     try:
         pixels = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error:
         pixels = None
     if pixels is None:
-        raise InputError(f"the compressed image (format {label!r}) is corrupt, or not JPEG or PNG")
+        raise InputError(f"the {label or 'compressed'} image is corrupt, or not JPEG or PNG")
     check_size(pixels.shape[1], pixels.shape[0])
     return pixels
 

@@ -84,11 +84,14 @@ class ImageDecoder:
             return _through_bridge(bridge, pixels, encoding)
         return self._to_bgr(pixels, _LAYOUTS[encoding].to_bgr)
 
-    def decode_bytes(self, data: bytes, label: str = "") -> Image:
-        """Return a compressed picture as BGR. `label` is a CompressedImage's `format`."""
+    def decode_bytes(self, data: bytes, label: str = "", upright: bool = False) -> Image:
+        """Return a compressed picture as BGR. `label` is a CompressedImage's `format`.
+
+        `upright` turns a photograph as its EXIF tag says, which image_transport never does.
+        """
         if _DEPTH.search(label):
             raise _refusal(label)
-        pixels = decompress(data, label)
+        pixels = decompress(data, label, upright)
         if pixels.dtype not in (np.uint8, np.uint16):
             raise _refusal(str(pixels.dtype))
         if pixels.ndim == 3:
@@ -100,7 +103,7 @@ class ImageDecoder:
         if pixels.dtype.itemsize == 2:
             pixels = self._to_8_bits(pixels.astype(np.uint16, copy=False))
         converted = pixels if code is None else cv2.cvtColor(pixels, code)
-        return np.require(converted, np.uint8, "CW")
+        return np.require(converted, np.uint8, ["C", "W"])
 
     def _to_8_bits(self, pixels: NDArray[np.uint16]) -> NDArray[np.uint8]:
         """The depth only ever grows, so that nothing flickers, and hot pixels do not move it."""
@@ -109,6 +112,11 @@ class ImageDecoder:
         bright = np.percentile(colours[::stride, ::stride], 99.5)
         self._bits = next(bits for bits in _SENSOR_BITS if bits >= self._bits and bright < 2**bits)
         return np.minimum(pixels >> (self._bits - 8), 255).astype(np.uint8)
+
+
+def is_depth(message: Any) -> bool:
+    """Return whether an Image or CompressedImage holds distances."""
+    return bool(_DEPTH.search(message.format if hasattr(message, "format") else message.encoding))
 
 
 def _refusal(encoding: str) -> InputError:
@@ -179,7 +187,7 @@ def _through_bridge(bridge: Any, pixels: NDArray[Any], encoding: str) -> Image:
     packed = np.ascontiguousarray(pixels)
     height, width = packed.shape[:2]
     message = _message(encoding, width, height, packed.nbytes // height, packed.reshape(-1))
-    return np.require(bridge.imgmsg_to_cv2(message, "bgr8"), np.uint8, "CW")
+    return np.require(bridge.imgmsg_to_cv2(message, "bgr8"), np.uint8, ["C", "W"])
 
 
 def _message(encoding: str, width: int, height: int, step: int, data: NDArray[Any]) -> Any:

@@ -9,12 +9,13 @@ from typing import Any
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.offline.text import read_yaml, to_number
-from articulated_kf_tracker.settings import PARAMETERS, Settings, Value, find_parameter
+from articulated_kf_tracker.settings import PARAMETERS, Parameter, Settings, Value, find_parameter
 
 NODE_NAME = "pedestrian_tracker"
 
 _SECTION = "ros__parameters"
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_SIM_TIME = Parameter("use_sim_time", False, "", "", None, (), False)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -33,11 +34,14 @@ def load_settings(
     return Settings().updated(values)
 
 
-def read_parameters(path: Path, node: str | None = None) -> dict[str, Value]:
+def read_parameters(
+    path: Path, node: str | None = None, sim_time: bool = False
+) -> dict[str, Value]:
     """Return the checked values, by dotted name, that a parameter file holds for the node.
 
     Without the node's full name, that is pedestrian_tracker in whichever namespace the file uses.
-    Sections with wildcards come first and the node's own wins, as in rclpy.
+    Sections with wildcards come first, then the name without a namespace, and the full name wins.
+    With `sim_time`, the file's use_sim_time is returned too.
     """
     tree = read_yaml(path)
     try:
@@ -47,8 +51,11 @@ def read_parameters(path: Path, node: str | None = None) -> dict[str, Value]:
         if not mine:
             raise InputError(f"no section is for {name}, only {', '.join(dict(sections))}")
         values: dict[str, Value] = {}
-        for _, section in sorted(mine, key=lambda section: "*" not in section[0]):
-            values.update(_checked(_flattened(section)))
+        for _, section in sorted(mine, key=lambda s: ("*" not in s[0], s[0] == name)):
+            texts = _flattened(section)
+            values.update(_checked(texts))
+            if sim_time and _SIM_TIME.name in texts:
+                values[_SIM_TIME.name] = _typed(_SIM_TIME, texts[_SIM_TIME.name])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return values
@@ -100,10 +107,11 @@ def _find_node(sections: list[tuple[str, Any]]) -> str:
 
 
 def _matches(pattern: str, name: str) -> bool:
-    """In ROS, * stands for one part of a name and ** for any number."""
+    """A * stands for one part of a name and ** for any number. A bare name fits anywhere."""
     wildcards = {"*": "/[^/]+", "**": "(/[^/]+)*"}
     parts = (wildcards.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:])
-    return re.fullmatch("".join(parts), name) is not None
+    bare = pattern == name[name.rfind("/") :]
+    return bare or re.fullmatch("".join(parts), name) is not None
 
 
 def _flattened(section: Any, prefix: str = "") -> dict[str, Any]:
@@ -120,14 +128,14 @@ def _flattened(section: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def _checked(texts: dict[str, Any]) -> dict[str, Value]:
-    values = {}
-    for name, text in texts.items():
-        if name.partition(".")[0] in _OWNED_BY_ROS:
-            continue
-        parameter, value = find_parameter(name), text
-        if isinstance(parameter.default, bool):
-            value = _TRUTH.get(str(text).lower(), text)
-        elif not isinstance(parameter.default, str) and to_number(text) is not None:
-            value = to_number(text)
-        values[name] = parameter.checked(value)
-    return values
+    ours = (name for name in texts if name.partition(".")[0] not in _OWNED_BY_ROS)
+    return {name: _typed(find_parameter(name), texts[name]) for name in ours}
+
+
+def _typed(parameter: Parameter, text: Any) -> Value:
+    if isinstance(parameter.default, bool):
+        return parameter.checked(_TRUTH.get(str(text).lower(), text))
+    number = None if isinstance(parameter.default, str) else to_number(text)
+    if number is not None and text.strip().lstrip("+-").isdigit() and abs(number) < 2**53:
+        return parameter.checked(int(number))
+    return parameter.checked(text if number is None else number)

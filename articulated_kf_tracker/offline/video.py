@@ -12,32 +12,47 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.compressed import check_size
 from articulated_kf_tracker.records import Image
 
-_FASTEST_HZ = 1000.0
+FASTEST_HZ = 1000.0
+
+_MOST_FAILURES = 300
+_TEXT_CODEC = int.from_bytes(b"ansi", "little")  # FFmpeg will play any .txt file as a terminal
 
 
 class VideoReader:
-    """A video's frames with their times, which count from the first frame."""
+    """A video's frames with their times in seconds. A frame that cannot be decoded is None."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, threads: int = 1) -> None:
         # An absolute path cannot be taken for an address or a pipeline.
-        self._capture = cv2.VideoCapture(str(path.resolve()))
-        if not self._capture.isOpened():
-            raise InputError(f"{path} is not a video that OpenCV can read, a bag or a folder")
+        name = str(path.resolve())
+        if hasattr(cv2, "CAP_PROP_N_THREADS"):
+            self._capture = cv2.VideoCapture(
+                name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, threads]
+            )
+        else:
+            self._capture = cv2.VideoCapture(name)
+        if not self._capture.isOpened() or self._capture.get(cv2.CAP_PROP_FOURCC) == _TEXT_CODEC:
+            raise InputError(f"{path} is not a bag or a video that can be read, or is cut short")
         rate_hz = self._capture.get(cv2.CAP_PROP_FPS)
         count = self._capture.get(cv2.CAP_PROP_FRAME_COUNT)
-        self.rate_hz: float | None = rate_hz if 0 < rate_hz <= _FASTEST_HZ else None
+        self.rate_hz: float | None = rate_hz if 0 < rate_hz <= FASTEST_HZ else None
         self.frame_count: int | None = int(count) if 0 < count < 1e9 else None
 
-    def __iter__(self) -> Iterator[tuple[Image, float]]:
-        try:
-            while True:
-                read, image = self._capture.read()
-                if not read:
-                    return
-                check_size(image.shape[1], image.shape[0])
-                yield np.asarray(image, np.uint8), self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-        finally:
-            self._capture.release()
+    def __iter__(self) -> Iterator[tuple[Image | None, float]]:
+        """OpenCV fails alike at the end and at a damaged frame; only trying on tells them apart."""
+        failures = 0
+        while failures < _MOST_FAILURES:
+            read, image = self._capture.read()
+            if not read:
+                failures += 1
+                continue
+            yield from [(None, 0.0)] * failures
+            failures = 0
+            check_size(image.shape[1], image.shape[0])
+            yield np.asarray(image, np.uint8), self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._capture.release()
 
 
 class VideoWriter:
@@ -49,6 +64,7 @@ class VideoWriter:
         self._rate_hz = round(min(max(rate_hz, 1.0), 240.0), 2)
         self._writer: cv2.VideoWriter | None = None
         self._size = (0, 0)
+        self._count = 0
 
     def write(self, image: Image) -> None:
         """Append a frame."""
@@ -61,11 +77,20 @@ class VideoWriter:
                 raise InputError(f"cannot write the video {self._path}")
             self._writer = writer
         self._writer.write(image if (width, height) == self._size else self._fitted(image))
+        self._count += 1
 
     def close(self) -> None:
         """Finish the file, which cannot be played before that."""
-        if self._writer is not None:
-            self._writer.release()
+        if self._writer is None:
+            return
+        self._writer.release()
+        self._writer = None
+        # OpenCV does not say when writing fails.
+        check = cv2.VideoCapture(str(self._path.resolve()))
+        written = check.get(cv2.CAP_PROP_FRAME_COUNT)
+        check.release()
+        if written < self._count:
+            raise InputError(f"{self._path} could not be finished; is the disk full?")
 
     def __enter__(self) -> VideoWriter:
         return self
