@@ -80,6 +80,7 @@ class Pipeline:
     def warm_up(self) -> None:
         """Compile the kernels and run the detector once, so that the first frame is not slow."""
         Tracker.warm_up()
+        World.warm_up()
         if self._detector.source is not None:
             self._detector.source.warm_up()
 
@@ -127,11 +128,12 @@ class Pipeline:
             self._drop_said_s = arrival_s
             self._notices.say(f"dropped a frame ({self.dropped_frames} so far): {reason}")
 
-    def process(self, image: Image, stamp_s: float, arrival_s: float) -> Report | None:
+    def process(self, image: Image, stamp_s: float | None, arrival_s: float) -> Report | None:
         """Return the report for a frame, or None if the frame is dropped.
 
         A detector in the background may read `image` later, so do not write to it again.
         """
+        stamp_s = stamp_s or 0.0
         reason = refusal(image)
         tick = None if reason else self._clock.tick(stamp_s, arrival_s)
         if tick is None:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from articulated_kf_tracker.detection.detector import Detector
-from articulated_kf_tracker.detection.exports import open_export
+from articulated_kf_tracker.detection.downloads import fetch_detr, fetch_yolox
 from articulated_kf_tracker.detection.hog import Hog
 from articulated_kf_tracker.detection.sources import (
     BackgroundDetections,
@@ -13,7 +14,12 @@ from articulated_kf_tracker.detection.sources import (
     PushedDetections,
     Source,
 )
+from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
+
+_AUTO_ORDER = ("yolox", "detr", "hog")
+_FETCH = {"yolox": fetch_yolox, "detr": fetch_detr}
+_DETR_SUFFIX = ".safetensors"
 
 
 def open_source(settings: Settings, background: bool) -> Source | None:
@@ -27,8 +33,61 @@ def open_source(settings: Settings, background: bool) -> Source | None:
 
 
 def open_detector(settings: Settings) -> tuple[Detector, str]:
-    """Return a detector, and one line that says which it is and why."""
-    if settings.detector.model and settings.detector.kind != "hog":
-        detector = open_export(Path(settings.detector.model).expanduser(), settings)
-        return detector, f"{detector.name}, from detector.model"
-    return Hog(), "HOG"
+    """Return a detector, and one line that says which it is and why. Raises InputError."""
+    kind, model = settings.detector.kind, settings.detector.model
+    path = Path(os.path.expanduser(model))
+    if model and kind in ("auto", _kind_of(path)):
+        detector = _open_file(path, settings)
+        return detector, f"{detector.name}, because detector.model is {model}"
+    if kind != "auto":
+        detector = _open_kind(kind, settings)
+        unused = f"; detector.model {model} is of another kind, and unused" if model else ""
+        return detector, f"{detector.name}, because detector.kind is {kind}{unused}"
+
+    failures: list[str] = []
+    for kind in _AUTO_ORDER:
+        try:
+            detector = _open_kind(kind, settings)
+        except InputError as error:
+            failures.append(f"{kind} is not to be had ({error})")
+        else:
+            why = " and ".join(failures) or "it is the first choice of detector.kind auto"
+            return detector, f"{detector.name}, because {why}"
+    raise InputError("no detector: " + "; ".join(failures))
+
+
+def download(kind: str = "auto") -> Path:
+    """Fetch the weights for `yolox`, `detr` or the first of them to be had. Return their path."""
+    if kind not in ("auto", *_FETCH):
+        raise InputError(f"there is nothing to download for {kind!r}: choose yolox or detr")
+    failures = []
+    for fetch in _FETCH.values() if kind == "auto" else [_FETCH[kind]]:
+        try:
+            return fetch()
+        except InputError as error:
+            failures.append(str(error))
+    raise InputError("; ".join(failures))
+
+
+def _kind_of(path: Path) -> str:
+    return "detr" if path.suffix.lower() == _DETR_SUFFIX else "yolox"
+
+
+def _open_kind(kind: str, settings: Settings) -> Detector:
+    return Hog() if kind == "hog" else _open_file(download(kind), settings)
+
+
+def _open_file(path: Path, settings: Settings) -> Detector:
+    """The networks' packages are imported here, so that HOG and topics work without them."""
+    try:
+        if _kind_of(path) == "detr":
+            from articulated_kf_tracker.detection.detr import Detr
+
+            return Detr(path, settings)
+        from articulated_kf_tracker.detection.exports import open_export
+
+        return open_export(path, settings)
+    except ImportError as error:
+        raise InputError(
+            f"cannot run {path.name} ({error}): pip install onnx onnxruntime safetensors"
+        ) from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Protocol
 
 import cv2
@@ -61,6 +62,11 @@ def rescaled(image: Image, scale: float) -> tuple[np.ndarray, np.ndarray]:
     if size == (width, height):
         return image, back
     return cv2.resize(image, size, interpolation=cv2.INTER_LINEAR), back
+
+
+def one_line(error: Exception) -> str:
+    """Return a library's error, which may fill a page, as part of a one-line message."""
+    return textwrap.shorten(str(error), 240, placeholder=" ...") or type(error).__name__
 
 
 def _sized(corners: np.ndarray) -> np.ndarray:

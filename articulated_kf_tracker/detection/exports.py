@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import onnx
 
-from articulated_kf_tracker.detection.detector import Detector
+from articulated_kf_tracker.detection.detector import Detector, one_line
 from articulated_kf_tracker.detection.runtime import Network
 from articulated_kf_tracker.detection.yolov8 import Yolov8
 from articulated_kf_tracker.detection.yolox import Yolox, cell_count
@@ -29,7 +29,7 @@ def open_export(path: Path, settings: Settings) -> Detector:
 
 
 def _read(path: Path) -> onnx.ModelProto:
-    if path.suffix.lower() in (".pt", ".pth", ".engine", ".safetensors", ".tflite", ".weights"):
+    if path.suffix.lower() in (".pt", ".pth", ".engine", ".tflite", ".weights"):
         raise InputError(f"this is a {path.suffix} file; {_WANTED}")
     try:
         model = onnx.load(str(path), format="protobuf")
@@ -77,8 +77,7 @@ def _try(
         network = Network(model.SerializeToString(), settings.threads, settings.detector.gpu)
         return network, [np.asarray(out) for out in network.run(np.zeros((*size, 3), np.uint8))]
     except Exception as error:  # ONNX Runtime's errors derive from Exception alone.
-        cause = " ".join(str(error).split())[:300]
-        raise InputError(f"ONNX Runtime cannot run it: {cause}") from None
+        raise InputError(f"ONNX Runtime cannot run it: {one_line(error)}") from None
 
 
 def _freed(

@@ -18,7 +18,8 @@ _GPUS = (
 
 def providers(available: list[str], gpu: bool) -> list[str]:
     """Return the providers to ask for, the preferred one first."""
-    return [name for name in _GPUS if gpu and name in available][:1] + [_CPU]
+    usable = [name for name in _GPUS if gpu and name in available]
+    return [*usable[:1], _CPU]
 
 
 class Network:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from articulated_kf_tracker.detection.detector import Detector
+from articulated_kf_tracker.detection.detector import Detector, one_line
 from articulated_kf_tracker.records import Detection, DetectorResult, Image
 
 _CLOSE_WAIT_S = 2.0
@@ -79,8 +79,7 @@ class InlineDetections(Source):
         try:
             found = self._detector.detect(frame.image)
         except Exception as error:  # Whatever the cause, the answer is blind, and another try.
-            cause = " ".join(str(error).split())[:200] or type(error).__name__
-            self.error = f"the detector failed: {cause}"
+            self.error = f"the detector failed: {one_line(error)}"
             return []
         self.error = None
         return [DetectorResult(frame.time_s, tuple(found))]

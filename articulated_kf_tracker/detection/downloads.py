@@ -1,0 +1,121 @@
+"""The detectors' weights: fetched once, kept in a cache, and checked before each use."""
+
+from __future__ import annotations
+
+import hashlib
+import http.client
+import os
+import tempfile
+import urllib.parse
+import urllib.request
+from dataclasses import dataclass
+from pathlib import Path
+
+from tqdm import tqdm
+
+from articulated_kf_tracker.detection.detector import one_line
+from articulated_kf_tracker.errors import InputError
+
+MIRROR_VARIABLE = "AKF_YOLOX_URL"
+TIMEOUT_S = 10.0
+_CHUNK = 1 << 16
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A published file."""
+
+    origin: str
+    """An address, or a repository on the Hugging Face hub."""
+    name: str
+    size: int
+    sha256: str
+
+    def are_in(self, path: Path) -> bool:
+        """Whether `path` is a whole and true copy."""
+        digest = hashlib.sha256()
+        try:
+            with path.open("rb") as file:
+                while chunk := file.read(_CHUNK):
+                    digest.update(chunk)
+        except OSError:
+            return False
+        return digest.hexdigest() == self.sha256
+
+
+YOLOX = Weights(
+    "https://github.com/Megvii-BaseDetection/YOLOX/releases/download/0.1.1rc0/yolox_nano.onnx",
+    "yolox_nano.onnx",
+    3_659_407,
+    "c789161ed43c8269fcd4e67c67eeeb4e80c622da2eb296a20bc6007bd18a0b7d",
+)
+DETR = Weights(
+    "facebook/detr-resnet-50",
+    "model.safetensors",
+    166_587_896,
+    "830f5e2eeaada8c8c8281779dcc8ab12833972eb8514ed0a35be6c1d4420ad81",
+)
+
+
+def fetch_yolox() -> Path:
+    """Return the path of YOLOX-nano, downloading it unless the cache has a true copy."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    path = cache / "articulated_kf_tracker" / YOLOX.name
+    if not YOLOX.are_in(path):
+        _store(_receive(os.environ.get(MIRROR_VARIABLE) or YOLOX.origin, YOLOX), path)
+    return path
+
+
+def fetch_detr() -> Path:
+    """Return the path of DETR's weights in the hub's cache, downloading them if need be."""
+    try:
+        from huggingface_hub import hf_hub_download, try_to_load_from_cache
+
+        cached = try_to_load_from_cache(DETR.origin, DETR.name)
+        if isinstance(cached, str) and DETR.are_in(Path(cached)):
+            return Path(cached)
+        damaged = isinstance(cached, str)
+        path = Path(hf_hub_download(DETR.origin, DETR.name, force_download=damaged))
+    except Exception as error:  # The client's errors differ from one version to the next.
+        raise InputError(f"cannot download {DETR.origin} from the hub: {one_line(error)}") from None
+    if not DETR.are_in(path):
+        raise InputError(f"{path} is not the published DETR: its SHA-256 differs")
+    return path
+
+
+def _receive(url: str, weights: Weights) -> bytes:
+    data, host = bytearray(), url
+    try:
+        host = urllib.parse.urlsplit(url).netloc.rpartition("@")[2] or url
+        with (
+            urllib.request.urlopen(url, timeout=TIMEOUT_S) as response,
+            tqdm(desc=weights.name, total=weights.size, unit="B", unit_scale=True) as progress,
+        ):
+            while len(data) <= weights.size and (chunk := response.read(_CHUNK)):
+                data += chunk
+                progress.update(len(chunk))
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        raise InputError(f"cannot download {weights.name} from {host}: {one_line(error)}") from None
+    if len(data) < weights.size:
+        raise InputError(
+            f"{weights.name} from {host} ended after {len(data)} of {weights.size} bytes"
+        )
+    if hashlib.sha256(data).hexdigest() != weights.sha256:
+        raise InputError(
+            f"{weights.name} from {host} is not the published file: its SHA-256 differs"
+        )
+    return bytes(data)
+
+
+def _store(data: bytes, path: Path) -> None:
+    """Several nodes may start at once, so the file appears whole or not at all."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            partial = Path(folder, path.name)
+            partial.write_bytes(data)
+            partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}. Set XDG_CACHE_HOME to a writable folder"
+        ) from None
