@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
@@ -12,6 +13,7 @@ from typing import NoReturn
 
 from articulated_kf_tracker import __version__
 from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.offline.console import cause_of, complain
 
 PROGRAM = "python -m articulated_kf_tracker"
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -28,10 +30,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _node(words[1:])
         args = _parser().parse_args(words)
         return args.run(args)
-    except InputError as error:
-        return _fail(str(error))
-    except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except BrokenPipeError:  # the reader has seen enough, as with | head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError) as error:
+        return _fail(cause_of(error))
     except ModuleNotFoundError as error:
         if error.name == "rclpy":
             return _fail("ROS 2 is not installed; source it, or pip install this package's [ros]")
@@ -46,9 +49,7 @@ def node_main() -> int:
 
 
 def _fail(message: str) -> int:
-    from articulated_kf_tracker.offline.console import say
-
-    say(f"error: {message}")
+    complain(f"error: {message}")
     return BAD_INPUT
 
 
@@ -101,8 +102,7 @@ def _track_arguments(track: argparse.ArgumentParser) -> None:
     track.add_argument(
         "-p",
         dest="assignments",
-        action="extend",
-        nargs="+",
+        action="append",
         default=[],
         metavar="name:=value",
         help="set a parameter; wins over --params",
@@ -133,9 +133,12 @@ def _demo(args: argparse.Namespace) -> int:
         return 0
     scenario = scenarios.find_scenario(args.scenario or scenarios.DEFAULT_SCENARIO)
     if args.bag is not None:
-        from articulated_kf_tracker.offline.scenario_bag import write_scenario
+        from articulated_kf_tracker.offline.bags.scenario import write_scenario
 
         write_scenario(scenario, args.bag)
+        print(f"Wrote {args.bag}. Track it with:")
+        bag, params = (shlex.quote(str(path)) for path in (args.bag, args.bag / "params.yaml"))
+        print(f"  {PROGRAM} track {bag} --params {params} --out out/{scenario.name}")
         return 0
     from articulated_kf_tracker.ros.demo import run_demo
 

@@ -6,8 +6,10 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.messages.common import Make
 from articulated_kf_tracker.records import Array, Mount
 
 TRANSFORMS_TYPE = "tf2_msgs/msg/TFMessage"
@@ -75,6 +77,24 @@ class StaticTransforms:
         return frame, pose
 
 
+def mount_message(make: Make, head: Any, optical_frame: str, mount: Mount) -> Any:
+    """Return the TFMessage that puts a camera's optical frame in the frame of the Header `head`."""
+    body = Rotation.from_euler("xyz", (mount.roll, mount.pitch, mount.yaw))
+    x, y, z, w = (body * Rotation.from_matrix(BODY_IN_OPTICAL.T)).as_quat().tolist()
+    transform = make(
+        "geometry_msgs/msg/Transform",
+        translation=make("geometry_msgs/msg/Vector3", x=mount.x, y=mount.y, z=mount.z),
+        rotation=make("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w),
+    )
+    stamped = make(
+        "geometry_msgs/msg/TransformStamped",
+        header=head,
+        child_frame_id=optical_frame,
+        transform=transform,
+    )
+    return make(TRANSFORMS_TYPE, transforms=[stamped])
+
+
 def _is_body(name: str, R: Array) -> bool:
     """A body has z up and y level. An optical frame has y down, and z along the line of sight."""
     if "optical" in name.lower():
@@ -89,9 +109,7 @@ def _matrix(transform: Any) -> Array | None:
     norm = math.hypot(q.x, q.y, q.z, q.w)
     if not (0.5 < norm < 2 and math.hypot(t.x, t.y, t.z) < 1e9):
         return None
-    x, y, z, w = (value / norm for value in (q.x, q.y, q.z, q.w))
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     matrix = np.eye(4)
-    matrix[:3, :3] += 2 * w * cross + 2 * cross @ cross
+    matrix[:3, :3] = Rotation.from_quat((q.x, q.y, q.z, q.w)).as_matrix()
     matrix[:3, 3] = t.x, t.y, t.z
     return matrix

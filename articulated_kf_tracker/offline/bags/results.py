@@ -1,0 +1,55 @@
+"""bag/: what the node would have published, to play into RViz."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from articulated_kf_tracker.messages.common import header
+from articulated_kf_tracker.messages.outputs import OUTPUT_TYPES, Outputs, image_message
+from articulated_kf_tracker.messages.transforms import mount_message
+from articulated_kf_tracker.offline.bags.types import make
+from articulated_kf_tracker.offline.bags.writer import BagWriter
+from articulated_kf_tracker.offline.parameters import NODE_NAME
+from articulated_kf_tracker.records import Image, Mount, Report
+from articulated_kf_tracker.settings import Settings
+
+# A frame of its own cannot clash with the vehicle's transforms when both bags are played.
+_CAMERA_FRAME = f"{NODE_NAME}_camera_optical"
+_WITHOUT_FRAMES = ("warning", "security_zone", "markers")
+
+
+class ResultBag:
+    """Keeps the input's record times, so that both bags can be played side by side."""
+
+    def __init__(self, folder: Path, settings: Settings) -> None:
+        self._writer, self._outputs, self._settings = BagWriter(folder), Outputs(make), settings
+        self._mount: Mount | None = None
+
+    def write_frame(
+        self, report: Report, mount: Mount, picture: Image | None, stamp_ns: int, record_ns: int
+    ) -> None:
+        """Add a frame's outputs. RViz needs a transform to know the base frame at all."""
+        if mount != self._mount:
+            self._mount = mount
+            head = header(make, stamp_ns, self._settings.base_frame)
+            self._writer.write(
+                "/tf_static", record_ns, mount_message(make, head, _CAMERA_FRAME, mount)
+            )
+        self._write([n for n in OUTPUT_TYPES if n != "debug_image"], report, stamp_ns, record_ns)
+        if picture is not None:
+            message = image_message(make, header(make, stamp_ns, _CAMERA_FRAME), picture)
+            self._writer.write(f"/{NODE_NAME}/debug_image", record_ns, message)
+
+    def write_status(self, report: Report, stamp_ns: int, record_ns: int) -> None:
+        """Add what the watchdog says while frames are missing."""
+        self._write(_WITHOUT_FRAMES, report, stamp_ns, record_ns)
+
+    def close(self) -> None:
+        """Finish the bag."""
+        self._writer.close()
+
+    def _write(self, names: Sequence[str], report: Report, stamp_ns: int, record_ns: int) -> None:
+        for name in names:
+            message = self._outputs.build(name, report, stamp_ns, self._settings)
+            self._writer.write(f"/{NODE_NAME}/{name}", record_ns, message)

@@ -1,0 +1,97 @@
+"""Recordings that hold only pictures: a video, or a folder of images."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+
+from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.messages.images import ImageDecoder
+from articulated_kf_tracker.messages.stamps import NS_PER_S
+from articulated_kf_tracker.offline.console import warn
+from articulated_kf_tracker.offline.recording import Frame
+from articulated_kf_tracker.offline.video import VideoReader
+
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm")
+
+_ASSUMED_HZ = 10.0
+_NUMBER = re.compile(r"([0-9]+)")
+
+
+class VideoFootage:
+    """Frames keep the video's own times, which phones vary, unless a rate is given."""
+
+    image_topic, has_detections, start_ns = "", False, (0, 0)
+
+    def __init__(self, path: Path, rate_hz: float | None, threads: int) -> None:
+        self._path, self._reader = path, VideoReader(path, threads)
+        self._even = rate_hz is not None or self._reader.rate_hz is None
+        self.rate_hz = rate_hz or self._reader.rate_hz or _assumed_rate(path)
+        self.frame_count = self._reader.frame_count
+
+    def events(self) -> Iterator[Frame]:
+        period_s, count = 1 / self.rate_hz, 0
+        time_s, first_s = -period_s, None
+        for count, (image, own_s) in enumerate(self._reader, 1):
+            if first_s is None and image is not None:
+                first_s = own_s - (count - 1) * period_s
+            own_s -= first_s or 0.0
+            time_s = time_s + period_s if self._even or own_s <= time_s else own_s
+            time_ns = round(time_s * NS_PER_S)
+            yield Frame(time_ns, time_ns, image, "damaged in the video" if image is None else "")
+        # Some containers only estimate their count from their duration.
+        if self.frame_count and 0 < max(count, time_s * self.rate_hz + 1) < self.frame_count - 2:
+            warn(f"{self._path} is cut short: {count} of its {self.frame_count} frames were read")
+
+    def close(self) -> None:
+        self._reader.close()
+
+
+class ImageFootage:
+    """The pictures of a folder, evenly spaced in time."""
+
+    image_topic, has_detections, start_ns = "", False, (0, 0)
+
+    def __init__(self, files: list[Path], rate_hz: float | None) -> None:
+        self._files = files
+        self.rate_hz = rate_hz or _assumed_rate(files[0].parent)
+        self.frame_count: int | None = len(files)
+        series = {_NUMBER.sub("#", path.name.lower()): path.name for path in files}
+        if len(series) > 1:
+            examples = " and ".join(list(series.values())[:2])
+            warn(f"{examples} are not named alike, but are tracked as frames of one camera")
+
+    def events(self) -> Iterator[Frame]:
+        decoder = ImageDecoder()
+        for index, path in enumerate(self._files):
+            time_ns = round(index * NS_PER_S / self.rate_hz)
+            try:
+                frame = Frame(
+                    time_ns, time_ns, decoder.decode_bytes(path.read_bytes(), upright=True)
+                )
+            except (InputError, OSError) as error:
+                cause = error.strerror if isinstance(error, OSError) else error
+                frame = Frame(time_ns, time_ns, None, f"{path.name}: {cause}")
+            yield frame
+
+    def close(self) -> None:
+        """No file stays open."""
+
+
+def in_numeric_order(paths: list[Path]) -> list[Path]:
+    """Sort 2.png before 10.png, and the time 1.25.png before 1.5.png."""
+    if all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", path.stem) for path in paths):
+        return sorted(paths, key=lambda path: (Decimal(path.stem), path.name))
+
+    def key(path: Path) -> list[str | int]:
+        parts = _NUMBER.split(path.name.lower())
+        return [int(part) if i % 2 else part for i, part in enumerate(parts)]
+
+    return sorted(sorted(paths), key=key)
+
+
+def _assumed_rate(path: Path) -> float:
+    warn(f"{path} has no frame rate; taking {_ASSUMED_HZ:g} a second. Give the true one with --fps")
+    return _ASSUMED_HZ
