@@ -61,6 +61,8 @@ class Track:
     """Share of the areas that are not behind someone else, from 0 to 1."""
     since_detection_s: float = 0.0
     """Time since a detection or a starting box last fixed the box. Drift grows with it."""
+    aligned: float = 0.0
+    """Share of the areas that were found in this image. At 0 the box is only predicted."""
 
 
 @dataclass(frozen=True)

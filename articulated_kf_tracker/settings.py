@@ -95,6 +95,32 @@ class TrackingSettings:
         choices="single method1 method2 general",
         live=False,
     )
+    warp: str = _p(
+        "zoom",
+        "How an area may deform. zoom is translation and scale; homography is the paper's SL(3)",
+        choices="translation zoom similarity affine homography",
+        live=False,
+    )
+    renewal: str = _p(
+        "blend",
+        "When templates are renewed between detections: a little on every frame, when the "
+        "distance between areas changes, when the SSD grows, when the filter is unsure, or never",
+        choices="blend distance ssd covariance never",
+        live=False,
+    )
+    bank: int = _p(
+        0, "Earlier templates kept for each area, to go back to", "", (0, 16), live=False
+    )
+    search: bool = _p(True, "Search coarsely around the prediction before ESM", live=False)
+    camera_motion: bool = _p(
+        True, "Take the camera's own turning out of the prediction", live=False
+    )
+    start_score: float = _p(
+        0.5, "A detection with this score starts a track at once", "", (0, 1), live=False
+    )
+    memory_s: float = _p(
+        3.0, "How long someone out of sight keeps their id", "s", (0, 30), live=False
+    )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,160 @@
+"""Aligns all areas of all people in one compiled call."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from articulated_kf_tracker.alignment.esm import NOISE_FLOOR, Options, align
+from articulated_kf_tracker.alignment.sampling import Patch, halve, sample
+from articulated_kf_tracker.alignment.search import look_up, ssd_map
+from articulated_kf_tracker.alignment.warps import Warp, find_warp, upright
+from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.records import Array, Image
+
+SIDE = 16
+"""Every area is resampled to this many pixels a side."""
+
+ESM = Options(iterations=5, tolerance_px=0.1, lighting=0.5, outlier=2.0, stiffness=30.0)
+
+
+class Search(NamedTuple):
+    """The coarse search's reach, and how it weighs the picture against the prediction."""
+
+    deviations: float = 3.0
+    most_cells: int = 20
+    evidence: float = 4.0
+
+
+SEARCH = Search()
+
+
+class Areas(NamedTuple):
+    """The M areas of N people."""
+
+    first: NDArray[np.int64]
+    """N + 1: person i has the areas from first[i] up to first[i + 1]."""
+    spread_px: Array
+    """N by 2: the standard deviation of each person's predicted x and y."""
+    windows: Array
+    """M by 4: the predicted centre, width and height."""
+    templates: Patch
+    """M by 3 by SIDE by SIDE."""
+    weights: Patch
+    """M by SIDE by SIDE. Zero where an area is hidden."""
+
+
+class Found(NamedTuple):
+    """Where each of the M areas is."""
+
+    places: Array
+    """M by 3: the centre, and the size as a multiple of the predicted one."""
+    covariances: Array
+    """M by 3 by 3."""
+    ssd: Array
+    match: Array
+
+
+class Aligner:
+    """Runs the kernel, on several cores if it is allowed them."""
+
+    def __init__(self, warp: str, threads: int = 1, search: bool = True) -> None:
+        self._warp = find_warp(warp, SIDE, SIDE)
+        self._search = SEARCH if search else SEARCH._replace(most_cells=0)
+        self._threads = threads
+        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+
+    def align(self, image: Image, areas: Areas) -> Found:
+        """Find every area in the image."""
+        count = len(areas.windows)
+        found = Found(np.empty((count, 3)), np.empty((count, 3, 3)), *np.empty((2, count)))
+        shares = max(1, min(self._threads, len(areas.spread_px) // 2))
+        arguments = (image, areas, self._warp, ESM, self._search, found, shares)
+        pool = self._pool
+        others = [pool.submit(align_people, *arguments, k) for k in range(1, shares) if pool]
+        align_people(*arguments, 0)
+        for other in others:
+            other.result()
+        return found
+
+
+@kernel
+def align_people(
+    image: Image,
+    areas: Areas,
+    warp: Warp,
+    options: Options,
+    search: Search,
+    found: Found,
+    shares: int,
+    share: int,
+) -> None:
+    """Fill `found` for every `shares`-th person, starting with person `share`."""
+    for person in range(share, len(areas.spread_px), shares):
+        dx, dy = 0.0, 0.0
+        if search.most_cells > 0:
+            dx, dy = _common_shift(image, areas, person, options.lighting, search)
+        for m in range(areas.first[person], areas.first[person + 1]):
+            x, y, width, height = areas.windows[m]
+            H0 = upright(x + dx, y + dy, width / SIDE, height / SIDE)
+            fit = align(image, areas.templates[m], areas.weights[m], H0, warp, options)
+            H, w = fit.H, fit.H[2, 2]
+            surface = abs(H[0, 0] * H[1, 1] - H[0, 1] * H[1, 0]) / (w * w * H0[0, 0] * H0[1, 1])
+            found.places[m, 0], found.places[m, 1] = H[0, 2] / w, H[1, 2] / w
+            found.places[m, 2] = np.sqrt(surface)
+            found.ssd[m], found.match[m] = fit.ssd, fit.match
+            units = (H0[0, 0], H0[1, 1], 1.0)
+            for i in range(3):
+                for j in range(3):
+                    known = max(i, j) < len(fit.covariance)
+                    entry = fit.covariance[i, j] if known else 1e4 * (i == j)
+                    found.covariances[m, i, j] = entry * units[i] * units[j]
+
+
+@kernel
+def _common_shift(
+    image: Image, areas: Areas, person: int, lighting: float, search: Search
+) -> tuple[float, float]:
+    """The shift of the whole body that best suits all its areas and the prediction."""
+    first, spread = areas.first[person], areas.spread_px[person]
+    cell_x, cell_y = 2 * areas.windows[first, 2] / SIDE, 2 * areas.windows[first, 3] / SIDE
+    reach_x, reach_y = _cells(spread[0] / cell_x, search), _cells(spread[1] / cell_y, search)
+    cost = np.empty((2 * reach_y + 1, 2 * reach_x + 1))
+    for i in range(cost.shape[0]):
+        for j in range(cost.shape[1]):
+            x, y = (j - reach_x) * cell_x / spread[0], (i - reach_y) * cell_y / spread[1]
+            cost[i, j] = (x * x + y * y) / 2
+    for m in range(first, areas.first[person + 1]):
+        x, y, width, height = areas.windows[m]
+        step_x, step_y = 2 * width / SIDE, 2 * height / SIDE
+        rows = SIDE // 2 + 2 * _cells(spread[1] / step_y, search)
+        columns = SIDE // 2 + 2 * _cells(spread[0] / step_x, search)
+        region = np.empty((3, rows, columns), np.float32)
+        sample(image, upright(x, y, step_x, step_y), region)
+        weights = halve(areas.weights[m : m + 1])[0]
+        ssd = ssd_map(region, halve(areas.templates[m]), weights, lighting)
+        evidence = 2 * search.evidence * weights.mean()
+        for i in range(cost.shape[0]):
+            for j in range(cost.shape[1]):
+                x, y = (j - reach_x) * cell_x / step_x, (i - reach_y) * cell_y / step_y
+                cost[i, j] += evidence * np.log(look_up(ssd, x, y) + 4 * NOISE_FLOOR)
+    i, j = divmod(cost.argmin(), cost.shape[1])
+    return (j - reach_x) * cell_x, (i - reach_y) * cell_y
+
+
+@kernel
+def _cells(spread_cells: float, search: Search) -> int:
+    return max(1, int(min(search.deviations * spread_cells + 1.5, search.most_cells)))
+
+
+@kernel
+def cut(image: Image, windows: Array) -> Patch:
+    """Return the patch under each window."""
+    patches = np.empty((len(windows), 3, SIDE, SIDE), np.float32)
+    for m in range(len(windows)):
+        x, y, width, height = windows[m]
+        sample(image, upright(x, y, width / SIDE, height / SIDE), patches[m])
+    return patches

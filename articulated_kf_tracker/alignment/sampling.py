@@ -1,0 +1,110 @@
+"""Cuts small patches out of an image, at a cost that does not depend on the image's size."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.records import Array, Image
+
+Patch = NDArray[np.float32]
+"""Channels by rows by columns: brightness alone, or followed by two of colour."""
+
+COLOUR_GAIN = 2.0
+"""Colour differences count for more than their size, because light and shade spare them."""
+
+
+@kernel
+def sample(image: Image, H: Array, patch: Patch) -> None:
+    """Fill the patch with the image under the warp H. Beyond its edge the image repeats its rim.
+
+    Each value is interpolated between four pixels. Where the patch is coarser than the image,
+    the four move apart to cover the patch's pixel, which damps aliasing.
+    """
+    height, width, depth = image.shape
+    channels, rows, columns = patch.shape
+    pixels, out = image.reshape(-1), patch.reshape(channels, -1)
+    gap_x = max(1, min(int(abs(H[0, 0] / H[2, 2]) / 2 + 0.5), width - 1))
+    gap_y = max(1, min(int(abs(H[1, 1] / H[2, 2]) / 2 + 0.5), height - 1))
+    corners, shares = _taps(H, rows, columns, height, width, gap_x, gap_y)
+    right = np.uint64(depth * gap_x if width > 1 else 0)
+    down = np.uint64(depth * gap_y * width if height > 1 else 0)
+    if depth == 1:
+        for n in range(rows * columns):
+            at = np.uint64(corners[n])
+            out[0, n] = _between(pixels, at, right, down, shares[0, n], shares[1, n])
+        out[1:] = 0
+        return
+    for n in range(rows * columns):
+        at, fx, fy = np.uint64(depth * corners[n]), shares[0, n], shares[1, n]
+        green = _between(pixels, at + np.uint64(1), right, down, fx, fy)
+        if channels == 1:
+            out[0, n] = green
+            continue
+        blue = _between(pixels, at, right, down, fx, fy)
+        red = _between(pixels, at + np.uint64(2), right, down, fx, fy)
+        brightness = np.float32(0.25) * (blue + red) + np.float32(0.5) * green
+        out[0, n] = brightness
+        out[1, n] = np.float32(COLOUR_GAIN) * (blue - brightness)
+        out[2, n] = np.float32(COLOUR_GAIN) * (red - brightness)
+
+
+@kernel
+def _taps(
+    H: Array, rows: int, columns: int, height: int, width: int, gap_x: int, gap_y: int
+) -> tuple[NDArray[np.int32], Patch]:
+    """For each patch pixel: the index of its top left tap, and its place between the taps."""
+    corners = np.empty(rows * columns, np.int32)
+    shares = np.empty((2, rows * columns), np.float32)
+    for row in range(rows):
+        for column in range(columns):
+            shares[0, row * columns + column] = column - (columns - 1) / 2
+            shares[1, row * columns + column] = row - (rows - 1) / 2
+    f = np.float32
+    a, b, c = f(H[0, 0]), f(H[0, 1]), f(H[0, 2])
+    d, e, g = f(H[1, 0]), f(H[1, 1]), f(H[1, 2])
+    p, q, r = f(H[2, 0]), f(H[2, 1]), f(H[2, 2])
+    last_x, last_y = f(max(width - 1 - gap_x, 0)), f(max(height - 1 - gap_y, 0))
+    across, along = shares[0], shares[1]
+    for n in range(rows * columns):
+        u, v = across[n], along[n]
+        w = f(1) / (p * u + q * v + r)
+        x, y = (a * u + b * v + c) * w - f(0.5), (d * u + e * v + g) * w - f(0.5)
+        left = np.int32(_clamp(x - f((gap_x - 1) / 2), last_x))
+        top = np.int32(_clamp(y - f((gap_y - 1) / 2), last_y))
+        corners[n] = top * np.int32(width) + left
+        across[n] = _clamp((x - f(left)) * f(1 / gap_x), f(1))
+        along[n] = _clamp((y - f(top)) * f(1 / gap_y), f(1))
+    return corners, shares
+
+
+@kernel
+def _clamp(value: np.float32, most: np.float32) -> np.float32:
+    """Into 0 to `most`. NaN becomes 0, so that no warp can read outside the image."""
+    value = value if value > np.float32(0) else np.float32(0)
+    return value if value < most else most
+
+
+@kernel
+def _between(
+    pixels: Image, at: np.uint64, right: np.uint64, down: np.uint64, fx: np.float32, fy: np.float32
+) -> np.float32:
+    a, b = np.float32(pixels[at]), np.float32(pixels[at + right])
+    c, d = np.float32(pixels[at + down]), np.float32(pixels[at + down + right])
+    upper, lower = a + fx * (b - a), c + fx * (d - c)
+    return upper + fy * (lower - upper)
+
+
+@kernel
+def halve(patch: Patch) -> Patch:
+    """Return the patch at half its resolution."""
+    channels, rows, columns = patch.shape
+    half = np.empty((channels, rows // 2, columns // 2), np.float32)
+    for c in range(channels):
+        for i in range(rows // 2):
+            for j in range(columns // 2):
+                upper = patch[c, 2 * i, 2 * j] + patch[c, 2 * i, 2 * j + 1]
+                lower = patch[c, 2 * i + 1, 2 * j] + patch[c, 2 * i + 1, 2 * j + 1]
+                half[c, i, j] = np.float32(0.25) * (upper + lower)
+    return half

@@ -1,0 +1,47 @@
+"""The last few frames, kept for detections that come late."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from articulated_kf_tracker.records import Image
+
+KEPT_S = 4.0
+KEPT_BYTES = 48_000_000
+
+
+class Frame(NamedTuple):
+    """An image, and how far the scene has moved in it since the tracker's start."""
+
+    time_s: float
+    image: Image
+    panned_px: tuple[float, float]
+
+
+class Frames:
+    """Holds references, not copies. Beyond its budget it thins the frames out evenly."""
+
+    def __init__(self) -> None:
+        self.kept: list[Frame] = []
+
+    def add(self, frame: Frame) -> None:
+        """Keep the newest frame."""
+        self.forget_before(frame.time_s - KEPT_S)
+        self.kept.append(frame)
+        if len(self.kept) > max(KEPT_BYTES // frame.image.nbytes, 4):
+            times = [kept.time_s for kept in self.kept]
+            # Gaps may be wider among older frames, which a quick detector never asks for.
+            cost = [
+                (times[k + 1] - times[k - 1]) / (0.2 + times[-1] - times[k])
+                for k in range(1, len(times) - 1)
+            ]
+            del self.kept[1 + cost.index(min(cost))]
+
+    def forget_before(self, time_s: float) -> None:
+        """Drop older frames."""
+        self.kept = [frame for frame in self.kept if frame.time_s >= time_s]
+
+    def since(self, time_s: float) -> list[Frame]:
+        """Return the frame nearest in time, and all after it."""
+        gaps = [abs(frame.time_s - time_s) for frame in reversed(self.kept)]
+        return self.kept[-1 - gaps.index(min(gaps)) :]

@@ -1,0 +1,61 @@
+"""Where the areas lie on a body, and the forms that a body's box takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from articulated_kf_tracker.filtering.articulated import Layout
+from articulated_kf_tracker.records import Array, Box
+
+_HEAD_AND_TORSO = ((0.0, -0.37, 0.3, 0.3), (0.0, -0.07, 0.34, 0.4))
+LAYOUTS: dict[str, Layout] = {
+    "single": ((0.0, 0.0, 0.36, 1.0),),
+    "method1": _HEAD_AND_TORSO,
+    "method2": _HEAD_AND_TORSO,
+    "general": ((0.0, -0.37, 0.32, 0.32), (0.0, -0.12, 0.32, 0.32), (0.0, 0.14, 0.32, 0.32)),
+}
+
+BODY_ASPECT = 0.41
+"""A walking person's usual width over height."""
+
+
+def pose_of(box: Box) -> Array:
+    """θ: the centre and height of a box."""
+    return np.array([box.left + box.width / 2, box.top + box.height / 2, box.height])
+
+
+def layout_of(areas: Sequence[Box], body: Box) -> Layout:
+    """Return the layout that puts windows exactly on these areas."""
+    x, y, h = pose_of(body).tolist()
+    return tuple(
+        ((left + width / 2 - x) / h, (top + height / 2 - y) / h, width / h, height / h)
+        for left, top, width, height in areas
+    )
+
+
+def corners_of(poses: Array, aspects: Array | float = BODY_ASPECT) -> Array:
+    """N by 4: the left, top, right and bottom of N poses."""
+    corners = np.empty((len(poses), 4))
+    corners[:, 2], corners[:, 3] = poses[:, 2] * aspects / 2, poses[:, 2] / 2
+    corners[:, :2] = poses[:, :2] - corners[:, 2:]
+    corners[:, 2:] += poses[:, :2]
+    return corners
+
+
+def intersections(a: Array, b: Array) -> Array:
+    """The surface that each of the boxes a shares with each of b, both given by corners."""
+    sides = np.minimum(a[:, None, 2:], b[:, 2:]) - np.maximum(a[:, None, :2], b[:, :2])
+    return np.maximum(sides, 0).prod(-1)
+
+
+def surfaces(corners: Array) -> Array:
+    """The surface of each box."""
+    return (corners[:, 2:] - corners[:, :2]).prod(-1)
+
+
+def overlaps(a: Array, b: Array) -> Array:
+    """Intersection over union, of each of the boxes a with each of b."""
+    shared = intersections(a, b)
+    return shared / (surfaces(a)[:, None] + surfaces(b) - shared + 1e-9)

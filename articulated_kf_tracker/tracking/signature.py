@@ -1,0 +1,50 @@
+"""The colours that a person wears, by which they are known again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from articulated_kf_tracker.alignment.sampling import sample
+from articulated_kf_tracker.alignment.warps import upright
+from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.records import Array, Image
+
+_BANDS, _BINS = 4, 5
+_ROWS, _COLUMNS = 32, 8
+_WIDTH, _HEIGHT = 0.22, 0.86
+"""The part of the body that is looked at, in body heights."""
+
+
+@kernel
+def signatures(image: Image, poses: Array) -> Array:
+    """Return for each pose the roots of colour histograms in bands from head to shins.
+
+    The product of two signatures is their Bhattacharyya coefficient: 1 for the same colours.
+    """
+    counts = np.zeros((len(poses), _BANDS, _BINS, _BINS, _BINS))
+    patch = np.empty((3, _ROWS, _COLUMNS), np.float32)
+    for n in range(len(poses)):
+        x, y, h = poses[n]
+        sample(image, upright(x, y - 0.03 * h, _WIDTH * h / _COLUMNS, _HEIGHT * h / _ROWS), patch)
+        for i in range(_ROWS):
+            for j in range(_COLUMNS):
+                light = np.sqrt(max(patch[0, i, j], 0.0) / 256)
+                blue, red = _squashed(patch[1, i, j]), _squashed(patch[2, i, j])
+                _count(counts[n, i * _BANDS // _ROWS], light, blue, red)
+    return np.sqrt(counts.reshape(len(poses), _BANDS * _BINS**3) / (_ROWS * _COLUMNS))
+
+
+@kernel
+def _squashed(colour: float) -> float:
+    """From 0 to 1, finest near grey, where most clothes are."""
+    return 0.5 + 0.5 * colour / (abs(colour) + 25)
+
+
+@kernel
+def _count(histogram: Array, a: float, b: float, c: float) -> None:
+    """Share one pixel out among the eight nearest bins."""
+    a, b, c = a * (_BINS - 1), b * (_BINS - 1), c * (_BINS - 1)
+    for i in range(int(a), int(a) + 2):
+        for j in range(int(b), int(b) + 2):
+            for k in range(int(c), int(c) + 2):
+                histogram[i, j, k] += (1 - abs(a - i)) * (1 - abs(b - j)) * (1 - abs(c - k))
