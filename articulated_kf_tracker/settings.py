@@ -124,6 +124,19 @@ class TrackingSettings:
 
 
 @dataclass(frozen=True)
+class RangingSettings:
+    """How people are placed on the ground."""
+
+    stature: float = _p(1.73, "Mean height of adults, in shoes", "m", (1.4, 2.0))
+    motion: str = _p(
+        "imm",
+        "How people move. imm mixes standing, constant velocity and constant acceleration; "
+        "imm_periodic adds the bobbing of the gait",
+        choices="imm imm_periodic still constant_velocity constant_acceleration",
+    )
+
+
+@dataclass(frozen=True)
 class RiskSettings:
     """The security zone and the levels."""
 
@@ -131,6 +144,14 @@ class RiskSettings:
     braking: float = _p(6.0, "Deceleration when stopping", "m/s^2", (0.05, 20))
     margin: float = _p(0.5, "Room kept around the vehicle's outline", "m", (0, 10))
     horizon_s: float = _p(2.5, "How far ahead a meeting counts for caution", "s", (0.1, 15))
+    caution_probability: float = _p(
+        0.5, "Chance of coming within the margin that raises caution", "", (0.01, 1)
+    )
+    danger_probability: float = _p(
+        0.7, "Chance of a hit before the vehicle could stop that raises danger", "", (0.01, 1)
+    )
+    hold_s: float = _p(0.3, "How long a level outlasts its cause", "s", (0, 10))
+    memory_s: float = _p(3.0, "How long someone who drops out of sight stays a risk", "s", (0, 60))
 
 
 @dataclass(frozen=True)
@@ -141,6 +162,7 @@ class Settings:
     vehicle: VehicleSettings = VehicleSettings()
     detector: DetectorSettings = DetectorSettings()
     tracking: TrackingSettings = TrackingSettings()
+    ranging: RangingSettings = RangingSettings()
     risk: RiskSettings = RiskSettings()
     base_frame: str = _p("base_link", "The vehicle's frame, in which results are given", live=False)
     input_timeout_s: float = _p(
