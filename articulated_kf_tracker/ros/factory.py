@@ -15,6 +15,15 @@ def message_class(type_name: str) -> Any:
     return getattr(importlib.import_module(f"{package}.msg"), name)
 
 
+def is_installed(type_name: str) -> bool:
+    """Return whether the package of a message type is there."""
+    try:
+        message_class(type_name)
+    except ImportError:
+        return False
+    return True
+
+
 @cache
 def _byte_fields(type_name: str) -> tuple[tuple[str, str], ...]:
     declared = message_class(type_name).get_fields_and_field_types().items()

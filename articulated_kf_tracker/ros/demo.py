@@ -1,0 +1,123 @@
+"""A simulated drive, played over DDS to the node in another process."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.messages.images import ImageDecoder
+from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
+from articulated_kf_tracker.offline.video import VideoWriter
+from articulated_kf_tracker.ros.demo_node import node_command
+from articulated_kf_tracker.ros.loopback import loopback_environment
+from articulated_kf_tracker.ros.rig import Rig, running
+from articulated_kf_tracker.simulation.drive import Drive, SimulatedFrame
+from articulated_kf_tracker.simulation.scenarios import Scenario
+
+NAMESPACE = "/demo"
+
+_START_WAIT_S = 600.0
+_ANSWER_WAIT_S = 30.0
+_COLOURS = {"clear": 32, "caution": 33, "danger": 31}
+_NEXT_STEPS = """
+The annotated video is {video}
+
+To track the people in your own video or bag:
+  {program} track drive.mp4 --out out/mine --camera camera.yaml --velocity velocity.csv
+  {program} track path/to/bag --out out/mine
+A video is tracked without those two files too, but gets no positions or warnings."""
+
+
+def run_demo(scenario: Scenario, out: Path) -> int:
+    """Print each change of level, leave annotated.mp4 in `out`, and return the exit code."""
+    out.mkdir(parents=True, exist_ok=True)
+    os.environ.update(loopback_environment())
+    print(f"{scenario.description}.", flush=True)
+    drive = Drive(scenario)
+    frames = list(tqdm(drive, "Drawing the street", unit="frame", leave=False, disable=None))
+    start_ns = int(time.time()) * NS_PER_S
+    stamped = {start_ns + round(frame.time_s * NS_PER_S): frame for frame in frames}
+    arguments = ["--ros-args", "-r", f"__ns:={NAMESPACE}"]
+    for name, value in drive.parameters.items():
+        arguments += ["-p", f"{name}:={value}"]
+
+    print("Starting the node. The first time, it compiles its kernels for a while.", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        boxes = {stamp / NS_PER_S: frame.detections for stamp, frame in stamped.items()}
+        command = node_command(boxes, Path(scratch, "boxes.json")) + arguments
+        log, draft = out / "node.log", Path(scratch, "annotated.mp4")
+        with running(command, log) as process, closing(Rig(NAMESPACE)) as rig:
+            _record(_Player(rig, process, log).play(drive, stamped), draft, drive.rate_hz)
+        video = shutil.move(draft, out / draft.name)
+    program = f"{shlex.quote(sys.executable)} -m articulated_kf_tracker"
+    print(_NEXT_STEPS.format(video=video, program=program))
+    return 0
+
+
+class _Player:
+    """Plays in real time, but on a slow computer waits for each answer, so that none is lost."""
+
+    def __init__(self, rig: Rig, process: subprocess.Popen[bytes], log: Path) -> None:
+        self._rig, self._process, self._log = rig, process, log
+
+    def play(
+        self, drive: Drive, frames: dict[int, SimulatedFrame]
+    ) -> Iterator[tuple[SimulatedFrame, Any, Any]]:
+        """Yield each frame with its warning and its debug image."""
+        rig = self._rig
+        rig.advertise_vehicle()
+        rig.listen("warning")
+        rig.listen("debug_image")
+        self._await(_START_WAIT_S, lambda: rig.is_connected() and len(rig.heard["warning"]) > 3)
+        stamp, first = next(iter(frames.items()))
+        for _ in range(3):  # The vehicle is under way before the first picture.
+            rig.send(stamp, None, drive.calibration, first.velocity)
+            rig.wait(0.1)
+        for stamp, frame in frames.items():
+            next_s = time.monotonic() + 1 / drive.rate_hz
+            rig.heard.clear()
+            rig.send(stamp, frame.image, drive.calibration, frame.velocity)
+            yield frame, self._answer("warning", stamp), self._answer("debug_image", stamp)
+            rig.wait(next_s - time.monotonic())
+
+    def _answer(self, name: str, stamp: int) -> Any:
+        def found() -> list[Any]:
+            return [message for message, _ in self._rig.heard[name] if stamp_ns(message) == stamp]
+
+        self._await(_ANSWER_WAIT_S, found)
+        return found()[0]
+
+    def _await(self, seconds: float, condition: Callable[[], object]) -> None:
+        self._rig.wait(seconds, lambda: condition() or self._process.poll() is not None)
+        if not condition():
+            fault = "does not answer" if self._process.poll() is None else "has ended"
+            raise InputError(f"the node {fault}; its log is {self._log}")
+
+
+def _record(answers: Iterator[tuple[SimulatedFrame, Any, Any]], path: Path, rate_hz: float) -> None:
+    decoder, shown = ImageDecoder(), None
+    with VideoWriter(path, rate_hz) as video:
+        for frame, warning, picture in answers:
+            values = {pair.key: pair.value for pair in warning.status[0].values}
+            if values["level"] != shown:
+                shown = values["level"]
+                line = f"{frame.time_s:6.1f} s  {_coloured(shown)}  {values['reason']}"
+                print(line.rstrip(), flush=True)
+            video.write(decoder.decode(picture))
+
+
+def _coloured(level: str) -> str:
+    plain = not sys.stdout.isatty() or os.environ.get("NO_COLOR") or level not in _COLOURS
+    return f"{level:7}" if plain else f"\033[1;{_COLOURS[level]}m{level:7}\033[0m"

@@ -1,0 +1,44 @@
+"""The node with a simulated detector, since no real one is trained on drawn people.
+
+ROS from PyPI has no vision_msgs to carry the boxes, so they come in a file.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from articulated_kf_tracker.detection.sources import Frame, Source
+from articulated_kf_tracker.records import Box, Detection, DetectorResult
+from articulated_kf_tracker.ros.main import run_node
+
+
+class SimulatedDetector(Source):
+    """Answers, on the frames that a detector would see, with the boxes kept under their stamp."""
+
+    description = "simulated, with noise and misses"
+
+    def __init__(self, path: Path) -> None:
+        self._rows = json.loads(path.read_text())
+
+    def step(self, frame: Frame) -> list[DetectorResult]:
+        if not frame.wanted:
+            return []
+        rows = self._rows.get(_key(frame.stamp_s), [])
+        return [DetectorResult(frame.time_s, tuple(Detection(Box(*b), s) for b, s in rows))]
+
+
+def node_command(detections: Mapping[float, Iterable[Detection]], path: Path) -> list[str]:
+    """Write each stamp's detections to `path`, and return the command that runs the node."""
+    path.write_text(json.dumps({_key(stamp_s): list(d) for stamp_s, d in detections.items()}))
+    return [sys.executable, "-m", __spec__.name, str(path)]
+
+
+def _key(stamp_s: float) -> str:
+    return f"{stamp_s:.3f}"
+
+
+if __name__ == "__main__":
+    sys.exit(run_node(sys.argv[2:], SimulatedDetector(Path(sys.argv[1]))))

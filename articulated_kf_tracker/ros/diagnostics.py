@@ -1,0 +1,125 @@
+"""How the node is doing, on /diagnostics and in the log."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from rclpy.node import Node
+
+from articulated_kf_tracker.inputs.state import Condition, InputState
+from articulated_kf_tracker.messages.common import header
+from articulated_kf_tracker.messages.outputs import ERROR, OK, WARN, status
+from articulated_kf_tracker.pipeline import Pipeline
+from articulated_kf_tracker.ros.factory import make
+from articulated_kf_tracker.ros.inlet import Graph
+from articulated_kf_tracker.ros.inputs import Inputs
+from articulated_kf_tracker.ros.publishers import advertise
+from articulated_kf_tracker.settings import Settings
+
+DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
+
+_PERIOD_S = 1.0
+_REMIND_S = 10.0
+_STATUS = {Condition.OK: OK, Condition.DOUBTFUL: WARN, Condition.MISSING: ERROR}
+_BUSY_SHARE = 0.7
+
+
+class Diagnostics:
+    """One status for the frames, and one for each input."""
+
+    def __init__(self, node: Node, pipeline: Pipeline, inputs: Inputs) -> None:
+        self._node, self._pipeline, self._inputs = node, pipeline, inputs
+        self._name = f"{node.get_namespace()}/{node.get_name()}".lstrip("/")
+        self._publisher = advertise(node, DIAGNOSTICS_TYPE, "/diagnostics")
+        self._since_s = time.monotonic()
+        self._latencies_s: list[float] = []
+        self._busy_s = 0.0
+        self._missed = 0
+        self._said: dict[str, tuple[str, float]] = {}
+
+    def count_frame(self, latency_s: float, busy_s: float) -> None:
+        """Take a frame's time from arrival to warning, and the time for all its outputs."""
+        self._latencies_s.append(latency_s)
+        self._busy_s += busy_s
+
+    def update(self, settings: Settings) -> None:
+        """Report if it is time to."""
+        now_s = time.monotonic()
+        if now_s - self._since_s < 0.9 * _PERIOD_S:
+            return
+        states = self._pipeline.inputs(now_s)
+        statuses = [self._frames(now_s)]
+        statuses += [self._input(name, state, settings, now_s) for name, state in states.items()]
+        head = header(make, self._node.get_clock().now().nanoseconds, "")
+        self._publisher.publish(make(DIAGNOSTICS_TYPE, header=head, status=statuses))
+
+    def close(self) -> None:
+        """Withdraw the topic."""
+        self._node.destroy_publisher(self._publisher)
+
+    def _frames(self, now_s: float) -> Any:
+        span_s, latencies_s, camera = now_s - self._since_s, self._latencies_s, self._inputs.camera
+        rate_hz, busy = len(latencies_s) / span_s, self._busy_s / span_s
+        level, text = OK, f"{rate_hz:.1f} frames a second"
+        if camera.missed > self._missed:
+            level = WARN
+            if busy > _BUSY_SHARE:
+                cause = "the node is overloaded. Lower the camera's rate or size"
+            else:
+                cause = (
+                    "they come in bursts, or are lost on the way. Best-effort images need the "
+                    "profile fastdds_large_images.xml at their publisher"
+                )
+            text = f"dropped {camera.missed - self._missed} frames to keep to the newest: {cause}"
+            self._say("frames", text, now_s, kind="dropped")
+        values = {
+            "rate_hz": f"{rate_hz:.1f}",
+            "latency_ms": f"{1e3 * sum(latencies_s) / len(latencies_s):.1f}" if latencies_s else "",
+            "worst_latency_ms": f"{1e3 * max(latencies_s):.1f}" if latencies_s else "",
+            "busy_percent": f"{100 * busy:.0f}",
+            "dropped_frames": str(camera.missed + self._pipeline.dropped_frames),
+            "unusable_frames": str(self._pipeline.dropped_frames),
+        }
+        self._since_s, self._latencies_s, self._busy_s = now_s, [], 0.0
+        self._missed = camera.missed
+        return self._status("frames", level, text, values)
+
+    def _input(self, name: str, state: InputState, settings: Settings, now_s: float) -> Any:
+        level, text = _STATUS[state.condition], state.text
+        inlet, advice = self._inputs.inlets.get(name), self._inputs.complaints.get(name)
+        if advice is not None:
+            level = max(level, WARN)
+        elif inlet is not None and level == ERROR:
+            # One camera_info is enough, so its silence is never the fault once it has spoken.
+            latched = name == "calibration" and inlet.has_heard
+            if inlet.silence_s() > settings.input_timeout_s and not latched:
+                advice = inlet.explain(self._published_topics())
+            else:
+                advice = f"messages do arrive on {inlet.topic}"
+        if advice is not None:
+            text = f"{text}; {advice}"
+            self._say(name, text, now_s, kind=advice, remind=level == ERROR)
+        else:
+            self._said.pop(name, None)
+        return self._status(name, level, text, {"topic": inlet.describe()} if inlet else {})
+
+    def _status(self, name: str, level: int, text: str, values: dict[str, str]) -> Any:
+        message = status(make, f"{self._name}: {name}", level, text, values)
+        message.hardware_id = self._name
+        return message
+
+    def _say(self, name: str, text: str, now_s: float, kind: str, remind: bool = True) -> None:
+        """Log a fault when it is of a new kind, and now and then while it lasts."""
+        said, said_s = self._said.get(name, (None, 0.0))
+        if kind != said or (remind and now_s - said_s >= _REMIND_S):
+            self._said[name] = kind, now_s
+            self._node.get_logger().warning(text)
+
+    def _published_topics(self) -> Graph:
+        """The graph also lists topics that are only subscribed to, and the node's own outputs."""
+        return [
+            (name, types)
+            for name, types in self._node.get_topic_names_and_types()
+            if not name.endswith("/debug_image") and self._node.count_publishers(name)
+        ]

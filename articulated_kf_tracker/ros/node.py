@@ -1,0 +1,143 @@
+"""The lifecycle node pedestrian_tracker."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+
+from articulated_kf_tracker.detection.choice import open_source
+from articulated_kf_tracker.detection.sources import Source
+from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
+from articulated_kf_tracker.offline.parameters import NODE_NAME
+from articulated_kf_tracker.pipeline import Pipeline
+from articulated_kf_tracker.ros import READY, parameters
+from articulated_kf_tracker.ros.factory import is_installed
+from articulated_kf_tracker.ros.publishers import Publishers
+from articulated_kf_tracker.ros.session import Session
+
+SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
+
+
+class TrackerNode(LifecycleNode):
+    """Configuring loads the detector and compiles the kernels. Activating subscribes.
+
+    A `source` stands in for the detector that the parameters name.
+    """
+
+    def __init__(self, files: Sequence[Path] = (), source: Source | None = None) -> None:
+        super().__init__(NODE_NAME)
+        self.settings = parameters.declare(self, files)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.is_loading = False
+        self._given_source = self._source = source
+        self._pipeline: Pipeline | None = None
+        self._outputs: Publishers | None = None
+        self._session: Session | None = None
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = self._refusing_bad_transitions(service.callback)
+
+    def start(self) -> None:
+        """Configure and activate. Unlike a transition that a manager asks for, this can raise."""
+        self._load()
+        self.trigger_configure()
+        if self.trigger_activate() != SUCCESS:
+            raise InputError("the node could not be activated; the log says why")
+
+    def stop(self) -> None:
+        """Let go of everything, from whichever state."""
+        self._deactivate()
+        if self._pipeline is not None:
+            self._pipeline.close()
+        if self._outputs is not None:
+            self._outputs.close()
+        self._pipeline = self._outputs = None
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._transition(self._load)
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._transition(self._activate)
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._transition(self._deactivate)
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._transition(self.stop)
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._transition(self.stop)
+
+    def _transition(self, step: Callable[[], None]) -> TransitionCallbackReturn:
+        try:
+            step()
+        except Exception as error:  # rclpy would swallow it without a word.
+            self.get_logger().error(str(error) if isinstance(error, InputError) else repr(error))
+            return FAILURE
+        return SUCCESS
+
+    def _load(self) -> None:
+        if self._pipeline is not None:
+            return
+        kind = self.settings.detector.kind
+        if kind == "topic" and not is_installed(DETECTIONS_TYPE):
+            raise InputError("detector.kind topic needs the ROS package vision_msgs; install it")
+        self.get_logger().info("loading the detector and the kernels; the first time is slow")
+        self.is_loading = True
+        try:
+            self._source = self._given_source or open_source(self.settings, background=True)
+            pipeline = Pipeline(self.settings, self._source)
+            pipeline.warm_up()
+        finally:
+            self.is_loading = False
+        self.get_logger().info(f"detector: {self._source.description if self._source else kind}")
+        self._pipeline, self._outputs = pipeline, Publishers(self)
+        # A full collection would otherwise walk all that is loaded by now, in the midst of a frame.
+        gc.collect()
+        gc.freeze()
+
+    def _activate(self) -> None:
+        assert self._pipeline is not None and self._outputs is not None
+        self._session = Session(self, self.settings, self._pipeline, self._source, self._outputs)
+        self.get_logger().info(READY)
+
+    def _deactivate(self) -> None:
+        if self._session is not None:
+            self._session.close()
+        self._session = None
+
+    def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
+        try:
+            self.settings = parameters.changed(self.settings, changes)
+        except InputError as error:
+            self.get_logger().warning(f"{error}; the old value stays")
+            return SetParametersResult(successful=False, reason=str(error))
+        if self._pipeline is not None:
+            self._pipeline.configure(self.settings)
+        if self._session is not None:
+            self._session.settings = self.settings
+        return SetParametersResult(successful=True)
+
+    def _refusing_bad_transitions(self, change_state: Callable[..., Any]) -> Callable[..., Any]:
+        """rclpy lets the process die when it is asked for a transition that its state lacks."""
+
+        def serve(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError:
+                self.get_logger().warning(
+                    f"lifecycle transition {request.transition.id} is not possible now; "
+                    "under a lifecycle manager, set autostart to false"
+                )
+                response.success = False
+                return response
+
+        return serve

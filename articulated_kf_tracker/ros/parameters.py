@@ -1,0 +1,65 @@
+"""The node's ROS parameters, all derived from settings.py."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.node import Node
+from rclpy.parameter import Parameter as RosParameter
+
+from articulated_kf_tracker.offline.parameters import read_parameters
+from articulated_kf_tracker.settings import PARAMETERS, Parameter, Settings
+
+_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+def declare(node: Node, files: Sequence[Path]) -> Settings:
+    """Declare every parameter with its value from the files, in order, and then from `-p`.
+
+    The files are read here and not by rcl, which silently skips a section that misses the node's
+    namespace, and so that `track` and the node agree on what a file means.
+    """
+    values: dict[str, object] = {}
+    full_name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
+    for path in files:
+        values.update(read_parameters(path, full_name, sim_time=True))
+    # rclpy has no public view of overrides that match no declaration, and those are the misspelt.
+    values.update({name: given.value for name, given in node._parameter_overrides.items()})
+    settings = Settings().updated(_ours(values))
+    if "use_sim_time" in values:
+        node.set_parameters([RosParameter("use_sim_time", value=values["use_sim_time"])])
+    for name, parameter in PARAMETERS.items():
+        node.declare_parameter(name, settings.get(name), _describe(parameter), ignore_override=True)
+    return settings
+
+
+def changed(settings: Settings, changes: Sequence[RosParameter]) -> Settings:
+    """Return the settings after a change at run time, or raise InputError."""
+    return settings.updated(_ours({change.name: change.value for change in changes}))
+
+
+def _ours(values: dict[str, object]) -> dict[str, object]:
+    return {
+        name: value for name, value in values.items() if name.partition(".")[0] not in _OWNED_BY_ROS
+    }
+
+
+def _describe(parameter: Parameter) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=parameter.description + (f" [{parameter.unit}]" if parameter.unit else ""),
+        additional_constraints=", ".join(parameter.choices),
+        read_only=not parameter.live,
+        # So that 2 passes for 2.0. `Settings.updated` checks the type in its place.
+        dynamic_typing=not isinstance(parameter.default, bool),
+    )
+    if parameter.limits is not None:
+        low, high = parameter.limits
+        if isinstance(parameter.default, float):
+            limits = FloatingPointRange(from_value=float(low), to_value=float(high))
+            descriptor.floating_point_range = [limits]
+        else:
+            whole = IntegerRange(from_value=int(low), to_value=int(high), step=1)
+            descriptor.integer_range = [whole]
+    return descriptor

@@ -1,0 +1,141 @@
+"""The other side of the node, for the demo, the tests and the benchmark: a vehicle's topics."""
+
+from __future__ import annotations
+
+import signal
+import subprocess
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
+
+from articulated_kf_tracker.messages.common import header
+from articulated_kf_tracker.messages.outputs import OUTPUT_TYPES, image_message
+from articulated_kf_tracker.offline.parameters import NODE_NAME
+from articulated_kf_tracker.records import Calibration, Image, Velocity
+from articulated_kf_tracker.ros.factory import make, message_class
+from articulated_kf_tracker.ros.inlet import Received
+
+CAMERA_FRAME = "camera_optical"
+
+_EXIT_WAIT_S = 15.0
+
+
+class Rig:
+    """Publishes a camera and an odometer, and keeps what the tracker answers."""
+
+    def __init__(self, namespace: str = "/", domain_id: int | None = None) -> None:
+        self._context = Context()
+        rclpy.init(args=[], context=self._context, domain_id=domain_id)
+        self.node = rclpy.create_node("vehicle", namespace=namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self.publishers: dict[str, Any] = {}
+        self.heard: dict[str, list[Received]] = defaultdict(list)
+        self._subscriptions: list[Any] = []
+
+    def advertise(self, topic: str, type_name: str, qos: QoSProfile | int = 10) -> None:
+        """Publish `topic` from now on, in place of any earlier publisher of it."""
+        self.withdraw(topic)
+        self.publishers[topic] = self.node.create_publisher(message_class(type_name), topic, qos)
+
+    def advertise_vehicle(self) -> None:
+        """Advertise the three topics of `send`."""
+        self.advertise("image", "sensor_msgs/msg/Image")
+        self.advertise("camera_info", "sensor_msgs/msg/CameraInfo")
+        self.advertise("velocity", "geometry_msgs/msg/TwistStamped")
+
+    def withdraw(self, topic: str) -> None:
+        """Stop publishing `topic`."""
+        if topic in self.publishers:
+            self.node.destroy_publisher(self.publishers.pop(topic))
+
+    def listen(self, name: str, type_name: str = "") -> None:
+        """Collect in `heard[name]` one of the tracker's outputs, or with its type any topic."""
+        self._subscriptions.append(
+            self.node.create_subscription(
+                message_class(type_name or OUTPUT_TYPES[name]),
+                name if type_name else f"{NODE_NAME}/{name}",
+                lambda message: self.heard[name].append(Received(message, time.monotonic())),
+                100,
+            )
+        )
+
+    def is_connected(self) -> bool:
+        """Return whether every topic of this side has someone at its other end."""
+        read = (publisher.get_subscription_count() for publisher in self.publishers.values())
+        written = (self.node.count_publishers(each.topic_name) for each in self._subscriptions)
+        return all(read) and all(written)
+
+    def send(
+        self, stamp_ns: int, image: Image | None, calibration: Calibration, velocity: Velocity
+    ) -> None:
+        """Publish one moment of a drive."""
+        head = header(make, stamp_ns, CAMERA_FRAME)
+        self.publishers["camera_info"].publish(camera_info(head, calibration))
+        stamped = make("geometry_msgs/msg/TwistStamped", twist=twist(velocity))
+        stamped.header.stamp = head.stamp
+        self.publishers["velocity"].publish(stamped)
+        if image is not None:
+            self.publishers["image"].publish(image_message(make, head, image))
+
+    def wait(self, seconds: float, until: Callable[[], object] = lambda: False) -> bool:
+        """Receive for that long, or until the condition holds. Return whether it does."""
+        end_s = time.monotonic() + seconds
+        while not until():
+            left_s = end_s - time.monotonic()
+            self._executor.spin_once(timeout_sec=min(max(left_s, 0.0), 0.05))
+            if left_s <= 0:
+                return bool(until())
+        return True
+
+    def close(self) -> None:
+        """Leave the ROS graph."""
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.shutdown()
+
+
+def camera_info(head: Any, calibration: Calibration) -> Any:
+    """Return the CameraInfo of a calibration."""
+    c = calibration
+    return make(
+        "sensor_msgs/msg/CameraInfo",
+        header=head,
+        width=c.width,
+        height=c.height,
+        distortion_model=c.model,
+        d=list(c.distortion),
+        k=[float(value) for value in (c.fx, 0, c.cx, 0, c.fy, c.cy, 0, 0, 1)],
+    )
+
+
+def twist(velocity: Velocity) -> Any:
+    """Return the Twist of a velocity."""
+    message = make("geometry_msgs/msg/Twist")
+    message.linear.x, message.linear.y = float(velocity.forward), float(velocity.left)
+    message.angular.z = float(velocity.yaw_rate)
+    return message
+
+
+@contextmanager
+def running(command: Sequence[str], log: Path) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a node in another process, and end it as Ctrl-C would."""
+    with log.open("wb") as file:
+        process = subprocess.Popen(command, stdout=file, stderr=subprocess.STDOUT)
+    try:
+        yield process
+    finally:
+        process.send_signal(signal.SIGINT)
+        try:
+            process.wait(_EXIT_WAIT_S)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
