@@ -13,19 +13,19 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
 
 LEAST_PROBABILITY = 1e-6
 """No model dies for good: later evidence can bring it back."""
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def mix(X: Array, P: Array, mu: Array, switching: Array) -> None:
     """Restart each model j from all models i, weighted by mu[i] · switching[i, j]."""
     targets, models, n = X.shape
-    new_X, new_P, new_mu = np.empty((models, n)), np.empty((models, n, n)), np.empty(models)
+    new_X, new_P, new_mu = np.zeros((models, n)), np.zeros((models, n, n)), np.zeros(models)
     for t in range(targets):
         new_X.fill(0.0)
         new_P.fill(0.0)
@@ -53,11 +53,11 @@ def mix(X: Array, P: Array, mu: Array, switching: Array) -> None:
                     P[t, j, a, b] = new_P[j, a, b]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def predict(X: Array, P: Array, A: Array, Q: Array) -> None:
     """X' = A X and P' = A P Aᵀ + Q, with one A and one Q for each model. Zeros of A are skipped."""
     targets, models, n = X.shape
-    AX, AP = np.empty(n), np.empty((n, n))
+    AX, AP = np.zeros(n), np.zeros((n, n))
     for t in range(targets):
         for m in range(models):
             AX.fill(0.0)
@@ -78,7 +78,7 @@ def predict(X: Array, P: Array, A: Array, Q: Array) -> None:
                             P[t, m, a, b] += A[m, a, k] * AP[b, k]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def correct(X: Array, P: Array, mu: Array, Y: Array, C: Array, R: Array, outlier: float) -> None:
     """Take in independent measurements Y[t, r] = C[t, r] · X + noise of variance R[t, r].
 
@@ -86,7 +86,7 @@ def correct(X: Array, P: Array, mu: Array, Y: Array, C: Array, R: Array, outlier
     as by Huber, so that one wild measurement neither throws the state nor decides the model.
     """
     targets, models, n = X.shape
-    PC, log_mu = np.empty(n), np.empty(models)
+    PC, log_mu = np.zeros(n), np.zeros(models)
     for t in range(targets):
         for m in range(models):
             log_mu[m] = math.log(mu[t, m])
@@ -120,8 +120,18 @@ def correct(X: Array, P: Array, mu: Array, Y: Array, C: Array, R: Array, outlier
             mu[t, m] /= total
 
 
+@kernel
 def combine(X: Array, P: Array, mu: Array) -> tuple[Array, Array]:
     """Return each target's mean and covariance over its models."""
-    mean = np.einsum("tm,tma->ta", mu, X)
-    apart = X - mean[:, None]
-    return mean, np.einsum("tm,tmab->tab", mu, P + apart[..., :, None] * apart[..., None, :])
+    targets, models, n = X.shape
+    mean, covariance = np.zeros((targets, n)), np.zeros((targets, n, n))
+    for t in range(targets):
+        for m in range(models):
+            for a in range(n):
+                mean[t, a] += mu[t, m] * X[t, m, a]
+        for m in range(models):
+            for a in range(n):
+                for b in range(n):
+                    spread = (X[t, m, a] - mean[t, a]) * (X[t, m, b] - mean[t, b])
+                    covariance[t, a, b] += mu[t, m] * (P[t, m, a, b] + spread)
+    return mean, covariance

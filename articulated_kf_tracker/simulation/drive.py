@@ -214,7 +214,7 @@ def _posed(
     walked = math.dist(place, walker.position_at(0.0)) / walker.stature_m
     underway = min(time_s - walker.start_s, walker.stop_s - time_s) / 0.3
     stride = min(math.hypot(*walker.velocity) / 1.5, 1.2) * min(max(underway, 0), 1)
-    heading = math.atan2(*walker.velocity[::-1]) if any(walker.velocity) else 2.4
+    heading = math.atan2(*walker.velocity[::-1]) if any(walker.velocity) else 2.8
     x, y = place - camera.position[:2]
     return figure.pose(phase + math.tau * walked / 0.82, stride), heading - math.atan2(y, x)
 

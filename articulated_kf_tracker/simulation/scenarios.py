@@ -82,7 +82,7 @@ class Scenario:
 
 def road_pose(curvature: float, way_m: float, left_m: float = 0.0) -> Array:
     """Return x, y and heading of the place `way_m` along the vehicle's line and `left_m` off it."""
-    x, y, heading = vehicle.poses_after(Velocity(1.0, 0.0, curvature), np.array([way_m]))[0]
+    x, y, heading = vehicle.pose_after(Velocity(1.0, 0.0, curvature), way_m)
     return np.array([x - left_m * math.sin(heading), y + left_m * math.cos(heading), heading])
 
 

@@ -88,31 +88,35 @@ class Street:
     def render(self, camera: Camera, people: Sequence[Panel]) -> Image:
         """Return the view of a camera whose mount is given in the street's frame."""
         lens = camera.calibration
-        rows = np.stack([np.full(lens.height, lens.cx), np.arange(lens.height)], axis=-1)
-        height = np.clip(3 * camera.rays(rows)[:, 2:], 0, 1)
-        sky = (height * _SKY + (1 - height) * _HAZE).astype(np.uint8)[:, None]
-        image = np.asarray(cv2.repeat(sky, 1, lens.width), np.uint8)
+        rows = (lens.cy - np.arange(lens.height)[:, None]) / lens.fy
+        height = np.clip(3 * (rows - camera.mount.pitch), 0, 1)
+        image = np.empty((lens.height, lens.width, 3), np.uint8)
+        for channel, sky in enumerate((height * _SKY + (1 - height) * _HAZE).astype(np.uint8).T):
+            image[:, :, channel] = sky[:, None]
         trees = [(self._tree, facing(camera.position, place, 6.5)) for place in self._trees]
+        matrix = np.array([[lens.fx, 0, lens.cx - 0.5], [0, lens.fy, lens.cy - 0.5], [0, 0, 1]])
         for layer in (self._road, self._houses, [*trees, *self._cars, *people]):
-            ranges = [math.dist(corners[2:].mean(axis=0), camera.position) for _, corners in layer]
+            corners = np.array([panel[1] for panel in layer]) - camera.position
+            ranges = np.hypot(*corners.mean(axis=1)[:, :2].T)
+            seen = corners @ camera.optical_to_base @ matrix.T
+            beside = (seen[..., 0] < 0).all(axis=1)
+            beside |= (seen[..., 0] > lens.width * seen[..., 2]).all(axis=1)
             for index in np.argsort(ranges)[::-1]:
-                if ranges[index] < _SIGHT_M:
-                    _paint(image, camera, *layer[index], haze=(ranges[index] / _SIGHT_M) ** 2)
+                if ranges[index] < _SIGHT_M and not beside[index]:
+                    _paint(image, layer[index][0], seen[index], (ranges[index] / _SIGHT_M) ** 2)
         return image
 
 
-def _paint(image: Image, camera: Camera, texture: Texture, corners: Array, haze: float) -> None:
-    lens = camera.calibration
-    matrix = np.array([[lens.fx, 0, lens.cx - 0.5], [0, lens.fy, lens.cy - 0.5], [0, 0, 1]])
-    seen = (corners - camera.position) @ camera.optical_to_base @ matrix.T
-    outline = _in_front(seen)
+def _paint(image: Image, texture: Texture, seen: Array, haze: float) -> None:
+    """Paint a panel whose corners are `seen` at these homogeneous pixels."""
+    flat = seen[:, :2] / np.maximum(seen[:, 2:], _NEAR_M)
+    outline = flat if seen[:, 2].min() >= _NEAR_M else _in_front(seen)
     if len(outline) < 3:
         return
     low = np.maximum(np.floor(outline.min(axis=0)), 0).astype(int)
-    high = np.minimum(np.ceil(outline.max(axis=0)) + 1, (lens.width, lens.height)).astype(int)
+    high = np.minimum(np.ceil(outline.max(axis=0)) + 1, image.shape[1::-1]).astype(int)
     if (high <= low).any():
         return
-    flat = seen[:, :2] / np.maximum(seen[:, 2:], _NEAR_M)
     picture = texture.at_most(math.dist(flat[2], flat[3]), math.dist(flat[0], flat[3]))
     rows, columns = picture.shape[:2]
     across, down = (seen[2] - seen[3]) / columns, (seen[3] - seen[0]) / rows
@@ -120,14 +124,16 @@ def _paint(image: Image, camera: Camera, texture: Texture, corners: Array, haze:
     to_image[:2] -= low[:, None] * to_image[2]
     target = image[low[1] : high[1], low[0] : high[0]]
     size, cut_out = target.shape[1::-1], picture.shape[2] == 4
-    border = cv2.BORDER_CONSTANT if cut_out else cv2.BORDER_REFLECT
+    border = cv2.BORDER_CONSTANT if cut_out else cv2.BORDER_REPLICATE
     warped = cv2.warpPerspective(picture, to_image, size, borderMode=border)
     if cut_out:
-        cover = warped[..., 3:] * np.float32((1 - haze) / 255)
-        target[:] = np.minimum(target * (1 - cover) + warped[..., :3] * np.float32(1 - haze), 255)
+        cover = cv2.cvtColor(warped[..., 3], cv2.COLOR_GRAY2BGR)
+        hidden = cv2.multiply(target, cover, scale=(1 - haze) / 255)
+        colours = cv2.cvtColor(warped, cv2.COLOR_BGRA2BGR)
+        target[:] = cv2.addWeighted(target - hidden, 1, colours, 1 - haze, 0)
         return
     if haze > 0.02:
-        warped = cv2.transform(warped, np.c_[(1 - haze) * np.eye(3), haze * np.array(_HAZE)])
+        warped = cv2.convertScaleAbs(warped, alpha=1 - haze, beta=haze * _HAZE[1])
     mask = np.zeros(target.shape[:2], np.uint8)
     cv2.fillConvexPoly(mask, np.round((outline - low) * 16).astype(np.int32), (1,), shift=4)
     cv2.copyTo(warped, mask, target)

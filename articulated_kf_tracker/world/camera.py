@@ -7,9 +7,13 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array, Calibration, Mount
 
 _OPTICAL_TO_BODY = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
+
+Lens = tuple[Array, Array, Array, Array]
+"""For kernels: (fx, fy, cx, cy, p1, p2), the turn from optical to base axes, angles and radii."""
 
 
 class Camera:
@@ -17,48 +21,18 @@ class Camera:
 
     def __init__(self, calibration: Calibration, mount: Mount) -> None:
         self.calibration, self.mount = calibration, mount
-        self.position = np.array([mount.x, mount.y, mount.z])
+        self.position = np.array([mount.x, mount.y, mount.z], float)
         body = Rotation.from_euler("xyz", [mount.roll, mount.pitch, mount.yaw]).as_matrix()
         self.optical_to_base: Array = body @ _OPTICAL_TO_BODY
-        self._focal = np.array([calibration.fx, calibration.fy])
-        self._centre = np.array([calibration.cx, calibration.cy])
-        fisheye = calibration.model == "equidistant"
-        k = (*calibration.distortion, *[0.0] * 8)
-        self._pinhole = not fisheye and not any(k)
-        self._tangential = (0.0, 0.0) if fisheye else k[2:4]
-        self._angles, self._radii = _radial_curve(k, fisheye)
-
-    def rays(self, pixels: Array) -> Array:
-        """Return the directions, of any length, in which pixels (... × 2) look."""
-        seen = (pixels - self._centre) / self._focal
-        optical = np.ones((*seen.shape[:-1], 3))
-        if self._pinhole:
-            optical[..., :2] = seen
-            return optical @ self.optical_to_base.T
-        radial = seen
-        for _ in range(4 if any(self._tangential) else 1):
-            radius = np.hypot(radial[..., :1], radial[..., 1:]) + 1e-12
-            angle = np.interp(radius, self._radii, self._angles)
-            outward = radial / radius
-            radial = seen - self._decentring(outward * np.tan(angle))
-        optical[..., :2], optical[..., 2:] = outward * np.sin(angle), np.cos(angle)
-        return optical @ self.optical_to_base.T
-
-    def pixels(self, rays: Array) -> Array:
-        """Return where directions (... × 3) are seen: NaN for those that the lens cannot image."""
-        optical = rays @ self.optical_to_base
-        across, depth = optical[..., :2], optical[..., 2:]
-        if self._pinhole:
-            return across / np.where(depth > 1e-9, depth, np.nan) * self._focal + self._centre
-        length = np.hypot(across[..., :1], across[..., 1:]) + 1e-12
-        angle, outward = np.arctan2(length, depth), across / length
-        radius = np.interp(angle, self._angles, self._radii, right=np.nan)
-        seen = outward * radius + self._decentring(outward * np.tan(angle))
-        return seen * self._focal + self._centre
+        c, fisheye = calibration, calibration.model == "equidistant"
+        k = (*c.distortion, *[0.0] * 8)
+        numbers = np.array([c.fx, c.fy, c.cx, c.cy, *((0, 0) if fisheye else k[2:4])], float)
+        self.lens: Lens = (numbers, self.optical_to_base, *_radial_curve(k, fisheye))
 
     def project(self, points: Array) -> Array:
-        """Return the pixels of points (... × 3) in the base frame."""
-        return self.pixels(points - self.position)
+        """Return the pixels of points (... × 3) in the base frame; NaN beyond the lens's field."""
+        rays = (points - self.position).reshape(-1, 3).tolist()
+        return np.array([pixel_of(self.lens, *ray) for ray in rays]).reshape(*points.shape[:-1], 2)
 
     def sees(self, points: Array) -> Array:
         """Return which points (... × 3) in the base frame fall inside the image."""
@@ -66,13 +40,55 @@ class Camera:
         size = (self.calibration.width, self.calibration.height)
         return ((pixels >= 0) & (pixels <= size)).all(axis=-1)
 
-    def _decentring(self, ideal: Array) -> Array | float:
-        p1, p2 = self._tangential
-        if not (p1 or p2):
-            return 0.0
-        weights = np.array([p2, p1])
-        squared = (ideal**2).sum(axis=-1, keepdims=True)
-        return 2 * ideal * (ideal @ weights)[..., None] + squared * weights
+
+@kernel
+def ray_of(lens: Lens, u: float, v: float) -> tuple[float, float, float]:
+    """Return the unit direction, in the base frame, in which a pixel looks."""
+    k, turn, angles, radii = lens
+    seen_x, seen_y = (u - k[2]) / k[0], (v - k[3]) / k[1]
+    x, y, dx, dy, angle = 0.0, 0.0, 0.0, 0.0, 0.0
+    for _ in range(6 if k[4] or k[5] else 1):
+        radius = math.hypot(seen_x - dx, seen_y - dy) + 1e-12
+        x, y = (seen_x - dx) / radius, (seen_y - dy) / radius
+        angle = _look_up(radius, radii, angles)
+        dx, dy = _decentring(x * math.tan(angle), y * math.tan(angle), k[4], k[5])
+    x, y, z = x * math.sin(angle), y * math.sin(angle), math.cos(angle)
+    return (
+        turn[0, 0] * x + turn[0, 1] * y + turn[0, 2] * z,
+        turn[1, 0] * x + turn[1, 1] * y + turn[1, 2] * z,
+        turn[2, 0] * x + turn[2, 1] * y + turn[2, 2] * z,
+    )
+
+
+@kernel
+def pixel_of(lens: Lens, forward: float, left: float, up: float) -> tuple[float, float]:
+    """Return where a direction in the base frame is seen, or NaN if the lens cannot image it."""
+    k, turn, angles, radii = lens
+    x = turn[0, 0] * forward + turn[1, 0] * left + turn[2, 0] * up
+    y = turn[0, 1] * forward + turn[1, 1] * left + turn[2, 1] * up
+    length = math.hypot(x, y) + 1e-12
+    angle = math.atan2(length, turn[0, 2] * forward + turn[1, 2] * left + turn[2, 2] * up)
+    if not angle <= angles[-1]:
+        return math.nan, math.nan
+    x, y, radius = x / length, y / length, _look_up(angle, angles, radii)
+    dx, dy = _decentring(x * math.tan(angle), y * math.tan(angle), k[4], k[5])
+    return (x * radius + dx) * k[0] + k[2], (y * radius + dy) * k[1] + k[3]
+
+
+@kernel
+def _decentring(x: float, y: float, p1: float, p2: float) -> tuple[float, float]:
+    return 2 * p1 * x * y + p2 * (3 * x * x + y * y), p1 * (x * x + 3 * y * y) + 2 * p2 * x * y
+
+
+@kernel
+def _look_up(key: float, keys: Array, values: Array) -> float:
+    """Interpolate in a rising table. Unlike np.interp this compiles in no time."""
+    low, high = 0, len(keys) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if keys[middle] <= key else (low, middle)
+    share = min((key - keys[low]) / (keys[high] - keys[low]), 1.0)
+    return values[low] + share * (values[high] - values[low])
 
 
 def _radial_curve(k: tuple[float, ...], fisheye: bool) -> tuple[Array, Array]:
@@ -88,5 +104,5 @@ def _radial_curve(k: tuple[float, ...], fisheye: bool) -> tuple[Array, Array]:
         r = np.tan(angles)
         radii = r * np.polyval([k[4], k[1], k[0], 1], r**2) / np.polyval([*k[7:4:-1], 1], r**2)
     falling = np.flatnonzero(~(np.diff(radii) > 0))
-    end = falling[0] + 1 if len(falling) else len(radii)
+    end = max(falling[0] + 1, 2) if len(falling) else len(radii)
     return angles[:end], radii[:end]

@@ -1,8 +1,9 @@
 """The ground's tilt against the vehicle, learnt from everyone in view and everyone before them.
 
-Each person's filter holds the slope along its own line of sight. Here those are joined into one
-plane by expectation propagation: a person is told what the *others* show, so that a child taken
-for an adult on a hill cannot confirm that hill by themselves. The cost is linear in people.
+Each person's filter holds the slope along its own line of sight, under a wide prior. Here those
+are joined into one plane by expectation propagation: a person is told what the *others* show, so
+that a child taken for an adult on a hill cannot confirm that hill alone. The cost is linear in
+people. Beside the plane stands the likelier case that the ground is simply level.
 """
 
 from __future__ import annotations
@@ -11,57 +12,110 @@ import math
 
 import numpy as np
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
+from articulated_kf_tracker.world import state
+from articulated_kf_tracker.world.state import SLOPE
 
-TILT_SPREAD = 0.02
+TILT_SPREAD = 0.025
 """Of the plane's rise per run along each axis: a mount that is a degree off, and a mild hill."""
 LOCAL_SPREAD = 0.008
 """How far one person's slope departs from the plane."""
+LEVEL_ODDS, LEVEL_SPREAD = 1.0, 0.006
 MEMORY_M = 60.0
 """The way after which little is left of what departed people showed."""
 
 
 class Ground:
-    """A plane through the point below the camera, in information form."""
+    """A plane through the point below the camera.
+
+    What is known of it is five numbers in information form, which add up: the precision's xx, xy
+    and yy, and precision × tilt. A person's *testimony* is their share of that sum.
+    """
 
     def __init__(self) -> None:
-        self._information = np.eye(2) / TILT_SPREAD**2
-        self._pull = np.zeros(2)
+        self._memory = np.zeros(5)
 
     def advance(self, way_m: float) -> None:
-        """Forget in proportion to the way driven."""
-        kept = math.exp(-way_m / MEMORY_M)
-        covariance = _inverse(self._information)
-        tilt = kept * covariance @ self._pull
-        self._information = _inverse(
-            kept**2 * covariance + (1 - kept**2) * TILT_SPREAD**2 * np.eye(2)
+        """Let the tilt wander with the way driven."""
+        wander = 2 * TILT_SPREAD**2 * way_m / MEMORY_M
+        self._memory /= 1 + wander * (self._memory[0] + self._memory[2]) + way_m / MEMORY_M
+
+    def keep(self, testimony: Array) -> None:
+        """Keep the testimony of people who are leaving."""
+        self._memory += testimony.sum(axis=0)
+
+    def narrow(self, X: Array, P: Array, mu: Array, testimony: Array) -> tuple[Array, Array]:
+        """Return the models' probabilities and slopes in the light of the others' testimony.
+
+        The slopes are people × models × (mean, variance). `testimony` is renewed in place.
+        """
+        spreads = TILT_SPREAD, LOCAL_SPREAD, LEVEL_SPREAD, LEVEL_ODDS, state.SLOPE_SPREAD
+        return _narrow(X, P, mu, testimony, self._memory + testimony.sum(axis=0), spreads)
+
+
+@kernel
+def _narrow(
+    X: Array, P: Array, mu: Array, testimony: Array, everyone: Array, spreads: tuple[float, ...]
+) -> tuple[Array, Array]:
+    tilt_spread, local_spread, level_spread, level_odds, assumed = spreads
+    people, models = mu.shape
+    weights, slopes = np.zeros((people, models)), np.zeros((people, models, 2))
+    for i in range(people):
+        bearing = math.atan2(X[i, 0, 1], X[i, 0, 0])
+        cos, sin = math.cos(bearing), math.sin(bearing)
+        xx = everyone[0] - testimony[i, 0] + tilt_spread**-2
+        xy = everyone[1] - testimony[i, 1]
+        yy = everyone[2] - testimony[i, 2] + tilt_spread**-2
+        x, y = (yy * cos - xy * sin) / (xx * yy - xy**2), (xx * sin - xy * cos) / (xx * yy - xy**2)
+        told = x * (everyone[3] - testimony[i, 3]) + y * (everyone[4] - testimony[i, 4])
+        doubt = x * cos + y * sin + local_spread**2
+        odds = level_odds * _density(told, doubt) / _density(0.0, tilt_spread**2 + local_spread**2)
+        total, tilted, first, second = 0.0, 0.0, 0.0, 0.0
+        for m in range(models):
+            own, variance = X[i, m, SLOPE], P[i, m, SLOPE, SLOPE]
+            a, mean_a, variance_a = _exchanged(own, variance, assumed**2, told, doubt)
+            b, mean_b, variance_b = _exchanged(own, variance, assumed**2, 0.0, level_spread**2)
+            share = a / (a + odds * b)
+            weights[i, m] = mu[i, m] * (a + odds * b)
+            slopes[i, m, 0] = share * mean_a + (1 - share) * mean_b
+            slopes[i, m, 1] = variance_b + share * (
+                variance_a - variance_b + (1 - share) * (mean_a - mean_b) ** 2
+            )
+            total += weights[i, m]
+            tilted += mu[i, m] * a
+            first += mu[i, m] * a * mean_a
+            second += mu[i, m] * a * (variance_a + mean_a**2)
+        for m in range(models):
+            weights[i, m] /= total
+        mean = first / tilted
+        precision = max(1 / max(second / tilted - mean**2, 1e-10) - 1 / doubt, 0.0)
+        pull = mean * (precision + 1 / doubt) - told / doubt
+        added = (
+            precision * cos**2,
+            precision * cos * sin,
+            precision * sin**2,
+            pull * cos,
+            pull * sin,
         )
-        self._pull = self._information @ tilt
-
-    def keep(self, directions: Array, testimony: Array) -> None:
-        """Keep the testimony (precision, precision × slope) of people who are leaving."""
-        self._information, self._pull = self._with(directions, testimony)
-
-    def expected(self, directions: Array, testimony: Array) -> tuple[Array, Array]:
-        """Return the mean and variance of each person's slope, from all testimony but their own."""
-        information, pull = self._with(directions, testimony)
-        leverage = directions @ _inverse(information)
-        variance, mean = (leverage * directions).sum(axis=1), leverage @ pull
-        others = 1 / (1 / variance - testimony[:, 0])
-        return (mean / variance - testimony[:, 1]) * others, others + LOCAL_SPREAD**2
-
-    def _with(self, directions: Array, testimony: Array) -> tuple[Array, Array]:
-        information = self._information + (directions.T * testimony[:, 0]) @ directions
-        return information, self._pull + testimony[:, 1] @ directions
+        for k in range(5):
+            # Half a step a frame: people who all answer each other at once would overshoot.
+            testimony[i, k] += (added[k] / (1 + precision * local_spread**2) - testimony[i, k]) / 2
+    return weights, slopes
 
 
-def testimony(expected: tuple[Array, Array], mean: Array, variance: Array) -> Array:
-    """Return what people add to the plane, from their slopes before and after their own boxes."""
-    precision = np.maximum(1 / variance - 1 / expected[1], 0.0)
-    pull = mean * (precision + 1 / expected[1]) - expected[0] / expected[1]
-    return np.array([precision, pull]).T / (1 + precision * LOCAL_SPREAD**2)[:, None]
+@kernel
+def _exchanged(
+    mean: float, variance: float, old_variance: float, new_mean: float, new_variance: float
+) -> tuple[float, float, float]:
+    """Return the evidence, mean and variance of a posterior whose zero-mean prior is exchanged."""
+    precision = max(1 / variance - 1 / old_variance, 0.0) + 1 / new_variance
+    pull = mean / variance + new_mean / new_variance
+    exponent = (pull**2 / precision - mean**2 / variance - new_mean**2 / new_variance) / 2
+    evidence = math.exp(min(exponent, 200.0)) / math.sqrt(precision * variance * new_variance)
+    return evidence + 1e-200, pull / precision, 1 / precision
 
 
-def _inverse(matrix: Array) -> Array:
-    (a, b), (c, d) = matrix.tolist()
-    return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
+@kernel
+def _density(value: float, variance: float) -> float:
+    return math.exp(-(value**2) / variance / 2) / math.sqrt(variance)

@@ -6,16 +6,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
 from articulated_kf_tracker.world.people import Estimates
 
 BODY_RADIUS_M = 0.25
-_STEPS = 10
+SOON_S = 1.8
+FLANK_M = 1.0
+"""Further behind the leading edge, someone who walks into the side is not the vehicle's doing."""
+_STEPS = 8
 _LEAST_WEIGHT = 0.01
 
 
@@ -30,45 +33,49 @@ def _even_normal_sample(count: int) -> Array:
 _SAMPLE = _even_normal_sample(67)
 
 
-class Meetings(NamedTuple):
-    """Probabilities for each person, if they and the vehicle keep their velocities."""
+class Meeting(NamedTuple):
+    """One person's probabilities, if they and the vehicle keep their velocities."""
 
-    near: Array
+    near: float
     """Of coming within the margin before the horizon."""
-    hit: Array
+    soon: float
+    """Of that within `SOON_S`."""
+    hit: float
     """Of being struck before the vehicle could stop."""
-    in_zone: Array
-    """Of being in the zone now, and not out of it before the vehicle is there."""
-    time_s: Array
+    in_zone: float
+    """Of being in the zone now, and not on their way out of it before the vehicle is there."""
+    time_s: float
     """The mean time to the meeting, where there is one; else NaN."""
 
 
-def meetings(people: Estimates, settings: Settings, velocity: Velocity) -> Meetings:
+def meetings(people: Estimates, settings: Settings, velocity: Velocity) -> list[Meeting]:
     """Compare everyone's paths with the vehicle's."""
     risk = settings.risk
     sweep_s = vehicle.sweep_time_s(settings, velocity)
     horizon_s = max(risk.horizon_s, sweep_s)
     stop_s = min(risk.reaction_s + vehicle.braking_time_s(settings, velocity), horizon_s)
-    times = np.linspace(0, horizon_s, _STEPS + 1)
-    x, y, heading = vehicle.poses_after(velocity, times).T
-    path = np.array([times, x, y, np.cos(heading), np.sin(heading)]).T.copy()
-    body = (settings.vehicle.front, settings.vehicle.rear, settings.vehicle.width / 2)
+    path = []
+    for step in range(_STEPS + 1):
+        time_s = horizon_s * step / _STEPS
+        x, y, heading = vehicle.pose_after(velocity, time_s)
+        path.append((time_s, x, y, math.cos(heading), math.sin(heading)))
     moving = vehicle.fastest_speed(settings, velocity) > 0.05
-    return Meetings(
-        *_count(
-            people.weights,
-            people.means,
-            people.covariances,
-            _SAMPLE,
-            path,
-            (float(body[0]), float(body[1]), float(body[2])),
-            (float(risk.margin), float(min(risk.margin, BODY_RADIUS_M))),
-            (float(sweep_s), float(stop_s) if moving else -1.0),
-        )
+    own, soon_s = settings.vehicle, SOON_S * min(risk.horizon_s / 2.5, 1)
+    found = _count(
+        people.weights,
+        people.means,
+        people.covariances,
+        _SAMPLE,
+        np.array(path),
+        (own.front, own.rear, own.width / 2),
+        (float(velocity.forward), float(velocity.left), float(velocity.yaw_rate)),
+        (risk.margin, min(risk.margin, BODY_RADIUS_M)),
+        (sweep_s, stop_s if moving else -1.0, soon_s if moving else -1.0),
     )
+    return [Meeting(*row) for row in found.tolist()]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _count(
     weights: Array,
     means: Array,
@@ -76,64 +83,100 @@ def _count(
     sample: Array,
     path: Array,
     body: tuple[float, float, float],
+    twist: tuple[float, float, float],
     margins: tuple[float, float],
-    limits_s: tuple[float, float],
-) -> tuple[Array, Array, Array, Array]:
+    limits_s: tuple[float, float, float],
+) -> Array:
+    """Return a `Meeting` a row."""
     people, models = weights.shape
-    near, hit, in_zone = np.zeros(people), np.zeros(people), np.zeros(people)
-    time_s, root, drawn = np.zeros(people), np.zeros((4, 4)), np.empty(4)
-    sweep_s, stop_s = limits_s
+    found, root, drawn = np.zeros((people, 5)), np.zeros((4, 4)), np.zeros(4)
+    (margin, radius), (sweep_s, stop_s, soon_s) = margins, limits_s
     for i in range(people):
-        timed = 0.0
         for m in range(models):
-            mean, covariance = means[i, m], covariances[i, m]
-            spread = math.sqrt(max(covariance[0, 0] + covariance[1, 1], 0.0))
-            spread += math.sqrt(max(covariance[2, 2] + covariance[3, 3], 0.0)) * path[-1, 0]
-            wide = margins[0] + 3 * spread
-            if weights[i, m] < _LEAST_WEIGHT or (
-                _first_contact(mean, 1.0, path, body, wide) == math.inf
-                and _first_contact(mean, 0.0, path, body, wide) == math.inf
-            ):
+            if weights[i, m] < _LEAST_WEIGHT:
                 continue
-            _cholesky(covariance, root)
+            _cholesky(covariances[i, m], root)
+            if _is_far(means[i, m], covariances[i, m], path, body, margin):
+                continue
             weight = weights[i, m] / len(sample)
             for s in range(len(sample)):
                 for a in range(4):
-                    drawn[a] = mean[a]
+                    drawn[a] = means[i, m, a]
                     for b in range(a + 1):
                         drawn[a] += root[a, b] * sample[s, b]
-                meets_s = _first_contact(drawn, 1.0, path, body, margins[0])
-                if meets_s < math.inf:
-                    near[i] += weight
-                    struck_s = _first_contact(drawn, 1.0, path, body, margins[1])
-                    hit[i] += weight * (struck_s <= stop_s)
-                    touch_s = _first_contact(drawn, 1.0, path, body, 0.0)
-                    time_s[i] += weight * (touch_s if touch_s < math.inf else meets_s)
-                    timed += weight
-                reached_s = _first_contact(drawn, 0.0, path, body, margins[0])
+                x, y, vx, vy = drawn[0], drawn[1], drawn[2], drawn[3]
+                meets_s, at_x, at_y = _contact(x, y, vx, vy, path, body, margin)
+                meets = meets_s < math.inf and not _on_flank(at_x, at_y, body, twist)
+                if meets:
+                    struck_s, at_x, at_y = _contact(x, y, vx, vy, path, body, radius)
+                    touch_s = _contact(x, y, vx, vy, path, body, 0.0)[0]
+                    found[i, 0] += weight
+                    found[i, 1] += weight * (meets_s <= soon_s)
+                    found[i, 2] += weight * (
+                        struck_s <= stop_s and not _on_flank(at_x, at_y, body, twist)
+                    )
+                    found[i, 4] += weight * (touch_s if touch_s < math.inf else meets_s)
+                reached_s = _contact(x, y, 0.0, 0.0, path, body, margin)[0]
                 if reached_s <= sweep_s:
-                    drawn[0] += drawn[2] * reached_s / 2
-                    drawn[1] += drawn[3] * reached_s / 2
-                    stays = _first_contact(drawn, 0.0, path, body, margins[0]) < math.inf
-                    in_zone[i] += weight * (stays or meets_s < math.inf)
-        time_s[i] = time_s[i] / timed if timed > 0 else math.nan
-    return near, hit, in_zone, time_s
+                    x, y = x + vx * reached_s / 2, y + vy * reached_s / 2
+                    stays = _contact(x, y, 0.0, 0.0, path, body, margin)[0] < math.inf
+                    found[i, 3] += weight * (meets or stays)
+        found[i, 4] = found[i, 4] / found[i, 0] if found[i, 0] > 0 else math.nan
+    return found
 
 
-@njit(cache=True, nogil=True)
-def _first_contact(
-    person: Array, pace: float, path: Array, body: tuple[float, float, float], margin: float
-) -> float:
-    """Return when a person, at `pace` times their velocity, enters the outline and margin.
+@kernel
+def _is_far(
+    mean: Array, covariance: Array, path: Array, body: tuple[float, float, float], margin: float
+) -> bool:
+    """Return whether three standard deviations along x or y keep someone from the whole path."""
+    for axis in range(2):
+        low, high = math.inf, -math.inf
+        for k in range(len(path)):
+            along, across = abs(path[k, 3 + axis]), abs(path[k, 4 - axis])
+            reach = along * (max(body[0], body[1]) + margin) + across * (body[2] + margin)
+            low, high = min(low, path[k, 1 + axis] - reach), max(high, path[k, 1 + axis] + reach)
+        way, time_s = mean[2 + axis] * path[-1, 0], path[-1, 0]
+        spread = math.sqrt(abs(covariance[axis, axis]))
+        spread += math.sqrt(abs(covariance[2 + axis, 2 + axis])) * time_s
+        if (
+            mean[axis] + min(way, 0) - 3 * spread > high
+            or mean[axis] + max(way, 0) + 3 * spread < low
+        ):
+            return True
+    return False
+
+
+@kernel
+def _on_flank(
+    x: float, y: float, body: tuple[float, float, float], twist: tuple[float, float, float]
+) -> bool:
+    """Return whether this place is beside or behind a vehicle that drives on and not into it."""
+    forward, left, yaw_rate = twist
+    behind_m = body[0] - x if forward > 0 else x + body[1]
+    closing = (left + yaw_rate * x) * math.copysign(1.0, y)
+    return abs(forward) > 0.2 and behind_m > min(FLANK_M, body[2]) and closing < 0.2
+
+
+@kernel
+def _contact(
+    x: float,
+    y: float,
+    vx: float,
+    vy: float,
+    path: Array,
+    body: tuple[float, float, float],
+    margin: float,
+) -> tuple[float, float, float]:
+    """Return when a person enters the outline and margin, and where in the vehicle's frame.
 
     Between two poses of the path their way is a straight line in the vehicle's frame, which is
     clipped against the rectangle, so that nobody slips through between steps.
     """
     front, rear, side = body[0] + margin, -body[1] - margin, body[2] + margin
-    x0, y0 = person[0], person[1]
+    x0, y0 = x, y
     for k in range(1, len(path)):
-        dx = person[0] + pace * person[2] * path[k, 0] - path[k, 1]
-        dy = person[1] + pace * person[3] * path[k, 0] - path[k, 2]
+        dx, dy = x + vx * path[k, 0] - path[k, 1], y + vy * path[k, 0] - path[k, 2]
         x1, y1 = path[k, 3] * dx + path[k, 4] * dy, path[k, 3] * dy - path[k, 4] * dx
         if not (
             min(x0, x1) > front or max(x0, x1) < rear or min(y0, y1) > side or max(y0, y1) < -side
@@ -144,12 +187,13 @@ def _first_contact(
                     a, b = (low - start) / way, (high - start) / way
                     enter, leave = max(enter, min(a, b)), min(leave, max(a, b))
             if enter <= leave:
-                return path[k - 1, 0] + enter * (path[k, 0] - path[k - 1, 0])
+                time_s = path[k - 1, 0] + enter * (path[k, 0] - path[k - 1, 0])
+                return time_s, x0 + enter * (x1 - x0), y0 + enter * (y1 - y0)
         x0, y0 = x1, y1
-    return math.inf
+    return math.inf, 0.0, 0.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _cholesky(covariance: Array, root: Array) -> None:
     """Factor a covariance that may be singular, as a standing person's velocity makes it."""
     for a in range(4):

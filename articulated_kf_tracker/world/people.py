@@ -4,39 +4,45 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.filtering import imm
-from articulated_kf_tracker.records import Array, Track, Velocity
-from articulated_kf_tracker.world import ground, ranging, state
+from articulated_kf_tracker.records import Array, Box, Track, Velocity
+from articulated_kf_tracker.settings import RangingSettings
+from articulated_kf_tracker.world import ranging, state
 from articulated_kf_tracker.world.camera import Camera
+from articulated_kf_tracker.world.ground import Ground
 from articulated_kf_tracker.world.state import DRIFT_ACROSS, DRIFT_ALONG, POSITION, SCALE, SLOPE
 
 OUTLIER = 2.5
 """Standard deviations beyond which a box counts for less."""
 FAIR_SCORE = 0.6
+"""A detection's errors grow as its score falls below this."""
+LEAST_ALIGNED = 0.3
+SAME_PERSON = 3.0
+"""Standard deviations within which a new track continues someone whom the tracker has lost."""
+FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M = 0.02, 0.004, 0.08
+"""Errors that no number of boxes averages out: shares of the range, and a body's vague middle."""
+_NO_BOX = (0.0, 0.0, 1.0, 1.0, math.inf)
 
 
-@dataclass(frozen=True)
-class Estimates:
+class Estimates(NamedTuple):
     """A mixture of Gaussians for each person, of x, y, vx and vy in the base frame, in metres."""
 
     ids: list[int]
     weights: Array
-    """People by models."""
+    """People by models: the adult's first, then as many for a child."""
     means: Array
     covariances: Array
     statures_m: Array
-    """People by models."""
-    unseen_s: Array
-    """Time since the tracker last reported each person."""
+    continued: dict[int, int]
+    """For a new id, the lost one that it takes over from."""
 
 
-@dataclass
-class _Rows:
+class _Rows(NamedTuple):
     """One row a person."""
 
     X: Array
@@ -44,124 +50,129 @@ class _Rows:
     mu: Array
     width: Array
     testimony: Array
-    unseen_s: Array
-    aligning: Array
-    """1 while the drift entries describe the tracker's box."""
 
-    def taken(self, rows: Sequence[int]) -> _Rows:
-        return _Rows(*(getattr(self, f.name)[list(rows)] for f in fields(self)))
-
-    def joined(self, other: _Rows) -> _Rows:
-        names = [f.name for f in fields(self)]
-        return _Rows(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+    def taken(self, rows: list[int]) -> _Rows:
+        return _Rows(*(column[rows] for column in self))
 
 
 class GroundFilter:
     """Follows the tracker's people on the ground, and goes on predicting them until `forget`."""
 
-    def __init__(self, camera: Camera, motions: tuple[str, ...], velocity_known: bool) -> None:
+    def __init__(self, camera: Camera, settings: RangingSettings, velocity_known: bool) -> None:
         self._camera = camera
-        self._dynamics = state.Dynamics(motions)
+        self._dynamics = state.Dynamics(settings)
         X, P, mu = self._dynamics.first(velocity_known)
-        width, zero = np.array([ranging.USUAL_WIDTH]), np.zeros(1)
-        self._newcomer = _Rows(X[None], P[None], mu[None], width, np.zeros((1, 2)), zero, zero)
+        width = np.array([ranging.USUAL_WIDTH])
+        self._newcomer = _Rows(X[None], P[None], mu[None], width, np.zeros((1, 5)))
         self._rows = self._newcomer.taken([])
         self._ids: list[int] = []
-        self._ground = ground.Ground()
+        self._aligning: set[int] = set()  # Those whose drift entries describe the tracker's box.
+        self._ground = Ground()
 
     def update(self, dt: float, velocity: Velocity, tracks: Sequence[Track]) -> Estimates:
         """Move everyone on by `dt` while the vehicle moves at `velocity`, and take in the boxes."""
         self._ground.advance((math.hypot(velocity.forward, velocity.left) + 0.2) * dt)
-        known = len(self._ids)
-        if known:
-            rows = self._rows
+        if self._ids:
             A, Q, switching = self._dynamics.step(dt, velocity, self._camera.mount)
-            imm.mix(rows.X, rows.P, rows.mu, switching)
-            imm.predict(rows.X, rows.P, A, Q)
-            rows.unseen_s += dt
+            imm.mix(self._rows.X, self._rows.P, self._rows.mu, switching)
+            imm.predict(self._rows.X, self._rows.P, A, Q)
         by_id = {track.id: track for track in tracks}
-        if new := sorted(by_id.keys() - set(self._ids)):
-            self._ids = self._ids + new
-            self._rows = self._rows.joined(self._newcomer.taken([0] * len(new)))
-        if by_id:
-            self._measure([by_id.get(person) for person in self._ids], known)
-        return self._estimates()
+        new = sorted(by_id.keys() - self._ids)
+        continued = self._admit(new, by_id) if new else {}
+        self._measure(by_id, set(new))
+        X, P, mu, _, testimony = self._rows
+        weights, slopes = self._ground.narrow(X, P, mu, testimony)
+        floors = FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M
+        metres = _in_metres(X, P, slopes, self._camera.position, floors)
+        return Estimates(self._ids, weights, *metres, continued)
 
     def forget(self, ids: set[int]) -> None:
         """Drop people, keeping what they showed of the ground."""
-        gone = [row for row, person in enumerate(self._ids) if person in ids]
-        self._ground.keep(self._directions()[gone], self._rows.testimony[gone])
+        self._ground.keep(self._rows.testimony[[person in ids for person in self._ids]])
         self._rows = self._rows.taken([r for r, p in enumerate(self._ids) if p not in ids])
         self._ids = [person for person in self._ids if person not in ids]
 
-    def _measure(self, tracks: list[Track | None], known: int) -> None:
-        """Take in detections as places, and aligned boxes as displacements since the last one."""
-        rows, count = self._rows, len(tracks)
-        boxes, doubt = np.ones((2, count, 4)), np.full((2, count), np.inf)
-        restart = np.zeros(count)
-        for row, track in enumerate(tracks):
-            if track is None:
-                rows.aligning[row] = 0
-                continue
-            rows.unseen_s[row] = 0
-            boxes[:, row] = track.box
-            aligned = getattr(track, "aligned", 0.0)
-            if track.detection is not None:
-                boxes[0, row] = track.detection.box
-                doubt[0, row] = max(FAIR_SCORE / max(track.detection.score, 0.1), 1.0)
-            elif row >= known or track.since_detection_s == 0:
-                doubt[0, row] = 1.0
-            if doubt[0, row] < np.inf or (aligned > 0.2 and not rows.aligning[row]):
-                restart[row], doubt[1, row] = 1, ranging.ALIGNED_SHARE
-            elif aligned > 0.2:
-                doubt[1, row] = ranging.ALIGNED_SHARE / aligned
-            rows.aligning[row] = doubt[1, row] < np.inf
-        seen = ranging.sight(self._camera, boxes.reshape(-1, 4))
-        ranges = np.hypot(*self._positions().T)
-        ranges[known:] = np.nan
-        errors = (
-            ranging.ACROSS_ERROR,
-            ranging.SIZE_ERROR,
-            ranging.EDGE_ERROR_PX,
-            ranging.WIDTH_ERROR,
-        )
+    def _admit(self, new: list[int], tracks: dict[int, Track]) -> dict[int, int]:
+        """Add rows. A track that starts where a lost person should be inherits their state."""
+        rows, known = self._rows, len(self._ids)
+        lost = [row for row, person in enumerate(self._ids) if not _is_found(tracks.get(person))]
+        heirs: dict[int, int] = {}
+        if lost:
+            fresh, old = self._newcomer.taken([0] * len(new)), rows.taken(lost)
+            self._correct(fresh, [(*_best_box(tracks[person]), 1.0) for person in new], False)
+            distances = _distances(fresh, old)
+            for k in np.argsort(distances.min(axis=1)).tolist():
+                if distances[k].min() < SAME_PERSON:
+                    nearest = int(distances[k].argmin())
+                    heirs[new[k]], distances[:, nearest] = lost[nearest], np.inf
+        joined = _Rows(*map(np.concatenate, zip(rows, self._newcomer, strict=True)))
+        self._rows = joined.taken([*range(known), *(heirs.get(person, known) for person in new)])
+        self._rows.testimony[list(heirs.values())] = 0
+        self._ids = self._ids + new
+        return {person: self._ids[row] for person, row in heirs.items()}
+
+    def _measure(self, tracks: dict[int, Track], new: set[int]) -> None:
+        """Take in detections as places, and aligned boxes as displacements since the last one.
+
+        A box that the tracker has only predicted holds no news, and is left out.
+        """
+        detected, aligned, restarted, aligning = [], [], [], set()
+        for person in self._ids:
+            track, detection, box = tracks.get(person), _NO_BOX, _NO_BOX
+            if track is not None:
+                if track.detection or person in new or track.since_detection_s == 0:
+                    score = track.detection.score if track.detection else 1.0
+                    detection = (*_best_box(track), max(FAIR_SCORE / max(score, 0.1), 1.0))
+                    box = (*track.box, ranging.ALIGNED_SHARE)
+                elif track.aligned >= LEAST_ALIGNED:
+                    box = (*track.box, ranging.ALIGNED_SHARE / track.aligned)
+            if box is not _NO_BOX:
+                aligning.add(person)
+            detected.append(detection)
+            aligned.append(box)
+            restarted.append(detection is not _NO_BOX or person not in self._aligning)
+        self._aligning = aligning
+        if any(box is not _NO_BOX for box in detected):
+            self._correct(self._rows, detected, False)
+        if aligning:
+            _free_drift(self._rows.X, self._rows.P, np.array(restarted))
+            self._correct(self._rows, aligned, True)
+
+    def _correct(self, rows: _Rows, boxes: Sequence[tuple[float, ...]], aligned: bool) -> None:
+        camera = self._camera
         Y, C, R = ranging.measurements(
-            seen,
-            np.concatenate([ranges, ranges]),
-            np.concatenate([rows.width, rows.width]),
-            doubt.ravel(),
-            np.repeat([0.0, 1.0], count),
-            self._camera.mount.z,
-            errors,
+            camera.lens,
+            (int(camera.calibration.width), int(camera.calibration.height)),
+            float(camera.mount.z),
+            np.array(boxes, float),
+            aligned,
+            (rows.mu[:, None] @ rows.X)[:, 0],
+            rows.width,
+            (ranging.ACROSS_ERROR, ranging.SIZE_ERROR, ranging.EDGE_ERROR_PX, ranging.WIDTH_ERROR),
         )
-        imm.correct(rows.X, rows.P, rows.mu, Y[:count], C[:count], R[:count], OUTLIER)
-        _free_drift(rows.X, rows.P, restart)
-        imm.correct(rows.X, rows.P, rows.mu, Y[count:], C[count:], R[count:], OUTLIER)
-        whole = (doubt[0] < np.inf) & (
-            (seen.head_cut + seen.foot_cut + np.abs(seen.side_cut))[:count] == 0
-        )
-        width = np.clip(seen.width[:count] * Y[:count, 1], 0.15, 0.8)
-        rows.width += 0.25 * whole * (width - rows.width)
-
-    def _positions(self) -> Array:
-        return np.einsum("pm,pma->pa", self._rows.mu, self._rows.X[:, :, POSITION])
-
-    def _directions(self) -> Array:
-        positions = self._positions() + 1e-9
-        return positions / np.hypot(positions[:, :1], positions[:, 1:])
-
-    def _estimates(self) -> Estimates:
-        """Narrow each slope by what the others show, and turn statures into metres."""
-        rows = self._rows
-        expected = self._ground.expected(self._directions(), rows.testimony)
-        weights, means, covariances, statures, slope, variance = _in_metres(
-            rows.X, rows.P, rows.mu, *expected, state.SLOPE_SPREAD, self._camera.position
-        )
-        rows.testimony += 0.5 * (ground.testimony(expected, slope, variance) - rows.testimony)
-        return Estimates(self._ids, weights, means, covariances, statures, rows.unseen_s.copy())
+        imm.correct(rows.X, rows.P, rows.mu, Y, C, R, OUTLIER)
 
 
-@njit(cache=True, nogil=True)
+def _is_found(track: Track | None) -> bool:
+    return track is not None and (track.detection is not None or track.aligned >= LEAST_ALIGNED)
+
+
+def _best_box(track: Track) -> Box:
+    return track.detection.box if track.detection else track.box
+
+
+def _distances(a: _Rows, b: _Rows) -> Array:
+    """Return the Mahalanobis distance between each place in `a` and each in `b`."""
+    (place_a, spread_a), (place_b, spread_b) = (
+        imm.combine(rows.X[..., POSITION].copy(), rows.P[..., POSITION, POSITION].copy(), rows.mu)
+        for rows in (a, b)
+    )
+    x, y = (place_a[:, None] - place_b).transpose(2, 0, 1)
+    (xx, xy), (_, yy) = (spread_a[:, None] + spread_b).transpose(2, 3, 0, 1)
+    return np.sqrt(np.abs((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)))
+
+
+@kernel
 def _free_drift(X: Array, P: Array, people: Array) -> None:
     """Declare the aligned box's error unknown, so that the next box only sets it."""
     for person in range(len(people)):
@@ -173,39 +184,25 @@ def _free_drift(X: Array, P: Array, people: Array) -> None:
                     X[person, model, index], P[person, model, index, index] = 0.0, 100.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _in_metres(
-    X: Array, P: Array, mu: Array, slopes: Array, variances: Array, assumed: float, camera: Array
-) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """Exchange the `assumed` spread of the slope for `slopes` ± √`variances`, then divide by scale.
-
-    The exchange is a measurement of the slope, whose information is the two priors' difference.
-    """
-    people, models = mu.shape
-    weights, statures = np.empty((people, models)), np.empty((people, models))
-    means, covariances = np.empty((people, models, 4)), np.empty((people, models, 4, 4))
-    slope, variance = np.zeros(people), np.zeros(people)
-    x, p, kept = np.empty(6), np.empty((6, 6)), (0, 1, 2, 3, SCALE, SLOPE)
+    X: Array, P: Array, slopes: Array, camera: Array, floors: tuple[float, float, float]
+) -> tuple[Array, Array, Array]:
+    """Return means, covariances and statures, once the slopes have these means and variances."""
+    along, across, floor_m = floors
+    people, models = X.shape[:2]
+    means, covariances = np.zeros((people, models, 4)), np.zeros((people, models, 4, 4))
+    statures, x, p = np.zeros((people, models)), np.zeros(5), np.zeros((5, 5))
+    kept = (0, 1, 2, 3, SCALE)
     for i in range(people):
-        R = 1 / max(1 / variances[i] - 1 / assumed**2, 1.0)
-        Y, best, total = R * slopes[i] / variances[i], -math.inf, 0.0
         for m in range(models):
-            residual, S = Y - X[i, m, SLOPE], P[i, m, SLOPE, SLOPE] + R
-            weights[i, m] = math.log(mu[i, m]) - (residual**2 / S + math.log(S)) / 2
-            best = max(best, weights[i, m])
-        for m in range(models):
-            weights[i, m] = math.exp(weights[i, m] - best)
-            total += weights[i, m]
-        for m in range(models):
-            weights[i, m] /= total
-            residual, S = Y - X[i, m, SLOPE], P[i, m, SLOPE, SLOPE] + R
-            for a in range(6):
-                gain = P[i, m, kept[a], SLOPE] / S
-                x[a] = X[i, m, kept[a]] + gain * residual
-                for b in range(6):
-                    p[a, b] = P[i, m, kept[a], kept[b]] - gain * P[i, m, SLOPE, kept[b]]
-            slope[i] += weights[i, m] * x[5]
-            variance[i] += weights[i, m] * (p[5, 5] + x[5] ** 2)
+            variance = P[i, m, SLOPE, SLOPE]
+            for a in range(5):
+                gain = P[i, m, kept[a], SLOPE] / variance
+                x[a] = X[i, m, kept[a]] + gain * (slopes[i, m, 0] - X[i, m, SLOPE])
+                for b in range(5):
+                    change = gain * P[i, m, SLOPE, kept[b]] * (slopes[i, m, 1] / variance - 1)
+                    p[a, b] = P[i, m, kept[a], kept[b]] + change
             stature = statures[i, m] = 1 / min(max(x[4], 1 / 2.3), 1 / 0.6)
             for a in range(4):
                 means[i, m, a] = x[a] * stature
@@ -213,8 +210,11 @@ def _in_metres(
                 for b in range(4):
                     u, v = means[i, m, a], means[i, m, b]
                     spread = p[a, b] - u * p[4, b] - v * p[a, 4] + u * v * p[4, 4]
-                    covariances[i, m, a, b] = spread * stature**2
-            means[i, m, 0] += camera[0]
-            means[i, m, 1] += camera[1]
-        variance[i] = max(variance[i] - slope[i] ** 2, 1e-10)
-    return weights, means, covariances, statures, slope, variance
+                    if a < 2 and b < 2:
+                        covariances[i, m, a, b] = (along**2 - across**2) * u * v
+                    covariances[i, m, a, b] += spread * stature**2
+            sideways = across**2 * (means[i, m, 0] ** 2 + means[i, m, 1] ** 2) + floor_m**2
+            for a in range(2):
+                covariances[i, m, a, a] += sideways
+                means[i, m, a] += camera[a]
+    return means, covariances, statures

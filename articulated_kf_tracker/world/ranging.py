@@ -11,13 +11,12 @@ A box that the image's edge cuts gives only the end that is in view, and its wid
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
-from articulated_kf_tracker.world.camera import Camera
+from articulated_kf_tracker.world.camera import Lens, pixel_of, ray_of
 from articulated_kf_tracker.world.state import (
     DRIFT_ACROSS,
     DRIFT_ALONG,
@@ -32,123 +31,128 @@ from articulated_kf_tracker.world.state import (
 
 USUAL_WIDTH = 0.36
 """A person's width in statures, until their own is known."""
-WIDTH_ERROR = 0.25
+WIDTH_ERROR = 0.8
 ACROSS_ERROR, SIZE_ERROR, EDGE_ERROR_PX = 0.03, 0.035, 1.0
 ALIGNED_SHARE = 0.4
 """An aligned box jitters this much as a detection does. Its drift is part of the state."""
 _GAIT = GAIT.start
 
 
-class Sightings(NamedTuple):
-    """Boxes as seen from the camera, one entry each. Angles are in radians in the base frame."""
-
-    bearing: Array
-    head: Array
-    foot: Array
-    width: Array
-    pixel: Array
-    """The angle that one pixel spans there."""
-    head_cut: Array
-    foot_cut: Array
-    side_cut: Array
-    """+1 where the person goes on beyond the edge to the left, −1 to the right, else 0."""
+Sighting = tuple[float, float, float, float, float, float, float, float]
 
 
-def sight(camera: Camera, boxes: Array) -> Sightings:
-    """Turn boxes (left, top, width, height) into angles."""
-    size = np.array([camera.calibration.width, camera.calibration.height])
-    low, high = boxes[:, :2], boxes[:, :2] + boxes[:, 2:]
-    slack = np.minimum(1.5 + 0.02 * boxes[:, 3:], 0.02 * size[1])
+@kernel
+def sight(lens: Lens, image_size: tuple[int, int], box: Array) -> Sighting:
+    """Turn a box into angles in the base frame.
+
+    Return its bearing, `head`, `foot`, its width, the angle of a pixel, whether head and foot are
+    cut, and +1 or −1 if the person goes on beyond the image's left or right edge.
+    """
+    left, top, right, bottom = box[0], box[1], box[0] + box[2], box[1] + box[3]
+    u, v = (left + right) / 2, (top + bottom) / 2
+    middle, a, b = ray_of(lens, u, v), ray_of(lens, left, v), ray_of(lens, right, v)
+    bearing = math.atan2(middle[1], middle[0])
+    span = math.atan2(a[1] * b[0] - a[0] * b[1], a[0] * b[0] + a[1] * b[1])
+    upper, upper_u = _end(lens, bearing, u, top)
+    lower, lower_u = _end(lens, bearing, u, bottom)
+    width = abs(span) * max(1 - abs(upper_u - lower_u) / box[2], 0.4)
     # A box that reaches well beyond the image was not clipped, so its far end is still a measure.
-    cut_low, cut_high = np.abs(low) < slack, np.abs(high - size) < slack
-    pixels = low[:, None] + boxes[:, None, 2:] * _MIDPOINTS
-    rays = camera.rays(pixels)
-    bearings = np.arctan2(rays[..., 1], rays[..., 0])
-    flat = np.hypot(rays[..., 0], rays[..., 1]) + 1e-9
-    rises = rays[..., 2] / flat
-    # Off the image's centre, upright people lean: their ends are not above the box's middle.
-    middle = np.stack([np.cos(bearings[:, 4:]), np.sin(bearings[:, 4:])], axis=-1)
-    upright = np.concatenate([np.repeat(middle, 2, axis=1), rises[:, :2, None]], axis=-1)
-    columns = camera.pixels(upright)[..., 0]
-    lean = np.abs(np.nan_to_num(columns[:, 0] - columns[:, 1]))
-    if lean.max(initial=0) > 0.5:
-        pixels[:, :2, 0] = np.where(np.isnan(columns), pixels[:, :2, 0], columns)
-        ends = camera.rays(pixels[:, :2])
-        rises[:, :2] = ends[..., 2] / (np.hypot(ends[..., 0], ends[..., 1]) + 1e-9)
-    span = (bearings[:, 2] - bearings[:, 3] + math.pi) % math.tau - math.pi
-    upside_down = rises[:, 0] < rises[:, 1]
-    return Sightings(
-        bearing=bearings[:, 4].copy(),
-        head=rises[:, :2].max(axis=1),
-        foot=rises[:, :2].min(axis=1),
-        width=np.abs(span) * np.maximum(1 - lean / boxes[:, 2], 0.4),
-        pixel=np.abs(span) / boxes[:, 2],
-        head_cut=np.where(upside_down, cut_high[:, 1], cut_low[:, 1]) * 1.0,
-        foot_cut=np.where(upside_down, cut_low[:, 1], cut_high[:, 1]) * 1.0,
-        side_cut=(1.0 * cut_low[:, 0] - cut_high[:, 0]) * np.sign(span),
-    )
+    slack = min(1.5 + 0.03 * box[3], 0.025 * image_size[1])
+    upper_cut, lower_cut = 1.0 * (abs(top) < slack), 1.0 * (abs(bottom - image_size[1]) < slack)
+    side = 1.0 * (abs(left) < slack / 2) - 1.0 * (abs(right - image_size[0]) < slack / 2)
+    if upper < lower:
+        upper, lower, upper_cut, lower_cut, side = lower, upper, lower_cut, upper_cut, -side
+    return bearing, upper, lower, width, abs(span) / box[2], upper_cut, lower_cut, side
 
 
-_MIDPOINTS = np.array([[0.5, 0], [0.5, 1], [0, 0.5], [1, 0.5], [0.5, 0.5]])
+@kernel
+def _end(lens: Lens, bearing: float, u: float, v: float) -> tuple[float, float]:
+    """Return the rise and the column at which an upright line at `bearing` meets image row `v`.
+
+    Off the image's centre upright people lean, so their ends are not above the box's middle.
+    """
+    rise = 0.0
+    for attempt in range(3):
+        if attempt:
+            column = pixel_of(lens, math.cos(bearing), math.sin(bearing), rise)[0]
+            u = u if math.isnan(column) else column
+        x, y, z = ray_of(lens, u, v)
+        rise = z / (math.hypot(x, y) + 1e-6)
+    return rise, u
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def measurements(
-    seen: Sightings,
-    ranges: Array,
-    widths: Array,
-    doubt: Array,
-    aligned: Array,
+    lens: Lens,
+    image_size: tuple[int, int],
     height_m: float,
+    boxes: Array,
+    aligned: bool,
+    predicted: Array,
+    widths: Array,
     errors: tuple[float, float, float, float],
 ) -> tuple[Array, Array, Array]:
-    """Return Y, C and R of three rows a box: across the line of sight, along it, and contact.
+    """Return Y, C and R of three rows a person: across the line of sight, along it, and contact.
 
-    ranges   each person's expected range in statures; NaN for someone new
-    widths   their widths in statures
-    doubt    a factor on the box's errors; infinite where there is no box to use
-    aligned  1 for a box that was aligned, 0 for a detection
+    boxes      left, top, width, height and a factor on the errors, which is infinite for no box
+    aligned    whether they were aligned, and not detected
+    predicted  each person's mean state; at the origin for someone new
+    widths     their widths in statures, which whole detections update in place
     """
     across_error, size_error, edge_px, width_error = errors
-    count = len(ranges)
-    Y, C, R = np.zeros((count, 3)), np.zeros((count, 3, SIZE)), np.full((count, 3), np.inf)
+    count = len(boxes)
+    Y, C, R = np.zeros((count, 3)), np.zeros((count, 3, SIZE)), np.zeros((count, 3))
+    R.fill(math.inf)
     for i in range(count):
-        if doubt[i] == math.inf:
+        if boxes[i, 4] == math.inf:
             continue
-        head, foot, edge = seen.head[i], seen.foot[i], edge_px * seen.pixel[i]
-        whole = not (seen.head_cut[i] or seen.foot_cut[i])
-        by_size = 1 / max(head - foot, 1e-4)
-        measured = by_size if whole else min(by_size, widths[i] / max(seen.width[i], 1e-4))
-        expected = measured if math.isnan(ranges[i]) else ranges[i]
-        hidden_half = max(widths[i] / expected - seen.width[i], 0.0) / 2 * abs(seen.side_cut[i])
-        bearing = seen.bearing[i] + seen.side_cut[i] * hidden_half
-        cos, sin = math.cos(bearing), math.sin(bearing)
-        sliver = 2 * hidden_half * expected / widths[i]
+        bearing, head, foot, width, pixel, head_cut, foot_cut, side = sight(
+            lens, image_size, boxes[i]
+        )
+        x, whole = predicted[i], not (head_cut or foot_cut)
+        by_size = 1 / max(head - foot, 1e-3)
+        measured = by_size if whole else min(by_size, widths[i] / max(width, 1e-4))
+        new = x[0] == 0 and x[1] == 0
+        expected = measured if new else max(math.hypot(x[0], x[1]), 0.05)
+        hidden = abs(side) * max(1 - width * expected / widths[i], 0.0)
+        bearing += side * hidden * widths[i] / expected / 2
+        # Without a measured range, linearise about the prediction, or noise would shorten it.
+        axis = bearing if whole or new else math.atan2(x[1], x[0])
+        cos, sin = math.cos(axis), math.sin(axis)
+        edge = edge_px * pixel * expected
 
-        C[i, 0, 0], C[i, 0, 1], C[i, 0, DRIFT_ACROSS] = -sin, cos, aligned[i]
-        R[i, 0] = across_error**2 + (edge * expected) ** 2 / 2 + (sliver * widths[i] / 2) ** 2
+        C[i, 0, 0], C[i, 0, 1], C[i, 0, DRIFT_ACROSS] = -sin, cos, aligned
+        Y[i, 0] = expected * math.sin(bearing - axis)
+        R[i, 0] = across_error**2 + edge**2 / 2 + (abs(side) * (0.3 + hidden) * widths[i] / 2) ** 2
 
         C[i, 1, 0], C[i, 1, 1], Y[i, 1] = cos, sin, measured
         C[i, 1, SIZE_BIAS] = C[i, 1, _GAIT] = expected
-        C[i, 1, DRIFT_ALONG] = expected * aligned[i]
-        share = size_error**2 + 2 * (edge * expected) ** 2 + (0.3 * sliver) ** 2
+        C[i, 1, DRIFT_ALONG] = expected * aligned
+        share = size_error**2 + 2 * edge**2 + (0.3 * hidden) ** 2
         if whole:
             R[i, 1] = share * expected**2
+        elif new:
+            R[i, 1] = (0.25 * expected) ** 2
         elif expected > by_size:
             Y[i, 1], R[i, 1] = by_size, 4 * share * expected**2
-        elif not seen.side_cut[i] or math.isnan(ranges[i]):
-            R[i, 1] = (width_error * expected) ** 2 * (1 + 8 * abs(seen.side_cut[i]))
+        elif not (side or aligned):
+            R[i, 1] = (width_error * expected) ** 2
 
-        if aligned[i] == 0 and not (seen.head_cut[i] and seen.foot_cut[i]):
+        if not (aligned or (head_cut and foot_cut)):
             reach = measured if whole else expected
             C[i, 2, SCALE], C[i, 2, STEP] = height_m, -1.0
             C[i, 2, SLOPE] = C[i, 2, PITCH] = -reach
-            R[i, 2] = share / 2 * (1 + 2 * (foot * reach + 0.5) ** 2)
+            R[i, 2] = share / 2 * (1 + 2 * (foot * reach + 0.5) ** 2) * (1 if whole else 2)
             if whole:
                 Y[i, 2] = -foot * measured
             else:
-                end = head if seen.foot_cut[i] else foot
-                C[i, 2, 0], C[i, 2, 1], Y[i, 2] = end * cos, end * sin, seen.foot_cut[i]
+                end = rise = head if foot_cut else foot
+                if not new:
+                    rise = (foot_cut + x[STEP] - height_m * x[SCALE]) / reach + x[SLOPE] + x[PITCH]
+                C[i, 2, 0], C[i, 2, 1] = rise * cos, rise * sin
+                Y[i, 2] = foot_cut - (end - rise) * reach
         for row in range(3):
-            R[i, row] *= doubt[i] ** 2
+            R[i, row] *= boxes[i, 4] ** 2
+        if whole and not (side or aligned):
+            widths[i] += 0.25 * (min(max(width * measured, 0.15), 0.8) - widths[i])
     return Y, C, R

@@ -8,31 +8,44 @@ from dataclasses import dataclass
 
 from articulated_kf_tracker.records import Alert, Level, Pedestrian
 from articulated_kf_tracker.settings import RiskSettings
+from articulated_kf_tracker.world.meeting import Meeting
 
-CAUTION_P, DANGER_P, HOLD_S, MEMORY_S = 0.5, 0.7, 0.3, 2.0
 RELEASE = 0.5
 """A level that is on stays on down to this share of the probability that raises it."""
+STARTLE, STARTLE_S = 0.3, 0.6
+"""Someone who has just appeared needs only this share of it, if the meeting would be soon."""
 
 
 @dataclass
-class Latch:
-    """One person's level, and when each level's condition last held."""
+class Watch:
+    """What is kept about one person's risk from frame to frame."""
 
+    first_s: float
+    seen_s: float
     level: Level = Level.CLEAR
     caution_s: float = -math.inf
     danger_s: float = -math.inf
+    """When each level's condition last held."""
+    in_the_open: bool = False
+    """Whether, if they vanish now, they are hidden: not passing out of the picture's side."""
+    replaced: bool = False
+    """Whether a newer track has taken over from theirs."""
 
-    def update(self, time_s: float, near: float, hit: float, risk: RiskSettings) -> Level:
+    def update(self, time_s: float, meeting: Meeting, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
-        if near >= CAUTION_P * (1 if self.level is Level.CLEAR else RELEASE):
+        chance = max(meeting.near, meeting.in_zone)
+        if time_s - self.first_s < STARTLE_S:
+            chance = max(chance, meeting.soon / STARTLE)
+        if chance >= risk.caution_probability * (1 if self.level is Level.CLEAR else RELEASE):
             self.caution_s = time_s
-        if hit >= DANGER_P * (RELEASE if self.level is Level.DANGER else 1):
+        if meeting.hit >= risk.danger_probability * (RELEASE if self.level is Level.DANGER else 1):
             self.caution_s = self.danger_s = time_s
-        if time_s - self.danger_s <= HOLD_S:
+        if time_s - self.danger_s <= risk.hold_s + 1e-6:
             self.level = Level.DANGER
+        elif time_s - self.caution_s <= risk.hold_s + 1e-6:
+            self.level = Level.CAUTION
         else:
-            self.level = Level.CAUTION if time_s - self.caution_s <= HOLD_S else Level.CLEAR
-        return self.level
+            self.level = Level.CLEAR
 
 
 def overall(pedestrians: Sequence[Pedestrian]) -> Alert:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import astuple
-
-import numpy as np
+from dataclasses import replace
 
 from articulated_kf_tracker.filtering import imm
 from articulated_kf_tracker.records import (
     Alert,
+    Array,
     Box,
     Calibration,
     Level,
@@ -21,12 +20,15 @@ from articulated_kf_tracker.records import (
     Velocity,
 )
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.world import risk, state, vehicle, zone
+from articulated_kf_tracker.world import risk, vehicle, zone
 from articulated_kf_tracker.world.camera import Camera
 from articulated_kf_tracker.world.meeting import meetings
 from articulated_kf_tracker.world.people import Estimates, GroundFilter
 
-MODELS = state.MOTIONS
+DECISIVENESS = 3.0
+"""The power that sharpens the odds of adult against child: half way between them, nobody stands."""
+TRUSTED_AFTER_S = 0.5
+"""A shorter track may have been a false detection, and is remembered only if it was a risk."""
 
 
 class World:
@@ -39,9 +41,9 @@ class World:
     @staticmethod
     def warm_up() -> None:
         """Compile the kernels, or load them from the cache."""
-        world, tracks = World(Settings()), Tracks((Track(1, Box(40, 30, 20, 50), 1.0),))
-        for time_s in (0.0, 0.1):
-            calibration = Calibration(100, 100, 100.0, 100.0, 50.0, 50.0)
+        world, calibration = World(Settings()), Calibration(100, 100, 100.0, 100.0, 50.0, 50.0)
+        for person, time_s in enumerate((0.0, 0.1)):
+            tracks = Tracks((Track(person, Box(40, 30, 20, 50), 1.0),))
             world.update(time_s, tracks, calibration, Mount(0.0, 0.0, 1.0), Velocity(1.0))
 
     def configure(self, settings: Settings) -> None:
@@ -53,7 +55,7 @@ class World:
         self._setup: tuple[object, ...] | None = None
         self._time_s = -math.inf
         self._velocity = vehicle.STANDING
-        self._latches: dict[int, risk.Latch] = {}
+        self._watches: dict[int, risk.Watch] = {}
 
     def update(
         self,
@@ -65,53 +67,84 @@ class World:
     ) -> Scene:
         """Take in one frame. Without a velocity, people are placed but the level is blind."""
         now = velocity or vehicle.STANDING
-        setup = (calibration, mount, velocity is None)
+        setup = (calibration, mount, self._settings.ranging, velocity is None)
         if setup != self._setup or time_s < self._time_s:
             self._camera = Camera(calibration, mount)
-            self._filter = GroundFilter(self._camera, MODELS, velocity is not None)
-            self._setup, self._time_s, self._velocity, self._latches = setup, time_s, now, {}
+            self._filter = GroundFilter(self._camera, self._settings.ranging, velocity is not None)
+            self._setup, self._time_s, self._velocity, self._watches = setup, time_s, now, {}
+        before = self._velocity
         between = Velocity(
-            *((a + b) / 2 for a, b in zip(astuple(now), astuple(self._velocity), strict=True))
+            (now.forward + before.forward) / 2,
+            (now.left + before.left) / 2,
+            (now.yaw_rate + before.yaw_rate) / 2,
         )
-        estimates = self._filter.update(time_s - self._time_s, between, tracks.people)
+        people = self._filter.update(time_s - self._time_s, between, tracks.people)
         self._time_s, self._velocity = time_s, now
-        pedestrians = self._judge(estimates)
+        self._watch(people, tracks)
+        pedestrians = self._judge(people) if people.ids else ()
         alert = risk.overall(pedestrians) if velocity else Alert(Level.BLIND, "no velocity")
         seen = zone.is_seen(self._settings, now, self._camera)
         return Scene(pedestrians, zone.outline(self._settings, now), alert, seen)
 
+    def _watch(self, people: Estimates, tracks: Tracks) -> None:
+        """Note who is in view, and who would be worth remembering if this were their last frame."""
+        for heir, lost in people.continued.items():
+            self._watches[heir] = replace(self._watches[lost])
+            self._watches[lost].replaced = True
+        width = self._camera.calibration.width
+        for track in tracks.people:
+            watch = self._watches.setdefault(track.id, risk.Watch(self._time_s, self._time_s))
+            watch.seen_s = self._time_s
+            watch.replaced &= track.detection is None
+            room = min(track.box.left, width - track.box.left - track.box.width)
+            passing = room < track.box.width / 2
+            watch.in_the_open = not passing and self._time_s - watch.first_s >= TRUSTED_AFTER_S
+
     def _judge(self, people: Estimates) -> tuple[Pedestrian, ...]:
-        if not people.ids:
-            return ()
-        met = meetings(people, self._settings, self._velocity)
-        means, covariances = imm.combine(people.means, people.covariances, people.weights)
-        statures = (people.weights * people.statures_m).sum(axis=1)
-        columns = np.array([*met, statures, people.unseen_s]).T.tolist()
+        limits = self._settings.risk
+        means, covariances, statures = _summary(people)
         pedestrians, gone = [], set()
-        for row, person in enumerate(people.ids):
-            near, hit, in_zone, time_s, stature, unseen_s = columns[row]
-            latch = self._latches.setdefault(person, risk.Latch())
-            if unseen_s > risk.MEMORY_S:
+        for row, meeting in enumerate(meetings(people, self._settings, self._velocity)):
+            person = people.ids[row]
+            watch = self._watches[person]
+            unseen_s = self._time_s - watch.seen_s
+            if unseen_s > (0 if watch.replaced else limits.memory_s):
                 gone.add(person)
-                del self._latches[person]
+                del self._watches[person]
                 continue
-            if unseen_s > 0 and latch.level is Level.CLEAR and near < 0.2:
-                continue
-            level = latch.update(self._time_s, max(near, in_zone), hit, self._settings.risk)
-            likely = near >= 0.1 and (level is not Level.CLEAR or near >= 0.5)
-            pedestrians.append(
-                Pedestrian(
-                    person,
-                    means[row, :2],
-                    means[row, 2:],
-                    covariances[row],
-                    stature,
-                    in_view=unseen_s == 0,
-                    level=level,
-                    probability=min(near, 1.0),
-                    time_to_collision_s=time_s if likely else None,
+            if unseen_s == 0 or watch.in_the_open or watch.level is not Level.CLEAR:
+                watch.update(self._time_s, meeting, limits)
+            at_risk = watch.level is not Level.CLEAR
+            if unseen_s == 0 or at_risk:
+                pedestrians.append(
+                    Pedestrian(
+                        person,
+                        means[row, :2],
+                        means[row, 2:],
+                        covariances[row],
+                        statures[row],
+                        in_view=unseen_s == 0,
+                        level=watch.level,
+                        probability=min(meeting.near, 1.0),
+                        time_to_collision_s=meeting.time_s
+                        if at_risk and meeting.near > 0.1
+                        else None,
+                    )
                 )
-            )
         if gone:
             self._filter.forget(gone)
         return tuple(pedestrians)
+
+
+def _summary(people: Estimates) -> tuple[Array, Array, list[float]]:
+    """Return one estimate a person, with the whole mixture's covariance about it."""
+    mean, covariance = imm.combine(people.means, people.covariances, people.weights)
+    builds = people.weights.reshape(len(people.ids), 2, -1)
+    weights = (builds * builds.sum(axis=2, keepdims=True) ** (DECISIVENESS - 1)).reshape(
+        people.weights.shape
+    )
+    weights /= weights.sum(axis=1, keepdims=True)
+    best = (weights[:, None] @ people.means)[:, 0]
+    apart = best - mean
+    statures = (weights * people.statures_m).sum(axis=1).tolist()
+    return best, covariance + apart[:, :, None] * apart[:, None], statures

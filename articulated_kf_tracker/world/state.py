@@ -8,13 +8,14 @@ new opinion of someone's stature moves their whole path at once without inventin
 
 from __future__ import annotations
 
+import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from articulated_kf_tracker.filtering import motion
 from articulated_kf_tracker.records import Array, Mount, Velocity
+from articulated_kf_tracker.settings import RangingSettings
 from articulated_kf_tracker.world import vehicle
 
 POSITION = slice(0, 2)  # statures
@@ -33,18 +34,9 @@ SIZE = 15
 MOTIONS = ("still", "constant_velocity", "constant_acceleration")
 
 
-@dataclass(frozen=True)
-class Build:
-    """A kind of person. The detector's box is what has this stature."""
-
-    share: float
-    stature_m: float
-    spread: float
-    """Standard deviation, as a share of the stature."""
-
-
-BUILDS = (Build(0.93, 1.73, 0.055), Build(0.07, 1.2, 0.14))
-"""Adult and child. Each has its own IMM, and a person never changes from one to the other."""
+CHILD_SHARE, CHILD_M = 0.15, 1.2
+ADULT_SPREAD, CHILD_SPREAD = 0.055, 0.14
+"""Shares of the stature. Each build has its own IMM: nobody changes from one to the other."""
 
 SLOPE_SPREAD = 0.03
 """What each person's filter assumes. `Ground` narrows it with what the others show."""
@@ -71,49 +63,54 @@ SWITCHING_HZ = {
 
 
 class Dynamics:
-    """The models of the IMM: every build with every motion, in that order."""
+    """The models of the IMM: every motion for an adult, then every motion for a child."""
 
-    def __init__(self, names: tuple[str, ...]) -> None:
-        self._motions = [name for name in MOTIONS if name in names]
-        self._periodic = "periodic" in names
-        self.models = len(BUILDS) * len(self._motions)
-        self._scales = np.repeat([1 / build.stature_m for build in BUILDS], len(self._motions))
+    def __init__(self, settings: RangingSettings) -> None:
+        self._motions = [settings.motion] if settings.motion in MOTIONS else list(MOTIONS)
+        self._periodic = settings.motion == "imm_periodic"
+        self.models = 2 * len(self._motions)
+        self._scales = 1 / np.repeat([settings.stature, CHILD_M], len(self._motions))
         pairs = [[(a, b) for b in self._motions] for a in self._motions]
         rates = [[SWITCHING_HZ.get(pair, 0.0) for pair in row] for row in pairs]
-        self._rates = np.kron(np.eye(len(BUILDS)), rates)
+        self._rates = np.kron(np.eye(2), rates)
+        self._turn, self._slip = np.eye(SIZE), np.zeros((self.models, SIZE, SIZE))
+        self._slip[:, POSITION, POSITION] = self._scales[:, None, None] ** 2 * np.eye(2)
         self._dt = math.nan
 
     def first(self, velocity_known: bool) -> tuple[Array, Array, Array]:
         """Return X, P and mu of someone not yet measured."""
         X, spread = np.zeros((self.models, SIZE)), np.zeros((self.models, SIZE))
-        names = np.tile(self._motions, len(BUILDS))
+        names = np.tile(self._motions, 2)
         X[:, SCALE] = self._scales
         spread[:, POSITION] = 1000.0
         walking = WALKING_SPREAD if velocity_known else 5 * WALKING_SPREAD
         spread[:, VELOCITY] = ((names != "still") * walking * self._scales)[:, None]
         spread[:, ACCELERATION] = ((names == "constant_acceleration") * self._scales)[:, None]
-        spread[:, SCALE] = self._scales * np.repeat([b.spread for b in BUILDS], len(self._motions))
+        spread[:, SCALE] = self._scales * np.repeat(
+            [ADULT_SPREAD, CHILD_SPREAD], len(self._motions)
+        )
         spread[:, STEP], spread[:, SLOPE] = STEP_SPREAD, SLOPE_SPREAD
         spread[:, PITCH], spread[:, SIZE_BIAS] = PITCH_SPREAD, SIZE_BIAS_SPREAD
         spread[:, GAIT] = GAIT_SPREAD * self._periodic
-        mu = np.outer([b.share for b in BUILDS], [FIRST_MOTION[m] for m in self._motions]).ravel()
+        mu = np.outer(
+            [1 - CHILD_SHARE, CHILD_SHARE], [FIRST_MOTION[m] for m in self._motions]
+        ).ravel()
         return X, spread[:, :, None] ** 2 * np.eye(SIZE), mu / mu.sum()
 
     def step(self, dt: float, velocity: Velocity, mount: Mount) -> tuple[Array, Array, Array]:
         """Return each model's A and Q, and the switching probabilities, for one time step."""
         if not abs(dt - self._dt) < 1e-6:
             self._prepare(dt)
-        A, Q = self._A.copy(), self._Q.copy()
-        x, y, turn = vehicle.poses_after(velocity, np.array([dt]))[0]
-        back = vehicle.rotation(-turn)
-        camera = np.array([mount.x, mount.y])
-        camera_way = (x, y) + camera @ back - camera
-        A[:, POSITION, SCALE] = -camera_way
-        A[:, :6] = (back @ A[:, :6].reshape(-1, 3, 2, SIZE)).reshape(-1, 6, SIZE)
-        way = math.hypot(*camera_way)
-        slip = (ODOMETRY_ERROR * way * self._scales) ** 2 / max(dt, 1e-6)
-        Q[:, 0, 0] += slip
-        Q[:, 1, 1] += slip
+        x, y, turn = vehicle.pose_after(velocity, dt)
+        back, camera = cmath.rect(1, -turn), complex(mount.x, mount.y)
+        camera_way = (complex(x, y) - camera) * back + camera
+        for index in (POSITION.start, VELOCITY.start, ACCELERATION.start):
+            self._turn[index, index] = self._turn[index + 1, index + 1] = back.real
+            self._turn[index, index + 1], self._turn[index + 1, index] = -back.imag, back.imag
+        way = abs(camera_way)
+        A = self._turn @ self._A
+        A[:, POSITION, SCALE] = -camera_way.real, -camera_way.imag
+        Q = self._Q + self._slip * ((ODOMETRY_ERROR * way) ** 2 / max(dt, 1e-6))
         changed = way + 0.5 * dt
         _fade(A, Q, STEP, STEP_SPREAD, changed / STEP_LENGTH_M)
         _fade(A, Q, SLOPE, SLOPE_SPREAD, (changed + 20 * abs(turn)) / SLOPE_LENGTH_M)
@@ -127,7 +124,7 @@ class Dynamics:
             "constant_acceleration": motion.constant_acceleration(dt, STARTING_NOISE),
         }
         A, Q = np.tile(np.eye(SIZE), (self.models, 1, 1)), np.zeros((self.models, SIZE, SIZE))
-        for model, name in enumerate(self._motions * len(BUILDS)):
+        for model, name in enumerate(self._motions * 2):
             for axis in (slice(0, 6, 2), slice(1, 6, 2)):
                 A[model, axis, axis] = along_axis[name][0]
                 Q[model, axis, axis] = along_axis[name][1] * self._scales[model] ** 2

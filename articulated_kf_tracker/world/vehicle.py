@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
@@ -12,15 +13,15 @@ from articulated_kf_tracker.settings import Settings
 STANDING = Velocity(0.0)
 
 
-def poses_after(velocity: Velocity, times_s: Array) -> Array:
-    """Return x, y and heading at each time, in the base frame of time zero.
+def pose_after(velocity: Velocity, time_s: float) -> tuple[float, float, float]:
+    """Return x, y and heading after a time, in the base frame of now.
 
     The way is an arc, whose chord points half the turn away from the first heading.
     """
-    half_turn = velocity.yaw_rate * times_s / 2
-    chord = times_s * np.sinc(half_turn / math.pi) * np.exp(1j * half_turn)
+    half_turn = velocity.yaw_rate * time_s / 2
+    chord = cmath.rect(time_s * (math.sin(half_turn) / half_turn if half_turn else 1), half_turn)
     way = complex(velocity.forward, velocity.left) * chord
-    return np.array([way.real, way.imag, 2 * half_turn]).T
+    return way.real, way.imag, 2 * half_turn
 
 
 def rotation(angle: float) -> Array:
@@ -40,7 +41,9 @@ def fastest_speed(settings: Settings, velocity: Velocity) -> float:
     """Return the speed of the fastest corner, which is not zero when turning on the spot."""
     vehicle, turn = settings.vehicle, velocity.yaw_rate
     along = abs(velocity.forward) + abs(turn) * vehicle.width / 2
-    across = max(abs(velocity.left + turn * x) for x in (vehicle.front, -vehicle.rear))
+    across = max(
+        abs(velocity.left + turn * vehicle.front), abs(velocity.left - turn * vehicle.rear)
+    )
     return math.hypot(along, across)
 
 

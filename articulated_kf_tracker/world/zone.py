@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
-from articulated_kf_tracker.world.camera import Camera
+from articulated_kf_tracker.world.camera import Camera, pixel_of
 
 _STRAIGHT_M = 0.005
 """A sweep that bends less than this is drawn straight."""
@@ -19,15 +20,16 @@ _BODY_HEIGHTS_M = (0.1, 0.5, 1.0, 1.6)
 def outline(settings: Settings, velocity: Velocity | None) -> Array:
     """Return the zone in the base frame, N by 2 and anticlockwise. No velocity means standing."""
     velocity = velocity or vehicle.STANDING
-    body = vehicle.corners(settings, settings.risk.margin) @ [1, 1j]
+    body = [complex(x, y) for x, y in vehicle.corners(settings, settings.risk.margin).tolist()]
     time_s = vehicle.sweep_time_s(settings, velocity)
     way, turn = complex(velocity.forward, velocity.left) * time_s, velocity.yaw_rate * time_s
-    if abs(turn) * (abs(way) + np.abs(body).max()) < _STRAIGHT_M:
+    if abs(turn) * (abs(way) + abs(body[1] - body[3])) < _STRAIGHT_M:
         points = _shifted(body, way)
     else:
-        points = _turned(body, 1j * way / turn, turn)
-    points = points[np.abs(points - np.roll(points, 1)) > 1e-6]
-    return np.array([points.real, points.imag]).T
+        centre = 1j * way / turn
+        points = [centre + point for point in _turned([corner - centre for corner in body], turn)]
+    kept = [point for k, point in enumerate(points) if abs(point - points[k - 1]) > 1e-6]
+    return np.array(kept).view(float).reshape(-1, 2)
 
 
 def is_seen(settings: Settings, velocity: Velocity, camera: Camera) -> bool:
@@ -35,63 +37,78 @@ def is_seen(settings: Settings, velocity: Velocity, camera: Camera) -> bool:
     speed = math.hypot(velocity.forward, velocity.left)
     if speed == 0 or speed < 0.25 * vehicle.fastest_speed(settings, velocity):
         return velocity.yaw_rate == 0
-    heading = np.array([velocity.forward, velocity.left]) / speed
-    leading_edge = float((vehicle.corners(settings) @ heading).max())
-    reach = speed * vehicle.sweep_time_s(settings, velocity) + settings.risk.margin
-    x, y = heading * (leading_edge + max(reach, 1.0))
-    return bool(camera.sees(np.array([[x, y, z] for z in _BODY_HEIGHTS_M])).any())
+    x, y = velocity.forward / speed, velocity.left / speed
+    leading_edge = max(x * a + y * b for a, b in vehicle.corners(settings).tolist())
+    sweep_m = speed * vehicle.sweep_time_s(settings, velocity) + settings.risk.margin
+    reach, (x0, y0, z0) = leading_edge + max(sweep_m, 1.0), camera.position.tolist()
+    for z in _BODY_HEIGHTS_M:
+        u, v = pixel_of(camera.lens, x * reach - x0, y * reach - y0, z - z0)
+        if 0 <= u <= camera.calibration.width and 0 <= v <= camera.calibration.height:
+            return True
+    return False
 
 
-def _shifted(body: np.ndarray, way: complex) -> np.ndarray:
+def _shifted(body: list[complex], way: complex) -> list[complex]:
     """Sweep along a line: edges that face the way move, and the others stay."""
-    leads = ((np.roll(body, -1) - body) * np.conj(way)).imag > 0
-    return np.array([body + way * np.roll(leads, 1), body + way * leads]).T.ravel()
+    leads = [((body[(k + 1) % 4] - body[k]) * way.conjugate()).imag > 0 for k in range(4)]
+    return [body[k] + way * leads[edge] for k in range(4) for edge in (k - 1, k)]
 
 
-def _turned(body: np.ndarray, centre: complex, turn: float) -> np.ndarray:
-    """Sweep about a centre.
+def _turned(body: list[complex], turn: float) -> list[complex]:
+    """Sweep about the origin.
 
-    Every point keeps its distance from the centre. So on each circle about it the zone runs from
-    the body's first point to its last one, turned.
+    Every point keeps its distance from it. So on each circle about it, the zone runs from the
+    body's first point to its last one, turned.
     """
-    if _encloses(body, centre):
-        return _spun(body, centre, turn)
-    low, high = body[3] - centre, body[1] - centre
-    nearest = complex(np.clip(0, low.real, high.real), np.clip(0, low.imag, high.imag))
-    corner_radii = np.abs(body - centre)
-    radii = np.union1d(np.linspace(abs(nearest), corner_radii.max(), 6), corner_radii)
-    x = np.array([[low.real], [high.real]]) + 0 * radii
-    y = np.array([[low.imag], [high.imag]]) + 0 * radii
-    rest_x, rest_y = np.sqrt(np.abs(radii**2 - y**2)), np.sqrt(np.abs(radii**2 - x**2))
-    met = np.vstack([x + 1j * rest_y, x - 1j * rest_y, rest_x + 1j * y, -rest_x + 1j * y])
-    on_body = _encloses(body, met + centre, 1e-4) & (np.abs(np.abs(met) - radii) < 1e-4)
-    angles = np.angle(met / nearest)
-    first = np.where(on_body, angles, math.pi).min(axis=0) + min(turn, 0)
-    last = np.where(on_body, angles, -math.pi).max(axis=0) + max(turn, 0)
-    last = np.minimum(last, first + 2 * math.pi - 1e-3)
-    steps = math.ceil(min(abs(turn), 2 * math.pi) * math.sqrt(radii[-1] / 0.08)) + 1
-    share = np.linspace(0, 1, min(steps, 64) + 1)[1:-1]
-    outer, inner = first[-1] + share * (last - first)[-1], last[0] - share * (last - first)[0]
-    angle = np.concatenate([first, outer, last[::-1], inner])
-    radius = np.concatenate([radii, 0 * share + radii[-1], radii[::-1], 0 * share + radii[0]])
-    return centre + radius * np.exp(1j * angle) * nearest / abs(nearest)
+    low, high = body[3], body[1]
+    nearest = complex(min(max(0, low.real), high.real), min(max(0, low.imag), high.imag))
+    if abs(nearest) < 1e-3:
+        return _spun(np.array(body), turn)
+    inner, outer = abs(nearest), max(map(abs, body))
+    between = [inner + (outer - inner) * share for share in (0, 0.02, 0.08, 0.25, 0.6)]
+    firsts, lasts = [], []
+    for radius in sorted([*between, *map(abs, body)]):
+        angles = [cmath.phase(point / nearest) for point in _on_circle(low, high, radius)]
+        first = min(angles) + min(turn, 0)
+        firsts.append((radius, first))
+        lasts.append((radius, min(max(angles) + max(turn, 0), first + math.tau - 1e-3)))
+    polar = [
+        *firsts,
+        *_arc(*firsts[-1], lasts[-1][1]),
+        *lasts[::-1],
+        *_arc(*lasts[0], firsts[0][1]),
+    ]
+    return [cmath.rect(radius, angle) * nearest / inner for radius, angle in polar]
 
 
-def _spun(body: np.ndarray, centre: complex, turn: float) -> np.ndarray:
-    """Sweep about a centre inside the body: the furthest reach in each direction."""
-    corner_angles = np.angle(body - centre)
-    around = np.linspace(0, 2 * math.pi, 72, endpoint=False)
+def _on_circle(low: complex, high: complex, radius: float) -> list[complex]:
+    """Return where a circle about the origin meets the edges of a rectangle."""
+    points = []
+    for swapped, a, b in ((False, low, high), (True, 1j * low.conjugate(), 1j * high.conjugate())):
+        for edge in (a.real, b.real):
+            if abs(edge) <= radius + 1e-6:
+                rest = math.sqrt(abs(radius**2 - edge**2))
+                for end in (rest, -rest):
+                    if a.imag - 1e-3 <= end <= b.imag + 1e-3:
+                        points.append(complex(end, edge) if swapped else complex(edge, end))
+    return points
+
+
+def _arc(radius: float, start: float, end: float) -> list[tuple[float, float]]:
+    """Return the inner points of an arc, close enough to stay within a centimetre of it."""
+    steps = min(math.ceil(abs(end - start) * math.sqrt(radius / 0.08)), 64)
+    return [(radius, start + (end - start) * k / steps) for k in range(1, steps)]
+
+
+def _spun(body: np.ndarray, turn: float) -> list[complex]:
+    """Sweep about an origin inside the body: the furthest reach in each direction."""
+    corner_angles, low, high = np.angle(body), body[3], body[1]
+    around = np.linspace(0, math.tau, 120, endpoint=False)
     angles = np.unique(np.concatenate([around, corner_angles, corner_angles + turn]) % math.tau)
-    low, high = body[3] - centre, body[1] - centre
     ends = np.exp(1j * np.array([angles, angles - turn]))
     to_x = np.abs(np.where(ends.real > 0, high.real, low.real)) / (np.abs(ends.real) + 1e-12)
     to_y = np.abs(np.where(ends.imag > 0, high.imag, low.imag)) / (np.abs(ends.imag) + 1e-12)
     passed = (np.sign(turn) * (angles - corner_angles[:, None])) % math.tau <= abs(turn)
-    by_corners = (passed * np.abs(body - centre)[:, None]).max(axis=0)
+    by_corners = (passed * np.abs(body)[:, None]).max(axis=0)
     reach = np.maximum(np.minimum(to_x, to_y).max(axis=0), by_corners)
-    return centre + reach * np.exp(1j * angles)
-
-
-def _encloses(body: np.ndarray, points: np.ndarray | complex, slack: float = 1e-4) -> np.ndarray:
-    offset, half = points - body.mean(), (body[1] - body[3]) / 2
-    return (np.abs(offset.real) <= half.real + slack) & (np.abs(offset.imag) <= half.imag + slack)
+    return (reach * np.exp(1j * angles)).tolist()
