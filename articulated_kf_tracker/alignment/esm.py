@@ -16,6 +16,7 @@ import numpy as np
 from articulated_kf_tracker.alignment.sampling import Patch, sample
 from articulated_kf_tracker.alignment.warps import Warp, compose
 from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.filtering.matrices import inverse
 from articulated_kf_tracker.records import Array, Image
 
 NOISE_FLOOR = 4.0
@@ -64,7 +65,7 @@ def align(
     prior = _without_rim(weights)
     w = prior.copy()
     r = np.empty_like(T)
-    moved, inverse = np.zeros(count), np.eye(count)
+    moved, covariance = np.zeros(count), np.eye(count)
     ssd, match, noise = 0.0, 0.0, NOISE_FLOOR
     for _ in range(options.iterations):
         sample(image, H, patch)
@@ -76,12 +77,12 @@ def align(
             pull = noise * warp.reach[k] ** 2 * options.stiffness if k >= 2 else 0.0
             normal[k, k] += pull + 1e-4 * warp.reach[k] ** 2
             slope[k] += pull * moved[k]
-        inverse = _inverse(normal)
+        covariance = inverse(normal)
         x = np.zeros(count)
         length_px = 0.0
         for k in range(count):
             for j in range(count):
-                x[k] -= inverse[k, j] * slope[j]
+                x[k] -= covariance[k, j] * slope[j]
             length_px += (x[k] * warp.reach[k]) ** 2
         length_px = np.sqrt(length_px)
         for k in range(count):
@@ -90,7 +91,7 @@ def align(
         H = compose(H, warp.generators, x)
         if length_px < options.tolerance_px:
             break
-    return Fit(H, inverse * noise, ssd, match)
+    return Fit(H, covariance * noise, ssd, match)
 
 
 @kernel
@@ -216,20 +217,3 @@ def _dot(a: Patch, b: Patch, c: Patch, d: Patch) -> float:
     for n in range(len(a)):
         total += a[n] * b[n] + c[n] * d[n]
     return float(total)
-
-
-@kernel
-def _inverse(matrix: Array) -> Array:
-    """Of a small positive definite matrix, by Gauss-Jordan elimination in place."""
-    count = len(matrix)
-    for k in range(count):
-        pivot = 1 / max(matrix[k, k], 1e-9)
-        matrix[k, k] = 1.0
-        for j in range(count):
-            matrix[k, j] *= pivot
-        for i in range(count):
-            if i != k:
-                factor, matrix[i, k] = matrix[i, k], 0.0
-                for j in range(count):
-                    matrix[i, j] -= factor * matrix[k, j]
-    return matrix

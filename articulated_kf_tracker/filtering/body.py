@@ -7,10 +7,15 @@ off, or has drifted, stays off. Three more states, b, hold that offset, so the b
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
-from articulated_kf_tracker.filtering import articulated, kalman
-from articulated_kf_tracker.filtering.articulated import Model
+from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.filtering import articulated
+from articulated_kf_tracker.filtering.articulated import Layout, build_model
+from articulated_kf_tracker.filtering.kalman import correct, predict
+from articulated_kf_tracker.filtering.matrices import applied, product
 from articulated_kf_tracker.records import Array
 
 # Standard deviations in body heights, of x, y and h.
@@ -19,115 +24,163 @@ DRIFT = (0.06, 0.04, 0.06)
 START_RATE = (1.2, 0.2, 0.15)
 """Of the rate of θ, a second, when a person is first seen."""
 SPEED_NOISE = 0.3
+"""Of the rate after one second, as a share of itself."""
 PERSPECTIVE = 1.0
+DAMPING = 0.0
 LEAST_HEIGHT_PX = 4.0
 
 
+class _Extended:
+    """A model's matrices, with room for b."""
+
+    def __init__(self, name: str, layout: Layout) -> None:
+        model = build_model(name, layout)
+        self.layout = model.layout
+        steps = (model.A0, model.A1, model.Q1, model.Q2, model.Q3)
+        self.steps = np.pad(steps, ((0, 0), (0, 3), (0, 3)))
+        self.steps[0, -3:, -3:] = np.eye(3)
+        self.steps[2, -3:, -3:] = np.diag(np.square(DRIFT))
+        self.C = np.pad(model.C, ((0, 0), (0, 0), (0, 3)))
+        self.constraints = np.pad(model.constraints, ((0, 0), (0, 3)))
+        # The rows of θ, of θ without b, and of its rate.
+        self.readings = np.pad(np.vstack([model.pose, model.pose, model.pose_rate]), ((0, 0), (0, 3)))
+        self.readings[:3, -3:] = np.eye(3)
+        self.placed = np.pad(model.placed, ((0, 3), (0, 0)))
+        self.moving = np.pad(model.moving, ((0, 3), (0, 0)))
+        self.velocities = np.diag(self.moving.any(1)).astype(float)
+
+
+_extended = lru_cache(maxsize=64)(_Extended)
+
+
 class BodyFilter:
-    """State X and covariance P, of the model's states followed by b."""
+    """State X and covariance P, of the model's states followed by b.
 
-    def __init__(self, model: Model, pose: Array, deviation: Array) -> None:
-        self.model = model
-        self._A0 = _padded(model.A0)
-        self._A0[-3:, -3:] = np.eye(3)
-        self._A1 = _padded(model.A1)
-        Q = np.array([_padded(Q) for Q in (model.Q1, model.Q2, model.Q3)])
-        Q[0, -3:, -3:] = np.diag(np.square(DRIFT))
-        self._Q = Q.reshape(3, -1)
-        self._C = np.pad(model.C, ((0, 0), (0, 0), (0, 3)))
-        self._constraints = np.pad(model.constraints, ((0, 0), (0, 3)))
-        self._pose = np.hstack([model.pose, np.eye(3)])
-        self._area_pose = np.pad(model.pose, ((0, 0), (0, 3)))
-        self._pose_rate = np.pad(model.pose_rate, ((0, 0), (0, 3)))
-        self._placed = np.pad(model.placed, ((0, 3), (0, 0)))
-        self._moving = np.pad(model.moving, ((0, 3), (0, 0)))
-        self.X = self._placed @ pose
-        self.P = (self._moving * np.square(START_RATE) * pose[2] ** 2) @ self._moving.T
-        self.P[-3:, -3:] = np.diag(deviation**2)
+    After each step, `pose`, `spread` and `windows` are new arrays that say what X and P mean.
+    """
 
-    @property
-    def pose(self) -> Array:
-        """θ: the body's centre and height."""
-        pose = self._pose @ self.X
-        pose[2] = max(pose[2], LEAST_HEIGHT_PX)
-        return pose
+    pose: Array
+    """θ: the body's centre and height."""
+    variance: Array
+    """Of θ."""
+    spread: Array
+    """The standard deviation of where the areas are as a whole, in x and y."""
+    windows: Array
+    """N by 4: each area's centre, width and height."""
 
-    @property
-    def pose_covariance(self) -> Array:
-        """The covariance of θ."""
-        return self._pose @ self.P @ self._pose.T
+    def __init__(self, model: str, layout: Layout, pose: Array, deviation: Array) -> None:
+        self._model = m = _extended(model, layout)
+        P = (m.moving * np.square(START_RATE) * pose[2] ** 2) @ m.moving.T
+        P[-3:, -3:] = np.diag(deviation**2)
+        self._set(m.placed @ pose, P)
 
     @property
     def rate(self) -> Array:
         """The change of θ in a second, the camera's own turning aside."""
-        return self._pose_rate @ self.X
-
-    def spread(self) -> Array:
-        """The standard deviation of where the areas are as a whole, in x and y."""
-        rows = self._area_pose[:2]
-        return np.sqrt(((rows @ self.P) * rows).sum(1) + 0.25)
-
-    def windows(self) -> Array:
-        """N by 4: each area's centre, width and height.
-
-        Section 4.2 scales the windows by ‖d_t‖ / ‖d_t−1‖, which over all frames comes to
-        ‖d_t‖ / ‖d_0‖. The general model does the like with all distances and surfaces at once.
-        """
-        layout = self.model.layout
-        windows = np.empty((len(layout), 4))
-        windows[:, :2] = self._C[:, :2] @ self.X
-        if self._C.shape[1] == 2:
-            d, d0 = windows[1, :2] - windows[0, :2], layout[1, :2] - layout[0, :2]
-            height = np.hypot(*d) / np.hypot(*d0)
-        else:
-            height = self._area_pose[2] @ self.X
-        windows[:, 2:] = max(height, LEAST_HEIGHT_PX) * layout[:, 2:]
-        return windows
+        return self._model.readings[6:] @ self.X
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on by dt, and by the shift that the camera's turning gave the whole image."""
-        h, rate = self.pose[2], self.rate
-        A = self._A0 + dt * self._A1
-        Q = (np.array([dt, dt * dt, dt**3]) * (h * h) @ self._Q).reshape(A.shape)
-        # Someone who nears at a steady speed moves ever faster in the image.
-        growth = min(max(PERSPECTIVE * rate[2] / h * dt, -0.15), 0.15)
-        self.X += self._moving @ rate * growth
-        surge = self._moving @ rate * SPEED_NOISE
-        self.P += np.outer(surge, surge * dt)
-        self.X, self.P = kalman.predict(self.X, self.P, A, Q)
-        self.X += self._moving @ rate * growth + self._placed[:, :2] @ shift_px
+        m = self._model
+        motion = (self.pose[2], dt, *shift_px, SPEED_NOISE, PERSPECTIVE, DAMPING)
+        self._set(*_moved(self.X, self.P, m.steps, m.readings, m.placed, m.moving, motion))
 
-    def correct_areas(self, seen: Array, places: Array, covariances: Array) -> None:
-        """Take in the alignment of the areas with the indices `seen`, and the constraints.
+    def correct_areas(self, places: Array, covariances: Array) -> None:
+        """Take in each area's centre and root surface, and the constraints.
 
-        A place is a centre and the root of a surface. R has one block an area, and one for ψ.
+        An area that was not found has an infinite covariance.
         """
-        width = self._C.shape[1]
-        C = np.concatenate([self._C[seen].reshape(-1, len(self.X)), self._constraints])
-        Y = np.zeros(len(C))
-        Y[: width * len(seen)] = places[:, :width].ravel()
-        R = np.eye(len(C)) * (articulated.CONSTRAINT_SLACK * self.pose[2]) ** 2
-        for k, covariance in enumerate(covariances):
-            block = slice(k * width, (k + 1) * width)
-            R[block, block] = covariance[:width, :width]
-        if len(C):
-            self.X, self.P = kalman.correct(self.X, self.P, Y, C, R)
+        m, slack_px = self._model, articulated.CONSTRAINT_SLACK * self.pose[2]
+        self._set(*_aligned(self.X, self.P, m.C, m.constraints, places, covariances, slack_px))
 
     def correct_pose(self, Y: Array, rows: Array, deviation: Array) -> None:
         """Take in a measurement Y = rows θ."""
-        R = np.diag(deviation**2)
-        self.X, self.P = kalman.correct(self.X, self.P, Y, rows @ self._pose, R)
+        C = rows @ self._model.readings[:3]
+        self._set(*correct(self.X, self.P, Y, C, np.diag(deviation**2)))
 
     def lay_out(self) -> None:
         """Put the areas back in their places on the body, for new templates to be cut there.
 
         Their positions are then exact by definition, and all doubt about θ passes to b.
         """
-        keep = np.diag(np.abs(self._moving).sum(1) > 0).astype(float)
-        self.X = self._placed @ self.pose + keep @ self.X
-        keep[-3:] = self._pose
-        self.P = keep @ self.P @ keep.T
+        m = self._model
+        keep = m.velocities.copy()
+        keep[-3:] = m.readings[:3]
+        self._set(m.placed @ self.pose + m.velocities @ self.X, keep @ self.P @ keep.T)
+
+    def _set(self, X: Array, P: Array) -> None:
+        self.X, self.P, m = X, P, self._model
+        self.pose, self.variance, self.spread, self.windows = _read(X, P, m.readings, m.C, m.layout)
 
 
-def _padded(matrix: Array) -> Array:
-    return np.pad(matrix, (0, 3))
+@kernel
+def _moved(
+    X: Array,
+    P: Array,
+    steps: Array,
+    readings: Array,
+    placed: Array,
+    moving: Array,
+    motion: tuple[float, ...],
+) -> tuple[Array, Array]:
+    h, dt, right_px, down_px, speed_noise, perspective, damping = motion
+    rate = applied(readings[6:], X)
+    velocities = applied(moving, rate)
+    # Someone who nears at a steady speed moves ever faster in the image.
+    growth = min(max(perspective * rate[2] / h * dt, -0.15), 0.15)
+    A, Q = np.empty_like(P), np.empty_like(P)
+    for i in range(len(X)):
+        for j in range(len(X)):
+            A[i, j] = steps[0, i, j] + dt * steps[1, i, j]
+            Q[i, j] = h * h * dt * (steps[2, i, j] + dt * (steps[3, i, j] + dt * steps[4, i, j]))
+            Q[i, j] += speed_noise**2 * dt * velocities[i] * velocities[j]
+    X, P = predict(X + growth * velocities, P, A, Q)
+    for i in range(len(X)):
+        X[i] += growth * velocities[i] + placed[i, 0] * right_px + placed[i, 1] * down_px
+        X[i] -= min(damping * dt, 1.0) * (moving[i, 1] * rate[1] + moving[i, 2] * rate[2])
+    return X, P
+
+
+@kernel
+def _aligned(
+    X: Array,
+    P: Array,
+    C: Array,
+    constraints: Array,
+    places: Array,
+    covariances: Array,
+    slack_px: float,
+) -> tuple[Array, Array]:
+    """R has one block for each area and one for ψ, so the blocks can be taken in turn."""
+    size = C.shape[1]
+    for i in range(len(C)):
+        if np.isfinite(covariances[i, 0, 0]):
+            X, P = correct(X, P, places[i, :size].copy(), C[i], covariances[i, :size, :size].copy())
+    count = len(constraints)
+    return correct(X, P, np.zeros(count), constraints, np.eye(count) * slack_px**2)
+
+
+@kernel
+def _read(
+    X: Array, P: Array, readings: Array, C: Array, layout: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Section 4.2 scales the windows by ‖d_t‖ / ‖d_t−1‖, which comes to ‖d_t‖ / ‖d_0‖ in all.
+
+    A model with surfaces does the like with all its distances and surfaces at once.
+    """
+    values, variances = applied(readings, X), np.zeros(5)
+    rows = product(readings[:5], P)
+    for k in range(5):
+        for j in range(len(X)):
+            variances[k] += rows[k, j] * readings[k, j]
+    windows = np.empty((len(C), 4))
+    for i in range(len(C)):
+        windows[i, 0], windows[i, 1] = applied(C[i, :2], X)
+    height = values[5]
+    if C.shape[1] == 2:
+        d = np.hypot(windows[1, 0] - windows[0, 0], windows[1, 1] - windows[0, 1])
+        height = d / np.hypot(layout[1, 0] - layout[0, 0], layout[1, 1] - layout[0, 1])
+    height, values[2] = max(height, LEAST_HEIGHT_PX), max(values[2], LEAST_HEIGHT_PX)
+    for i in range(len(C)):
+        windows[i, 2], windows[i, 3] = height * layout[i, 2], height * layout[i, 3]
+    return values[:3], variances[:3], np.sqrt(np.abs(variances[3:]) + 0.25), windows

@@ -7,28 +7,25 @@ Y  measurement    K  gain           S  covariance of the innovation
 
 from __future__ import annotations
 
-import numpy as np
-
+from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.filtering.matrices import applied, inverse, product
 from articulated_kf_tracker.records import Array
 
 
+@kernel
 def predict(X: Array, P: Array, A: Array, Q: Array) -> tuple[Array, Array]:
     """X' = A X and P' = A P Aᵀ + Q."""
-    return A @ X, A @ P @ A.T + Q
+    return applied(A, X), product(A, product(A, P).T.copy()) + Q
 
 
-def innovation(X: Array, P: Array, Y: Array, C: Array, R: Array) -> tuple[Array, Array]:
-    """Y − C X, and its covariance S = C P Cᵀ + R."""
-    return Y - C @ X, C @ P @ C.T + R
-
-
+@kernel
 def correct(X: Array, P: Array, Y: Array, C: Array, R: Array) -> tuple[Array, Array]:
-    """K = P Cᵀ S⁻¹, X' = X + K (Y − C X) and P' = (I − K C) P.
+    """S = C P Cᵀ + R, K = P Cᵀ S⁻¹, X' = X + K (Y − C X) and P' = (I − K C) P.
 
     The paper prints the gain without its transposes.
     """
-    residual, S = innovation(X, P, Y, C, R)
-    CP = C @ P
-    K = np.linalg.solve(S, CP).T
-    P = P - K @ CP
-    return X + K @ residual, (P + P.T) / 2
+    CP = product(C, P)
+    S = product(C, CP.T.copy()) + R
+    K = product(inverse(S), CP).T.copy()
+    P = P - product(K, CP)
+    return X + applied(K, Y - applied(C, X)), (P + P.T) / 2

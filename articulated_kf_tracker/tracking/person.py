@@ -6,24 +6,19 @@ from collections import deque
 
 import numpy as np
 
-from articulated_kf_tracker.alignment.people import Found
 from articulated_kf_tracker.alignment.sampling import Patch
-from articulated_kf_tracker.filtering.articulated import Layout, build_model
+from articulated_kf_tracker.filtering.articulated import Layout
 from articulated_kf_tracker.filtering.body import BodyFilter
 from articulated_kf_tracker.records import Array, Box, Detection, Image, Track
 from articulated_kf_tracker.settings import TrackingSettings
 from articulated_kf_tracker.tracking.layout import BODY_ASPECT, pose_of
 from articulated_kf_tracker.tracking.signature import signatures
 from articulated_kf_tracker.tracking.templates import Templates
+from articulated_kf_tracker.tracking.trust import Measured
 
 DETECTION_NOISE = (0.03, 0.025, 0.05)
 """Standard deviations of a sure detection's x, y and h, in body heights."""
 LOW_SCORE_NOISE = 2.0
-LEAST_MATCH = 0.45
-LEAST_VISIBLE = 0.35
-PIXEL_CORRELATION = 6.0
-"""Neighbouring pixels err together, so ESM's covariance is too small by this factor."""
-ALIGNMENT_FLOOR = (0.012, 0.012, 0.02)
 HISTORY_S = 4.0
 SHOW_SPREAD = 0.25
 MISS_S = 0.5
@@ -56,9 +51,9 @@ class Person:
         """Given when they are first reported."""
         self.by_hand = False
         """Started by the user, and not yet seen by the detector, which therefore has no say."""
-        model = build_model(settings.model, layout)
-        self.filter = BodyFilter(model, pose, detection_deviation(box.height, detection.score))
-        self.pose, self.windows = pose, self.filter.windows()
+        deviation = detection_deviation(box.height, detection.score)
+        self.filter = BodyFilter(settings.model, layout, pose, deviation)
+        self._read_filter()
         self.templates = Templates(settings, image, self.windows)
         self.signature = signatures(image, pose[None])[0]
         self.aspect = box.width / box.height
@@ -70,7 +65,6 @@ class Person:
         self.detected_s = self.found_s = time_s
         self.visible, self.aligned = 1.0, 0.0
         self.seen = np.ones_like(self.templates.weights)
-        self.spread = np.zeros(2)
         self.history: deque[tuple[float, Array, Array]] = deque()
 
     @property
@@ -89,30 +83,19 @@ class Person:
         self.detection = None
         self._read_filter()
 
-    def follow(self, image: Image, time_s: float, dt: float, found: Found, masks: Patch) -> None:
+    def follow(
+        self, image: Image, time_s: float, dt: float, measured: Measured, ssd: Array, masks: Patch
+    ) -> None:
         """Take in where ESM found the areas, and learn how they look now."""
-        visible = masks.mean((1, 2))
-        trust = np.clip((found.match - LEAST_MATCH) / (0.9 - LEAST_MATCH), 0, 1) * (
-            visible > LEAST_VISIBLE
-        )
-        good = np.flatnonzero(trust > 0)
-        sides = np.sqrt(self.windows[good, 2] * self.windows[good, 3])
-        places, covariances = found.places[good], found.covariances[good] * PIXEL_CORRELATION
-        places[:, 2] *= sides
-        covariances[:, 2] *= sides[:, None]
-        covariances[:, :, 2] *= sides[:, None]
-        covariances += np.diag(np.square(ALIGNMENT_FLOOR)) * self.pose[2] ** 2
-        covariances /= (trust[good] * visible[good])[:, None, None] ** 2
-        self.filter.correct_areas(good, places, covariances)
+        self.filter.correct_areas(measured.places, measured.covariances)
         self._read_filter()
-        self.visible, self.aligned = float(visible.mean()), len(good) / len(visible)
         self.seen = masks
-        if len(good):
+        self.visible = float(masks.sum()) / masks.size
+        self.aligned = np.count_nonzero(measured.trust) / len(masks)
+        if self.aligned:
             self.found_s = time_s
-            seen = masks * (trust > 0)[:, None, None]
-            self.templates.renew(
-                image, self.windows, seen, dt, found.ssd, self.spread.max() / self.pose[2]
-            )
+            spread = self.spread[0] / self.pose[2]
+            self.templates.renew(image, self.windows, masks, measured.trust, dt, ssd, spread)
 
     def detected(
         self, image: Image, time_s: float, detection: Detection, signature: Array | None
@@ -176,8 +159,8 @@ class Person:
         return max(across, 0) * max(down, 0) / (min(w, width) * min(h, height))
 
     def _read_filter(self) -> None:
-        self.pose, self.windows = self.filter.pose, self.filter.windows()
-        self.spread = self.filter.spread()
+        self.pose, self.windows = self.filter.pose, self.filter.windows
+        self.spread = self.filter.spread
 
 
 def _sides_in_view(

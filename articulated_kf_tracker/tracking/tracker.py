@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from articulated_kf_tracker.alignment.background import Background
-from articulated_kf_tracker.alignment.people import Aligner, Areas, Found
+from articulated_kf_tracker.alignment.people import Aligner, Areas
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.filtering.articulated import Layout, build_model
 from articulated_kf_tracker.records import (
@@ -35,6 +35,7 @@ from articulated_kf_tracker.tracking.layout import (
 )
 from articulated_kf_tracker.tracking.person import Person
 from articulated_kf_tracker.tracking.signature import signatures
+from articulated_kf_tracker.tracking.trust import Measured, measure
 
 CANDIDATE_SCORE = 0.6
 DUPLICATE_OVERLAP = 0.4
@@ -139,11 +140,11 @@ class Tracker:
             np.concatenate([person.templates.weights for person in people]) * masks,
         )
         found = self._aligner.align(frame.image, areas)
+        places, covariances, trust = measure(found, windows, masks.mean((1, 2)))
         for k, person in enumerate(people):
             own = slice(first[k], first[k + 1])
-            person.follow(
-                frame.image, frame.time_s, dt, Found(*(f[own] for f in found)), masks[own]
-            )
+            measured = Measured(places[own], covariances[own], trust[own])
+            person.follow(frame.image, frame.time_s, dt, measured, found.ssd[own], masks[own])
 
     def _start_by_hand(self, frame: Frame) -> None:
         for box, track_id, layout in self._starts[:MAX_PEOPLE]:
@@ -168,7 +169,7 @@ class Tracker:
         owners: dict[int, int] = {}
         poses = _poses(people)
         if people and detections:
-            variances = np.array([np.diag(person.filter.pose_covariance) for person in people])
+            variances = np.array([person.filter.variance for person in people])
             standing = np.array([-min(p.doubt, 2) + min(p.support, 1) - 1 for p in people])
             likeness = np.array([person.signature for person in people]) @ looks.T
             clipped = poses.copy()
