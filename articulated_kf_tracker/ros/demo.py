@@ -21,7 +21,7 @@ from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
 from articulated_kf_tracker.offline.video import VideoWriter
 from articulated_kf_tracker.ros.demo_node import node_command
-from articulated_kf_tracker.ros.loopback import loopback_environment
+from articulated_kf_tracker.ros.environment import for_large_images, on_loopback
 from articulated_kf_tracker.ros.rig import Rig, running
 from articulated_kf_tracker.simulation.drive import Drive, SimulatedFrame
 from articulated_kf_tracker.simulation.scenarios import Scenario
@@ -43,7 +43,8 @@ A video is tracked without those two files too, but gets no positions or warning
 def run_demo(scenario: Scenario, out: Path) -> int:
     """Print each change of level, leave annotated.mp4 in `out`, and return the exit code."""
     out.mkdir(parents=True, exist_ok=True)
-    os.environ.update(loopback_environment())
+    os.environ.update(on_loopback())
+    os.environ.update(for_large_images())
     print(f"{scenario.description}.", flush=True)
     drive = Drive(scenario)
     frames = list(tqdm(drive, "Drawing the street", unit="frame", leave=False, disable=None))
@@ -58,7 +59,7 @@ def run_demo(scenario: Scenario, out: Path) -> int:
         boxes = {stamp / NS_PER_S: frame.detections for stamp, frame in stamped.items()}
         command = node_command(boxes, Path(scratch, "boxes.json")) + arguments
         log, draft = out / "node.log", Path(scratch, "annotated.mp4")
-        with running(command, log) as process, closing(Rig(NAMESPACE)) as rig:
+        with closing(Rig(NAMESPACE)) as rig, running(command, log) as process:
             _record(_Player(rig, process, log).play(drive, stamped), draft, drive.rate_hz)
         video = shutil.move(draft, out / draft.name)
     program = f"{shlex.quote(sys.executable)} -m articulated_kf_tracker"

@@ -11,6 +11,7 @@ from articulated_kf_tracker.inputs.state import Condition, InputState
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import ERROR, OK, WARN, status
 from articulated_kf_tracker.pipeline import Pipeline
+from articulated_kf_tracker.ros.environment import PROFILE
 from articulated_kf_tracker.ros.factory import make
 from articulated_kf_tracker.ros.inlet import Graph
 from articulated_kf_tracker.ros.inputs import Inputs
@@ -68,8 +69,8 @@ class Diagnostics:
                 cause = "the node is overloaded. Lower the camera's rate or size"
             else:
                 cause = (
-                    "they come in bursts, or are lost on the way. Best-effort images need the "
-                    "profile fastdds_large_images.xml at their publisher"
+                    "they come in bursts, or are lost on the way. Large images need the "
+                    f"Fast DDS profile {PROFILE} at their publisher"
                 )
             text = f"dropped {camera.missed - self._missed} frames to keep to the newest: {cause}"
             self._say("frames", text, now_s, kind="dropped")

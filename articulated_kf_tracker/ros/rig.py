@@ -18,6 +18,7 @@ from rclpy.qos import QoSProfile
 
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import OUTPUT_TYPES, image_message
+from articulated_kf_tracker.messages.sensors import camera_info_message, twist_message
 from articulated_kf_tracker.offline.parameters import NODE_NAME
 from articulated_kf_tracker.records import Calibration, Image, Velocity
 from articulated_kf_tracker.ros.factory import make, message_class
@@ -31,9 +32,9 @@ _EXIT_WAIT_S = 15.0
 class Rig:
     """Publishes a camera and an odometer, and keeps what the tracker answers."""
 
-    def __init__(self, namespace: str = "/", domain_id: int | None = None) -> None:
+    def __init__(self, namespace: str = "/") -> None:
         self._context = Context()
-        rclpy.init(args=[], context=self._context, domain_id=domain_id)
+        rclpy.init(args=[], context=self._context)
         self.node = rclpy.create_node("vehicle", namespace=namespace, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
@@ -79,10 +80,8 @@ class Rig:
     ) -> None:
         """Publish one moment of a drive."""
         head = header(make, stamp_ns, CAMERA_FRAME)
-        self.publishers["camera_info"].publish(camera_info(head, calibration))
-        stamped = make("geometry_msgs/msg/TwistStamped", twist=twist(velocity))
-        stamped.header.stamp = head.stamp
-        self.publishers["velocity"].publish(stamped)
+        self.publishers["camera_info"].publish(camera_info_message(make, head, calibration))
+        self.publishers["velocity"].publish(twist_message(make, head, velocity))
         if image is not None:
             self.publishers["image"].publish(image_message(make, head, image))
 
@@ -101,28 +100,6 @@ class Rig:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.shutdown()
-
-
-def camera_info(head: Any, calibration: Calibration) -> Any:
-    """Return the CameraInfo of a calibration."""
-    c = calibration
-    return make(
-        "sensor_msgs/msg/CameraInfo",
-        header=head,
-        width=c.width,
-        height=c.height,
-        distortion_model=c.model,
-        d=list(c.distortion),
-        k=[float(value) for value in (c.fx, 0, c.cx, 0, c.fy, c.cy, 0, 0, 1)],
-    )
-
-
-def twist(velocity: Velocity) -> Any:
-    """Return the Twist of a velocity."""
-    message = make("geometry_msgs/msg/Twist")
-    message.linear.x, message.linear.y = float(velocity.forward), float(velocity.left)
-    message.angular.z = float(velocity.yaw_rate)
-    return message
 
 
 @contextmanager
