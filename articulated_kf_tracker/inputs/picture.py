@@ -16,9 +16,10 @@ from articulated_kf_tracker.records import MAX_IMAGE_SIDE_PX, Image, Velocity
 _GRID = (96, 72)
 _MOST_NOISE = 12.0  # Grey levels. Anything rougher is texture.
 _LEAST_FEATURE = 1.0
-_CODEC_RIPPLE_MEAN, _CODEC_RIPPLE_PEAK = 1.0, 16.0
-_TELLING_TRAVEL_M = 0.5
-_LEVER_M = 5.0  # Turning moves the picture about as much as travelling along an arc this far out.
+_GLOW = 0.04  # The share of a smooth glow's brightness that shows as a spot.
+_UNCOVERED = 1.5
+_CODEC_RIPPLE = 4.0  # Mean change in grey levels at a key frame of a frozen picture.
+_THAWING = 3
 
 
 def refusal(image: Image) -> str | None:
@@ -34,55 +35,50 @@ def refusal(image: Image) -> str | None:
 
 
 class PictureCheck:
-    """Watches successive pictures."""
+    """Watches successive pictures. Ending a fault takes clearer evidence, so it does not flicker."""
 
     def __init__(self) -> None:
         self._blank_s = math.inf
-        self._still: np.ndarray | None = None  # The picture as it was when it last changed.
-        self._still_s = self._still_m = 0.0
+        self._same_s = 0.0
+        self._covered = self._frozen = False
+        self._last: np.ndarray | None = None
 
     def fault(
         self, image: Image, step_s: float, velocity: Velocity | None, timeout_s: float
     ) -> str | None:
         """Return what has been wrong with the picture for `timeout_s` or from the start."""
         samples = cv2.resize(image, _GRID, interpolation=cv2.INTER_NEAREST)
-        self._blank_s = self._blank_s + step_s if _is_blank(samples) else 0.0
-        frozen = self._is_frozen(samples, step_s, velocity or Velocity(0.0), timeout_s)
-        if self._blank_s >= timeout_s - SLACK_S:
+        blank = _prominence(samples) <= (_UNCOVERED if self._covered else 1.0)
+        self._blank_s = self._blank_s + step_s if blank else 0.0
+        self._covered = self._blank_s >= timeout_s - SLACK_S
+
+        change = math.inf if self._last is None else cv2.norm(samples, self._last, cv2.NORM_L1)
+        self._last = samples
+        if change > _CODEC_RIPPLE * samples.size:
+            self._same_s = 0.0
+        elif change > 0:
+            self._same_s = max(self._same_s - _THAWING * step_s, 0.0)
+        elif velocity not in (None, Velocity(0.0)):
+            self._same_s = min(self._same_s + step_s, 2 * timeout_s)
+        self._frozen = self._same_s > (0.0 if self._frozen else timeout_s - SLACK_S)
+
+        if self._covered:
             return "the image shows nothing: the lens is covered, or there is no light"
-        if frozen:
+        if self._frozen:
             return "the image is frozen: it stays the same while the vehicle moves"
         return None
 
-    def _is_frozen(
-        self, samples: np.ndarray, step_s: float, velocity: Velocity, timeout_s: float
-    ) -> bool:
-        """A lossy codec makes a frozen picture ripple, so near equality counts after some way."""
-        peak = math.inf if self._still is None else cv2.norm(samples, self._still, cv2.NORM_INF)
-        if (
-            self._still is None
-            or peak > _CODEC_RIPPLE_PEAK
-            or cv2.norm(samples, self._still, cv2.NORM_L1) > _CODEC_RIPPLE_MEAN * samples.size
-        ):
-            self._still, self._still_s, self._still_m = samples, 0.0, 0.0
-            return False
-        speed = math.hypot(velocity.forward, velocity.left) + _LEVER_M * abs(velocity.yaw_rate)
-        if speed:
-            self._still_s += step_s
-            self._still_m += speed * step_s
-        telling = peak == 0 or self._still_m >= _TELLING_TRAVEL_M
-        return telling and self._still_s >= timeout_s - SLACK_S
 
-
-def _is_blank(samples: np.ndarray) -> bool:
-    """Whether no spot stands out from its surroundings by more than noise would make it.
+def _prominence(samples: np.ndarray) -> float:
+    """Return how far the clearest spot stands out, where 1 is the most that noise achieves.
 
     Brightness plays no part: a dark street has such spots, and a lit finger has none.
     """
-    colours = samples.astype(np.float32)
-    noise = 0.886 * cv2.norm(colours[1:], colours[:-1], cv2.NORM_L1) / colours[1:].size
+    grey = cv2.cvtColor(samples.astype(np.float32), cv2.COLOR_BGR2GRAY)
+    noise = 0.886 * cv2.norm(grey[1:], grey[:-1], cv2.NORM_L1) / grey[1:].size
     if noise > _MOST_NOISE:
-        return False
-    spots = cv2.blur(colours, (3, 3)) - cv2.blur(colours, (9, 9))
-    # Noise in a mean of nine is a third of a pixel's, and five times that is never reached.
-    return cv2.norm(spots[4:-4, 4:-4], cv2.NORM_INF) <= _LEAST_FEATURE + 5 * noise / 3
+        return math.inf
+    surroundings = cv2.blur(grey, (7, 7))
+    spot = cv2.norm((cv2.blur(grey, (3, 3)) - surroundings)[3:-3, 3:-3], cv2.NORM_INF)
+    # Noise in a mean of nine is a third of a pixel's, and five times that is not reached.
+    return spot / (_LEAST_FEATURE + 5 * noise / 3 + _GLOW * float(np.ptp(surroundings)))

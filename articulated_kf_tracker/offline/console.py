@@ -58,7 +58,9 @@ class Progress:
     def _log(self) -> None:
         self._logged_s = time.monotonic()
         elapsed_s = self._logged_s - self._started_s
-        complain(tqdm.format_meter(self._count, self._total, elapsed_s, ascii=True, unit="frame"))
+        complain(
+            tqdm.format_meter(self._count, self._total or 0, elapsed_s, ascii=True, unit="frame")
+        )
 
 
 def _one_line(message: str) -> str:

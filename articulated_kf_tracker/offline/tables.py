@@ -14,6 +14,9 @@ from articulated_kf_tracker.offline.text import read_lines, to_number
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _LINES_SNIFFED = 50
+_COMMENT = re.compile(
+    r"%|#(?!N/?[AV]$|[A-Z/0]+[!?]$|#+$)"
+)  # but not a spreadsheet's #DIV/0! or ###
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Table:
     def __iter__(self) -> Iterator[Row]:
         repeated = [heading.cells for heading in self.headings]
         for row in self._rows:
-            if not row.cells[0].startswith("#") and row.cells not in repeated:
+            if not _COMMENT.match(row.cells[0]) and row.cells not in repeated:
                 yield row
 
     def number(self, row: Row, column: int, name: str) -> float:
@@ -105,7 +108,7 @@ def _count_numbers(lines: list[tuple[int, str]], delimiter: str) -> float:
 
 def _is_data(cells: list[str]) -> bool:
     """A damaged first row must count as data, to be refused, and not be skipped as a title."""
-    if cells[0].startswith(("#", "%")):
+    if _COMMENT.match(cells[0]):
         return False
     numbers = _numbers_in(cells)
     return numbers > 0 and 2 * numbers >= len(cells) + (numbers == 1)

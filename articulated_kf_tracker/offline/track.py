@@ -17,7 +17,7 @@ from articulated_kf_tracker.offline.inputs import open_recording, with_velocitie
 from articulated_kf_tracker.offline.job import Job
 from articulated_kf_tracker.offline.out_folder import OutFolder
 from articulated_kf_tracker.offline.parameters import load_settings
-from articulated_kf_tracker.offline.recording import Event, Frame, Motion, Recording
+from articulated_kf_tracker.offline.recording import Frame, Motion, Recording
 from articulated_kf_tracker.offline.replay import Replay
 from articulated_kf_tracker.offline.results import Results
 from articulated_kf_tracker.offline.velocity_file import read_velocities
@@ -28,56 +28,91 @@ from articulated_kf_tracker.settings import Settings
 
 def run_track(job: Job) -> bool:
     """Write the job's results, and return False if Ctrl-C ended that early."""
-    settings = load_settings(job.params, job.assignments, job.node)
-    listed = DetectionFile(job.detections, settings.detector.interval) if job.detections else None
-    seeds = read_seeds(job.seeds) if job.seeds else {}
-    velocities = read_velocities(job.velocity) if job.velocity else None
-    with ExitStack() as inputs:
-        recording = inputs.enter_context(closing(open_recording(job, settings)))
+    with ExitStack() as stack:
+        return _Run(job, stack).execute()
+
+
+class _Run:
+    """Building one opens and checks all inputs, and writes nothing."""
+
+    def __init__(self, job: Job, stack: ExitStack) -> None:
+        self._job = job
+        self._settings = settings = load_settings(job.params, job.assignments, job.node)
+        interval = settings.detector.interval
+        listed = DetectionFile(job.detections, interval) if job.detections else None
+        self._seeds = read_seeds(job.seeds) if job.seeds else {}
+        self._last_rows = {
+            "--detections": 0 if listed is None else listed.last_frame,
+            "--seeds": max(self._seeds, default=0),
+        }
+        velocities = read_velocities(job.velocity) if job.velocity else None
+        self._recording = recording = stack.enter_context(closing(open_recording(job, settings)))
         rectified = is_rectified(settings, recording.image_topic)
         calibration = read_camera(job.camera, rectified) if job.camera else None
-        folder = OutFolder(job.out, job.files_read, writes_bag=bool(recording.image_topic))
+        self._folder = OutFolder(job.out, job.files_read, writes_bag=bool(recording.image_topic))
         source = _open_source(job, settings, recording, listed)
-        pipeline = inputs.enter_context(closing(Pipeline(settings, source, listed is None)))
-        pipeline.set_calibration(calibration)
-        events = recording.events()
+        self._pushed = source if isinstance(source, PushedDetections) else None
+        self._pipeline = stack.enter_context(closing(Pipeline(settings, source, listed is None)))
+        self._pipeline.set_calibration(calibration)
+        self._events = recording.events()
         if velocities is not None:
-            events = with_velocities(events, velocities, settings)
+            self._events = with_velocities(self._events, velocities, settings)
+        self._had_velocity = False
 
-        results = None
+    def execute(self) -> bool:
+        folder, results = self._folder, None
         with _stop_requests() as stop:
             try:
                 folder.create()
-                with ExitStack() as outputs:
-                    results = Results(outputs, folder.path, job, recording, settings)
-                    pushed = source if isinstance(source, PushedDetections) else None
-                    replay = Replay(pipeline, results, recording.start_ns, seeds, pushed)
-                    had_velocity = _play(events, replay, recording.frame_count, stop)
-                    if pipeline.dropped_frames == replay.frames and not stop.is_set():
-                        cause = replay.problem or "it has no frames"
-                        raise InputError(f"{job.input} has no usable image: {cause}")
+                with ExitStack() as files:
+                    results = Results(
+                        files, folder.path, self._job, self._recording, self._settings
+                    )
+                    self._play(results, stop)
                 results.draw_timeline()
             except (InputError, OSError) as error:
-                raise InputError(cause_of(error) + _kept(folder, results)) from None
+                raise InputError(cause_of(error) + self._kept(results)) from None
             if stop.is_set():
-                complain("interrupted" + _kept(folder, results))
+                complain("interrupted" + self._kept(results))
                 return False
             folder.finish()
+        self._summarise(results)
+        return True
 
-    for flag, last in (
-        ("--detections", listed and listed.last_frame),
-        ("--seeds", max(seeds, default=0)),
-    ):
-        if last and last > replay.frames:
-            warn(f"{flag} goes on to frame {last}, but the input ends at frame {replay.frames}")
-    if pipeline.calibration is None:
-        warn(
-            "no calibration, so no positions, and the level is blind; calibrate, and give --camera"
-        )
-    if not had_velocity:
-        warn("no velocity, so the level is blind; give it with --velocity")
-    _summarise(results, pipeline.dropped_frames, folder)
-    return True
+    def _play(self, results: Results, stop: threading.Event) -> None:
+        recording = self._recording
+        replay = Replay(self._pipeline, results, recording.start_ns, self._seeds, self._pushed)
+        with Progress(recording.frame_count) as progress:
+            for event in self._events:
+                if stop.is_set():
+                    return
+                replay.play(event)
+                self._had_velocity |= isinstance(event, Motion)
+                if isinstance(event, Frame):
+                    progress.step()
+            if self._pipeline.dropped_frames == replay.frames:
+                cause = replay.problem or "no frame can be read"
+                raise InputError(f"{self._job.input} has no usable image: {cause}")
+
+    def _kept(self, results: Results | None) -> str:
+        if results is None or results.rows.last_frame <= self._pipeline.dropped_frames:
+            return ""
+        return f"; frames 1 to {results.rows.last_frame} are kept in {self._folder.path}"
+
+    def _summarise(self, results: Results) -> None:
+        frames, dropped = results.rows.last_frame, self._pipeline.dropped_frames
+        for flag, last in self._last_rows.items():
+            if last > frames:
+                warn(f"{flag} goes on to frame {last}, but the input ends at frame {frames}")
+        if self._pipeline.calibration is None:
+            warn("no calibration, so no positions, and the level is blind; give it with --camera")
+        if not self._had_velocity:
+            warn("no velocity, so the level is blind; give it with --velocity")
+        levels = ", ".join(f"{n} {level.value}" for level, n in results.frames_at.items() if n)
+        say(f"frames: {frames} ({levels})" + (f", {dropped} dropped" if dropped else ""))
+        episodes, worst_first = results.episodes.counts, (Level.DANGER, Level.CAUTION, Level.BLIND)
+        say("episodes: " + ", ".join(f"{episodes[level]} {level.value}" for level in worst_first))
+        say(f"results: {self._folder.path}")
 
 
 def _open_source(
@@ -102,22 +137,6 @@ def _open_source(
     return source
 
 
-def _play(
-    events: Iterator[Event], replay: Replay, total: int | None, stop: threading.Event
-) -> bool:
-    """Return whether there was any velocity."""
-    had_velocity = False
-    with Progress(total) as bar:
-        for event in events:
-            if stop.is_set():
-                break
-            replay.play(event)
-            had_velocity |= isinstance(event, Motion)
-            if isinstance(event, Frame):
-                bar.step()
-    return had_velocity
-
-
 @contextmanager
 def _stop_requests() -> Iterator[threading.Event]:
     """Ctrl-C and SIGTERM let the frame finish and the files close. A second one does not wait."""
@@ -133,21 +152,3 @@ def _stop_requests() -> Iterator[threading.Event]:
             for number in (signal.SIGINT, signal.SIGTERM):
                 stack.callback(signal.signal, number, signal.signal(number, request))
         yield stop
-
-
-def _kept(folder: OutFolder, results: Results | None) -> str:
-    if results is None or not results.rows.last_frame:
-        return ""
-    return f"; frames 1 to {results.rows.last_frame} are kept in {folder.path}"
-
-
-def _summarise(results: Results, dropped: int, folder: OutFolder) -> None:
-    levels = ", ".join(f"{n} {level.value}" for level, n in results.frames_at.items() if n)
-    print(
-        f"frames: {results.rows.last_frame} ({levels})"
-        + (f", {dropped} dropped" if dropped else "")
-    )
-    episodes = results.episodes.counts
-    worst_first = (Level.DANGER, Level.CAUTION, Level.BLIND)
-    print("episodes: " + ", ".join(f"{episodes[level]} {level.value}" for level in worst_first))
-    print(f"results: {folder.path}")

@@ -48,7 +48,7 @@ def read_velocities(path: Path) -> Array:
             )
         found = {name: table.number(row, i, name) * unit for name, (i, unit) in columns.items()}
         if not abs(found["time"]) < 2**32:
-            raise table.error(row, f"time {found['time']:g} is not seconds; head it time_ns or _ms")
+            raise table.error(row, f"time is {found['time']:g}; give seconds, or a unit: time_ns")
         values.extend(found.get(name, 0.0) for name in _COLUMNS)
     rows = np.asarray(values).reshape(-1, len(_COLUMNS))
     if not len(rows):
@@ -63,8 +63,10 @@ def _header(table: Table) -> tuple[dict[str, tuple[int, float]], int]:
     wide = [row for row in table.headings if len(row.cells) > 1]
     if not wide:
         return {name: (i, 1.0) for i, name in enumerate(_REQUIRED)}, len(_REQUIRED)
-    row = wide[-1]
-    columns = {name: place for name in _COLUMNS if (place := _find(table, row, name))}
+    row = max(reversed(wide), key=lambda row: len(_columns(table, row)))
+    columns = _columns(table, row)
+    if row is not wide[-1]:
+        raise table.error(wide[-1], "text under the header; give units in it, as in speed (km/h)")
     for name in _REQUIRED:
         if name not in columns:
             units = ", ".join(unit for unit in _COLUMNS[name][1] if unit)
@@ -72,6 +74,10 @@ def _header(table: Table) -> tuple[dict[str, tuple[int, float]], int]:
                 row, f"the header has no column {name} (in {units}); expected {_LAYOUT}"
             )
     return columns, len(row.cells)
+
+
+def _columns(table: Table, row: Row) -> dict[str, tuple[int, float]]:
+    return {name: place for name in _COLUMNS if (place := _find(table, row, name))}
 
 
 def _find(table: Table, row: Row, column: str) -> tuple[int, float] | None:

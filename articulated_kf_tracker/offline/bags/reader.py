@@ -18,12 +18,13 @@ from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag2.storage_mcap import McapReader
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.offline.bags.salvage import MCAP_MAGIC, ROS1_MAGIC, SalvagedStorage
+from articulated_kf_tracker.offline.bags.sequential import MCAP_MAGIC, ROS1_MAGIC, SequentialStorage
 from articulated_kf_tracker.offline.bags.sqlite import SQLITE_MAGIC, SqliteStorage
 from articulated_kf_tracker.offline.bags.storage import IndexedStorage, Record, Storage, Topic
 from articulated_kf_tracker.offline.bags.types import deserializer
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_MCAP_PROFILE = slice(21, 25)
 _BLOCK_BYTES = 1 << 16
 
 
@@ -83,18 +84,16 @@ class Bag:
     def _open(self, named: Path) -> tuple[Storage, bool]:
         path = self._unpacked(named) if _start_of(named).startswith(_ZSTD_MAGIC) else named
         start = _start_of(path)
-        ros1 = start.startswith(ROS1_MAGIC)
+        mcap = start.startswith(MCAP_MAGIC)
+        ros1 = start[_MCAP_PROFILE] == b"ros1" if mcap else start.startswith(ROS1_MAGIC)
         storage: Storage
         if start.startswith(SQLITE_MAGIC):
             try:
                 storage = SqliteStorage(path, self._scratch())
             except sqlite3.DatabaseError as error:
                 raise InputError(f"{named} cannot be read as a bag: {error}") from None
-        elif ros1 or start.startswith(MCAP_MAGIC):
-            try:
-                storage = IndexedStorage(Ros1Reader(path) if ros1 else McapReader(path))
-            except Exception:  # a damaged index fails in many ways
-                storage = SalvagedStorage(path, ros1)
+        elif mcap or ros1:
+            storage = _by_index(path, mcap) or SequentialStorage(path, mcap)
         else:
             raise InputError(f"{named} is {'not a bag file' if start else 'empty'}")
         if storage.damaged and not any(storage.counts.values()):
@@ -136,6 +135,19 @@ class Bag:
             return None
 
 
+def _by_index(path: Path, mcap: bool) -> Storage | None:
+    reader: Any = McapReader(path) if mcap else Ros1Reader(path)
+    try:
+        storage = IndexedStorage(reader)
+    except Exception:  # a damaged index fails in many ways
+        return None
+    # Of an MCAP written without indexes, as by the fastwrite preset, rosbags may miss messages.
+    if mcap and not any(chunk.channel_count for chunk in reader.chunks):
+        storage.close()
+        return None
+    return storage
+
+
 def _start_of(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(16)
+        return file.read(32)

@@ -1,4 +1,4 @@
-"""MCAP and ROS 1 files that were cut short, read from the front for as long as they make sense.
+"""MCAP and ROS 1 files without an index, read from the front for as long as they make sense.
 
 Both formats keep their index at the end, which a power loss never lets the recorder write, and
 without which rosbags will not open them. Both also repeat each topic's description in line.
@@ -28,17 +28,17 @@ _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"bz2": bz2.BZ2Decompressor,
 }
 _NONSENSE = (EOFError, KeyError, OSError, RuntimeError, ValueError, struct.error, zstd.ZstdError)
-_SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 3, 4, 5, 6
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
+_FOOTER_BYTES = 28
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
 
 
-class SalvagedStorage:
+class SequentialStorage:
     """A file without a usable index. Counting its messages takes one pass over it."""
 
-    damaged = True
-
-    def __init__(self, path: Path, ros1: bool) -> None:
-        self._path, self._ros1 = path, ros1
+    def __init__(self, path: Path, mcap: bool) -> None:
+        self._path, self._mcap = path, mcap
+        self.damaged = not mcap
         self.counts: dict[Topic, int] = Counter(record.topic for record in self._all())
 
     def records(self, topics: Collection[Topic]) -> Iterator[Record]:
@@ -50,12 +50,13 @@ class SalvagedStorage:
     def _all(self) -> Iterator[Record]:
         size = self._path.stat().st_size
         with self._path.open("rb") as file:
-            file.seek(len(ROS1_MAGIC if self._ros1 else MCAP_MAGIC))
+            file.seek(len(MCAP_MAGIC if self._mcap else ROS1_MAGIC))
             source = _Source(file, size)
             try:
-                yield from _ros1(source, {}) if self._ros1 else _mcap(source, {}, {})
+                yield from _mcap(source, {}, {}) if self._mcap else _ros1(source, {})
+                self.damaged |= self._mcap and source.take(_FOOTER_BYTES)[-8:] != MCAP_MAGIC
             except _NONSENSE:
-                return
+                self.damaged = True
 
 
 class _Source:
@@ -98,6 +99,8 @@ def _mcap(
         kind, length = source.integer(1), source.integer(8)
         if kind == 0:  # space that the file system had reserved
             raise EOFError
+        if kind == _FOOTER:
+            return
         if kind == _CHUNK:
             source.take(28)
             compression = source.sized()
@@ -109,7 +112,7 @@ def _mcap(
         body = _Source.of(source.take(length))
         if kind == _SCHEMA:
             id_, name, _, text = body.integer(2), body.sized(), body.sized(), body.sized()
-            schemas[id_] = (name.decode(), text.decode(errors="replace"))
+            schemas[id_] = (_type_name(name), text.decode(errors="replace"))
         elif kind == _CHANNEL:
             id_, schema = body.integer(2), body.integer(2)
             topics[id_] = Topic(body.sized().decode(), *schemas.get(schema, ("unknown", "")))
@@ -129,12 +132,17 @@ def _ros1(source: _Source, topics: dict[bytes, Topic]) -> Iterator[Record]:
         data = source.take(length)
         if header[b"op"] == _ROS1_CONNECTION:
             about = _fields(data)
-            type_name = about[b"type"].decode().replace("/", "/msg/")
+            type_name = _type_name(about[b"type"])
             definition = about[b"message_definition"].decode(errors="replace")
             topics[header[b"conn"]] = Topic(header[b"topic"].decode(), type_name, definition)
         elif header[b"op"] == _ROS1_MESSAGE:
             sec, nanosec = struct.unpack("<II", header[b"time"])
             yield Record(topics[header[b"conn"]], sec * 1_000_000_000 + nanosec, data)
+
+
+def _type_name(name: bytes) -> str:
+    """ROS 1's sensor_msgs/Image is sensor_msgs/msg/Image to rosbags."""
+    return name.decode().replace("/", "/msg/") if name.count(b"/") == 1 else name.decode()
 
 
 def _fields(data: bytes) -> dict[bytes, bytes]:
