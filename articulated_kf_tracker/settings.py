@@ -74,7 +74,7 @@ class DetectorSettings:
     interval: int = _p(5, "The detector sees one frame in this many", "frames", (1, 1000))
     max_pixels: int = _p(
         500_000,
-        "Larger images are shrunk to this for YOLOX. More finds smaller people and takes longer",
+        "Larger images are shrunk to this for the network. More finds smaller people, more slowly",
         "px",
         (10_000, 20_000_000),
         live=False,
@@ -116,7 +116,7 @@ class TrackingSettings:
         True, "Take the camera's own turning out of the prediction", live=False
     )
     start_score: float = _p(
-        0.5, "A detection with this score starts a track at once", "", (0, 1), live=False
+        0.7, "A detection with this score starts a track at once", "", (0, 1), live=False
     )
     memory_s: float = _p(
         3.0, "How long someone out of sight keeps their id", "s", (0, 30), live=False

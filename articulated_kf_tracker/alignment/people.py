@@ -18,7 +18,7 @@ from articulated_kf_tracker.records import Array, Image
 SIDE = 16
 """Every area is resampled to this many pixels a side."""
 
-ESM = Options(iterations=5, tolerance_px=0.1, lighting=0.5, outlier=2.0, stiffness=30.0)
+ESM = Options(iterations=5, tolerance_px=0.1, lighting=0.3, outlier=2.0, stiffness=30.0)
 
 
 class Search(NamedTuple):
@@ -26,7 +26,7 @@ class Search(NamedTuple):
 
     deviations: float = 3.0
     most_cells: int = 20
-    evidence: float = 4.0
+    evidence: float = 2.0
 
 
 SEARCH = Search()

@@ -25,6 +25,7 @@ START_RATE = (1.2, 0.2, 0.15)
 """Of the rate of θ, a second, when a person is first seen."""
 SPEED_NOISE = 0.3
 """Of the rate after one second, as a share of itself."""
+KNOWN_RATE = 0.4
 PERSPECTIVE = 1.0
 DAMPING = 0.0
 LEAST_HEIGHT_PX = 4.0
@@ -43,7 +44,9 @@ class _Extended:
         self.C = np.pad(model.C, ((0, 0), (0, 0), (0, 3)))
         self.constraints = np.pad(model.constraints, ((0, 0), (0, 3)))
         # The rows of θ, of θ without b, and of its rate.
-        self.readings = np.pad(np.vstack([model.pose, model.pose, model.pose_rate]), ((0, 0), (0, 3)))
+        self.readings = np.pad(
+            np.vstack([model.pose, model.pose, model.pose_rate]), ((0, 0), (0, 3))
+        )
         self.readings[:3, -3:] = np.eye(3)
         self.placed = np.pad(model.placed, ((0, 3), (0, 0)))
         self.moving = np.pad(model.moving, ((0, 3), (0, 0)))
@@ -68,16 +71,27 @@ class BodyFilter:
     windows: Array
     """N by 4: each area's centre, width and height."""
 
-    def __init__(self, model: str, layout: Layout, pose: Array, deviation: Array) -> None:
+    def __init__(
+        self, model: str, layout: Layout, pose: Array, deviation: Array, rate: Array | None = None
+    ) -> None:
         self._model = m = _extended(model, layout)
         P = (m.moving * np.square(START_RATE) * pose[2] ** 2) @ m.moving.T
         P[-3:, -3:] = np.diag(deviation**2)
-        self._set(m.placed @ pose, P)
+        X = m.placed @ pose
+        if rate is not None:
+            X, P[:-3] = X + m.moving @ rate, P[:-3] * KNOWN_RATE**2
+        self._set(X, P)
 
     @property
     def rate(self) -> Array:
         """The change of θ in a second, the camera's own turning aside."""
         return self._model.readings[6:] @ self.X
+
+    @property
+    def rate_variance(self) -> Array:
+        """Of that rate."""
+        rows = self._model.readings[6:]
+        return (rows @ self.P * rows).sum(1)
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on by dt, and by the shift that the camera's turning gave the whole image."""

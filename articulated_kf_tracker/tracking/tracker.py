@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,20 +28,21 @@ from articulated_kf_tracker.tracking.frames import Frame, Frames
 from articulated_kf_tracker.tracking.layout import (
     LAYOUTS,
     corners_of,
-    intersections,
     layout_of,
     overlaps,
     pose_of,
-    surfaces,
 )
 from articulated_kf_tracker.tracking.person import Person
 from articulated_kf_tracker.tracking.signature import signatures
 from articulated_kf_tracker.tracking.trust import Measured, measure
 
-CANDIDATE_SCORE = 0.6
+CANDIDATE = 0.2
 DUPLICATE_OVERLAP = 0.4
-LEAST_IN_VIEW = 0.4
-DEAD_DOUBT = 1.0
+DEAD = 0.35
+FAINT = 0.5
+GONE_S = 0.5
+ALIGN_SCORE = 0.2
+ALIGN_IN_VIEW = 0.5
 
 
 class Tracker:
@@ -65,6 +67,7 @@ class Tracker:
     def reset(self) -> None:
         """Forget everyone. Their ids are not used again."""
         self._people: list[Person] = []
+        self._shown: list[Person] = []
         self._frames = Frames()
         self._background = Background()
         self._result_s = -math.inf
@@ -87,7 +90,6 @@ class Tracker:
     def update(self, image: Image, time_s: float, results: Sequence[DetectorResult] = ()) -> Tracks:
         """Return the people in this image. The image is kept for a while: do not write to it."""
         image = _plain(image)
-        height, width = image.shape[:2]
         last = self._frames.kept[-1] if self._frames.kept else None
         if last and (last.image.shape != image.shape or time_s < last.time_s):
             self.reset()
@@ -100,41 +102,46 @@ class Tracker:
         frame = Frame(time_s, image, (x + shift_px[0], y + shift_px[1]))
         self._frames.add(frame)
         if last:
-            self._follow(self._people, last, frame)
+            self._follow(self._people, self._shown, last, frame)
         self._start_by_hand(frame)
         left_out = 0
         for result in results:
             left_out = self._take(result, frame)
         self._people = [person for person in self._people if self._alive(person, frame)]
+        if len(self._people) > MAX_PEOPLE:
+            self._people.sort(key=lambda person: -person.filter.pose[2])
+            left_out += sum(person.belief.shown for person in self._people[MAX_PEOPLE:])
+            del self._people[MAX_PEOPLE:]
         tracks = []
+        self._shown = [person for person in self._people if person.shown(frame)]
         for person in self._people:
             person.remember(time_s)
-            inside = person.in_view(width, height)
-            if person.believed and inside > (0 if person.detection else LEAST_IN_VIEW):
-                if person.id is None:
-                    person.id, self._next_id = self._next_id, self._next_id + 1
-                tracks.append(person.track(time_s, width, height))
+        for person in self._shown:
+            if person.id is None:
+                person.id, self._next_id = self._next_id, self._next_id + 1
+            tracks.append(person.track(frame))
         return Tracks(tuple(tracks), shift_px if motion else None, left_out)
 
-    def _follow(self, people: list[Person], last: Frame, frame: Frame) -> None:
+    def _follow(self, people: list[Person], solid: list[Person], last: Frame, frame: Frame) -> None:
         """Predict, align and correct: the paper's loop, for everyone at once."""
-        if not people:
-            return
         dt = frame.time_s - last.time_s
         shift_px = frame.panned_px[0] - last.panned_px[0], frame.panned_px[1] - last.panned_px[1]
-        solid = np.array([person.believed for person in people])
         for person in people:
             person.predict(dt, shift_px)
-        first = np.cumsum([0] + [len(person.windows) for person in people])
-        windows = np.concatenate([person.windows for person in people])
-        bodies = corners_of(_poses(people), occlusion.COVER_ASPECT)
+        people = [
+            p for p in people if p.belief.score >= ALIGN_SCORE and p.in_view(frame) > ALIGN_IN_VIEW
+        ]
+        if not people:
+            return
+        first = np.cumsum([0] + [len(person.filter.windows) for person in people])
+        windows = np.concatenate([person.filter.windows for person in people])
+        feet = corners_of(_poses(people))[:, 3].copy()
+        covers = corners_of(_poses(solid), occlusion.COVER_ASPECT)
         height, width = frame.image.shape[:2]
-        masks = occlusion.uncovered(
-            windows, first, bodies[:, 3].copy(), bodies[solid], width, height
-        )
+        masks = occlusion.uncovered(windows, first, feet, covers, width, height)
         areas = Areas(
             first,
-            np.array([person.spread for person in people]),
+            np.array([person.filter.spread for person in people]),
             windows,
             np.concatenate([person.templates.patches for person in people]),
             np.concatenate([person.templates.weights for person in people]) * masks,
@@ -144,11 +151,11 @@ class Tracker:
         for k, person in enumerate(people):
             own = slice(first[k], first[k + 1])
             measured = Measured(places[own], covariances[own], trust[own])
-            person.follow(frame.image, frame.time_s, dt, measured, found.ssd[own], masks[own])
+            person.follow(last, frame, measured, found.ssd[own], masks[own])
 
     def _start_by_hand(self, frame: Frame) -> None:
-        for box, track_id, layout in self._starts[:MAX_PEOPLE]:
-            person = Person(self._settings, layout, frame.image, frame.time_s, Detection(box, 1.0))
+        for box, track_id, layout in self._starts:
+            person = Person(self._settings, layout, frame, Detection(box, 1.0))
             person.id, person.by_hand = track_id, True
             self._people = [p for p in self._people if track_id is None or p.id != track_id]
             self._people.append(person)
@@ -158,61 +165,54 @@ class Tracker:
         """Take in one run of the detector. Return how many people were left out."""
         frames = self._frames.since(result.time_s)
         then = frames[0]
-        height, width = then.image.shape[:2]
+        interval_s = min(max(result.time_s - self._result_s, 0.0), 10.0)
         usable = [found for found in result.detections if _usable(found.box) and found.score > 0]
-        usable.sort(key=lambda found: -found.box.height)
-        detections = usable[:MAX_PEOPLE]
+        usable.sort(key=lambda found: (found.score < FAINT, -found.box.height))
+        detections = [Detection(box, min(score, 1.0)) for box, score in usable[:MAX_PEOPLE]]
         detected = np.array([pose_of(found.box) for found in detections]).reshape(-1, 3)
-        scores = np.array([min(found.score, 1.0) for found in detections])
+        scores = np.array([found.score for found in detections])
         looks = signatures(then.image, detected)
-        people = self._people
-        owners: dict[int, int] = {}
-        poses = _poses(people)
-        if people and detections:
-            variances = np.array([person.filter.variance for person in people])
-            standing = np.array([-min(p.doubt, 2) + min(p.support, 1) - 1 for p in people])
-            likeness = np.array([person.signature for person in people]) @ looks.T
-            clipped = poses.copy()
-            bottom = np.minimum(poses[:, 1] + poses[:, 2] / 2, height)
-            top = np.minimum(poses[:, 1] - poses[:, 2] / 2, bottom - 1)
-            clipped[:, 1], clipped[:, 2] = (top + bottom) / 2, bottom - top
-            owners = associate(clipped, variances, standing, detected, scores, likeness)
-        for j, i in owners.items():
-            people[i].detected(now.image, now.time_s, detections[j], looks[j])
-        for i in set(range(len(people))) - set(owners.values()):
-            people[i].missed(result.time_s - self._result_s)
-        taken = corners_of(detected[list(owners)])
-        new = []
-        for j in np.argsort(-scores):
-            if j in owners or scores[j] < CANDIDATE_SCORE * self._settings.start_score:
+        matches = associate(self._people, then, detected, scores, looks)
+        behind = []
+        for j, (person, strayed) in matches.items():
+            person.learn(then, detections[j], looks[j], interval_s)
+            if strayed:
+                person.restart(then, detections[j])
+                behind.append(person)
+            else:
+                person.detected(then, now, detections[j])
+        for person in set(self._people) - {match.person for match in matches.values()}:
+            if not person.by_hand:
+                person.belief.miss(person.visible, interval_s)
+        boxes = corners_of(detected)
+        overlap, taken = overlaps(boxes, boxes), list(matches)
+        for j in np.argsort(-scores, kind="stable").tolist():
+            if j in matches or scores[j] < self._settings.start_score - CANDIDATE:
                 continue
-            box = corners_of(detected[j : j + 1])
-            if len(taken) and overlaps(box, taken).max() > DUPLICATE_OVERLAP:
-                continue
-            taken = np.vstack([taken, box])
-            layout = LAYOUTS[self._settings.model]
-            new.append(Person(self._settings, layout, then.image, then.time_s, detections[j]))
-        for last, frame in zip(frames, frames[1:], strict=False):
-            self._follow(new, last, frame)
-        self._people = sorted(people + new, key=lambda p: -p.pose[2])[:MAX_PEOPLE]
+            if overlap[j, taken].max(initial=0) <= DUPLICATE_OVERLAP:
+                taken.append(j)
+                layout = LAYOUTS[self._settings.model]
+                behind.append(Person(self._settings, layout, then, detections[j]))
+                self._people.append(behind[-1])
+        for last, frame in pairwise(frames):
+            self._follow(behind, [], last, frame)
         self._result_s = result.time_s
         self._frames.forget_before(then.time_s)
-        return len(usable) - len(detections)
+        return sum(found.score >= FAINT for found in usable[MAX_PEOPLE:])
 
     def _alive(self, person: Person, frame: Frame) -> bool:
-        height, width = frame.image.shape[:2]
-        if person.in_view(width, height) <= 0 and frame.time_s - person.found_s > 0.5:
+        if person.in_view(frame) <= 0 and frame.time_s - person.found_s > GONE_S:
             return False
-        if not person.pose[2] < 20 * max(width, height):
+        if not person.filter.pose[2] < 20 * max(frame.image.shape):
             return False
-        if person.id is None and person.doubt > DEAD_DOUBT:
+        if person.id is None and person.belief.score < DEAD:
             return False
-        last_s = person.detected_s if person.doubt > 0 else person.found_s
+        last_s = person.detected_s if person.belief.missed_s > 0 else person.found_s
         return frame.time_s - last_s <= self._settings.memory_s
 
 
 def _poses(people: list[Person]) -> Array:
-    return np.array([person.pose for person in people]).reshape(-1, 3)
+    return np.array([person.filter.pose for person in people]).reshape(-1, 3)
 
 
 def _usable(box: Box) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 from articulated_kf_tracker.alignment.people import Found
 from articulated_kf_tracker.records import Array
 
-LEAST_MATCH, FULL_MATCH = 0.45, 0.9
+LEAST_MATCH = 0.3
+FULL_MATCH = 0.9
 LEAST_VISIBLE = 0.35
 PIXEL_CORRELATION = 6.0
 """Neighbouring pixels err together, so ESM's covariance is too small by this factor."""
