@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import shlex
 import sys
@@ -116,9 +117,12 @@ def _track_arguments(track: argparse.ArgumentParser) -> None:
 
 
 def _track(args: argparse.Namespace) -> int:
-    from articulated_kf_tracker.offline.job import Job
-    from articulated_kf_tracker.offline.track import run_track
-
+    gc.disable()  # Imports make many objects and no garbage.
+    try:
+        from articulated_kf_tracker.offline.job import Job
+        from articulated_kf_tracker.offline.track import run_track
+    finally:
+        gc.enable()
     finished = run_track(Job(**{field.name: getattr(args, field.name) for field in fields(Job)}))
     return 0 if finished else INTERRUPTED
 

@@ -79,7 +79,7 @@ class Rig:
 
 
 def levels(reports):
-    """One letter for each report: `.` for clear, then Caution, Danger, Blind, and `x` if dropped."""
+    """A letter a report: `.` for clear, then Caution, Danger, Blind, and `x` if dropped."""
     letters = {"clear": ".", "caution": "C", "danger": "D", "blind": "B"}
     return "".join(letters[r.alert.level.value] if r else "x" for r in reports)
 

@@ -14,8 +14,8 @@ from rosbags.typesys import Stores, get_typestore
 from articulated_kf_tracker.cli import main
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import image_message
+from articulated_kf_tracker.messages.sensors import camera_info_message, twist_message
 from articulated_kf_tracker.messages.transforms import mount_message
-from articulated_kf_tracker.offline.bags.scenario import camera_info_message, twist_message
 from articulated_kf_tracker.offline.bags.types import make, ros2_types
 from articulated_kf_tracker.records import Calibration, Mount
 from articulated_kf_tracker.simulation.drive import Drive
@@ -25,6 +25,7 @@ FRAMES = 20
 CALIBRATION = Calibration(320, 144, 240.0, 240.0, 160.0, 72.0)
 MOUNT = Mount(1.75, 0.25, 1.5)
 START_NS, STEP_NS = 1_700_000_000_123_456_789, 100_000_000
+IMAGES, INFO, SPEED = "/front/image_raw", "/front/camera_info", "/speed"
 
 CAMERA_YAML = """image_width: 320
 image_height: 144
@@ -92,11 +93,21 @@ def messages():
     for index, frame in enumerate(frames()):
         time_ns = START_NS + index * STEP_NS
         found += [
-            ("/speed", time_ns, twist_message(head(index, "base_link"), frame.velocity)),
-            ("/front/camera_info", time_ns, camera_info_message(head(index), CALIBRATION)),
-            ("/front/image_raw", time_ns, image_message(make, head(index), frame.image)),
+            (SPEED, time_ns, twist_message(make, head(index, "base_link"), frame.velocity)),
+            (INFO, time_ns, camera_info_message(make, head(index), CALIBRATION)),
+            (IMAGES, time_ns, image_message(make, head(index), frame.image)),
         ]
     return found
+
+
+def changed(topic, change):
+    """Return the drive with `change(frame index, record time, message)` in place of a topic's."""
+    entries = []
+    for entry in messages():
+        name, time_ns, message = entry
+        index = (time_ns - START_NS) // STEP_NS
+        entries += change(index, time_ns, message) if name == topic else [entry]
+    return entries
 
 
 def write_bag(folder, entries=None, storage="MCAP", compression="NONE"):

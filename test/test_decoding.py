@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
+from encoders import mosaic, yuv
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -36,28 +37,6 @@ def encoded(suffix, pixels, *options):
     return cv2.imencode(suffix, pixels, options)[1].tobytes()
 
 
-def mosaic(pattern):
-    """ROS's name lists the colours of the top left two by two pixels, row by row."""
-    samples = np.empty((HEIGHT, WIDTH), np.uint8)
-    for index, colour in enumerate(pattern):
-        at = np.s_[index // 2 :: 2, index % 2 :: 2]
-        samples[at] = PICTURE[at][..., "bgr".index(colour)]
-    return samples
-
-
-def yuv(order):
-    """ITU-R BT.601 in its limited range."""
-    b, g, r = PICTURE.astype(float).transpose(2, 0, 1) / 255
-    y = 16 + 65.481 * r + 128.553 * g + 24.966 * b
-    u = 128 - 37.797 * r - 74.203 * g + 112 * b
-    v = 128 + 112 * r - 93.786 * g - 18.214 * b
-    if order in ("uv", "vu"):
-        chroma = np.dstack([u, v] if order == "uv" else [v, u])[::2, ::2]
-        return np.vstack([y, chroma.reshape(HEIGHT // 2, WIDTH)]).round().astype(np.uint8)
-    chroma = np.dstack([u, v])[:, ::2].reshape(HEIGHT, WIDTH)
-    return np.dstack([chroma, y] if order == "uyvy" else [y, chroma]).round().astype(np.uint8)
-
-
 def with_alpha(pixels):
     return np.dstack([pixels, np.full((HEIGHT, WIDTH), 255, np.uint8)])
 
@@ -69,14 +48,17 @@ COLOUR = {
     "bgra8": with_alpha(PICTURE),
     "rgba8": with_alpha(PICTURE[..., ::-1]),
     "rgb16": PICTURE[..., ::-1].astype(np.uint16) * 257,
-    "yuv422": yuv("uyvy"),
-    "uyvy": yuv("uyvy"),
-    "yuv422_yuy2": yuv("yuyv"),
-    "yuyv": yuv("yuyv"),
-    "nv12": yuv("uv"),
-    "nv21": yuv("vu"),
-    **{f"bayer_{pattern}8": mosaic(pattern) for pattern in PATTERNS},
-    **{f"bayer_{pattern}16": mosaic(pattern).astype(np.uint16) << 4 for pattern in PATTERNS},
+    "yuv422": yuv(PICTURE, "uyvy"),
+    "uyvy": yuv(PICTURE, "uyvy"),
+    "yuv422_yuy2": yuv(PICTURE, "yuyv"),
+    "yuyv": yuv(PICTURE, "yuyv"),
+    "nv12": yuv(PICTURE, "uv"),
+    "nv21": yuv(PICTURE, "vu"),
+    **{f"bayer_{pattern}8": mosaic(PICTURE, pattern) for pattern in PATTERNS},
+    **{
+        f"bayer_{pattern}16": mosaic(PICTURE, pattern).astype(np.uint16) << 4
+        for pattern in PATTERNS
+    },
 }
 
 
@@ -133,7 +115,7 @@ def test_a_padded_jpeg_of_any_make_is_whole(option):
 
 
 def test_a_compressed_mosaic_is_in_colour():
-    message = compressed("bayer_grbg8; png compressed ", encoded(".png", mosaic("grbg")))
+    message = compressed("bayer_grbg8; png compressed ", encoded(".png", mosaic(PICTURE, "grbg")))
     assert_red_then_blue(ImageDecoder().decode(message))
 
 

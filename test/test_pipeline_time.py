@@ -32,7 +32,9 @@ def test_results_repeat_and_depend_on_no_later_frame(clean):
 def test_zero_or_repeated_stamps_give_way_to_arrival_said_once(clean, stamp_s):
     rig = Rig()
     assert rows(rig.frames(12, stamp_s=stamp_s)) == pytest.approx(rows(clean), abs=1e-3)
-    assert rig.pipeline.notices() == ["image stamps are zero or repeated: using the time of arrival"]
+    assert rig.pipeline.notices() == [
+        "image stamps are zero or repeated: using the time of arrival"
+    ]
 
 
 def test_stamps_in_whole_seconds_still_give_even_steps():

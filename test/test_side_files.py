@@ -155,7 +155,8 @@ def test_a_calibration_from_opencv_or_from_topic_echo(saved):
         "/robot/**: {ros__parameters: {camera.z: 2}}",
         "/**/pedestrian_tracker: {ros__parameters: {camera.z: 2}}",
         "renamed: {ros__parameters: {camera.z: 2}}\namcl: {ros__parameters: {alpha1: 1}}",
-        "/a/pedestrian_tracker: {ros__parameters: {camera.z: 2}}\n/**: {ros__parameters: {camera.z: 3}}",
+        "/a/pedestrian_tracker: {ros__parameters: {camera.z: 2}}\n"
+        "/**: {ros__parameters: {camera.z: 3}}",
         "camera: {z: 2}",
     ],
 )

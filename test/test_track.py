@@ -14,7 +14,7 @@ import recordings
 from recordings import FRAMES, side_flags, snapshot, track, write_video
 
 from articulated_kf_tracker.messages.outputs import image_message
-from articulated_kf_tracker.offline.bags.scenario import camera_info_message, twist_message
+from articulated_kf_tracker.messages.sensors import camera_info_message, twist_message
 from articulated_kf_tracker.offline.bags.types import make
 from articulated_kf_tracker.offline.camera_file import read_camera
 from articulated_kf_tracker.records import Velocity
@@ -225,8 +225,8 @@ def test_a_real_drive_scores_alike_as_video_and_as_bag(shared, tmp_path):
         for index, (_, speed, yaw_rate) in enumerate(rows):
             head, time_ns = recordings.head(index), recordings.START_NS + index * recordings.STEP_NS
             yield "/image", time_ns, image_message(make, head, video.read()[1])
-            yield "/camera_info", time_ns, camera_info_message(head, calibration)
-            yield "/velocity", time_ns, twist_message(head, Velocity(speed, 0.0, yaw_rate))
+            yield "/camera_info", time_ns, camera_info_message(make, head, calibration)
+            yield "/velocity", time_ns, twist_message(make, head, Velocity(speed, 0.0, yaw_rate))
 
     bag = recordings.write_bag(tmp_path / "drive", recorded())
     from_bag = track(bag, tmp_path / "bag", "--params", drive / "params.yaml", *detector)

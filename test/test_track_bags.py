@@ -8,14 +8,25 @@ import cv2
 import numpy as np
 import pytest
 import recordings
-from recordings import FRAMES, START_NS, STEP_NS, head, messages, snapshot, track, write_bag
+from recordings import (
+    FRAMES,
+    IMAGES,
+    INFO,
+    SPEED,
+    START_NS,
+    STEP_NS,
+    changed,
+    head,
+    messages,
+    snapshot,
+    track,
+    write_bag,
+)
 from rosbags.highlevel import AnyReader
 
 from articulated_kf_tracker.messages.common import header
-from articulated_kf_tracker.offline.bags.scenario import detections_message
+from articulated_kf_tracker.messages.sensors import detections_message
 from articulated_kf_tracker.offline.bags.types import make
-
-IMAGES, INFO, SPEED = "/front/image_raw", "/front/camera_info", "/speed"
 
 
 @pytest.fixture(scope="module")
@@ -47,16 +58,6 @@ def run(side, tmp_path):
         )
 
     return run
-
-
-def changed(topic, change):
-    """Return the drive with `change(frame index, record time, message)` in place of a topic's."""
-    entries = []
-    for entry in messages():
-        name, time_ns, message = entry
-        index = (time_ns - START_NS) // STEP_NS
-        entries += change(index, time_ns, message) if name == topic else [entry]
-    return entries
 
 
 def assert_same(result, clean):
@@ -236,7 +237,7 @@ def test_a_camera_that_stops_is_a_blind_episode(run):
 
 def test_a_recording_that_loops_starts_afresh(tmp_path):
     boxes = [
-        ("/boxes", START_NS + i * STEP_NS, detections_message(head(i), frame.detections))
+        ("/boxes", START_NS + i * STEP_NS, detections_message(make, head(i), frame.detections))
         for i, frame in enumerate(recordings.frames())
     ]
     once = messages() + boxes

@@ -6,9 +6,9 @@ import ast
 from pathlib import Path
 
 import numpy as np
-import onnx
 
 from articulated_kf_tracker.detection.detector import Detector, one_line
+from articulated_kf_tracker.detection.free_size import with_free_size
 from articulated_kf_tracker.detection.runtime import Network
 from articulated_kf_tracker.detection.yolov8 import Yolov8
 from articulated_kf_tracker.detection.yolox import Yolox, cell_count
@@ -23,76 +23,79 @@ _FREE_PROBE = (96, 160)
 def open_export(path: Path, settings: Settings) -> Detector:
     """Return the detector in an ONNX file. Raises InputError if it is none that is known."""
     try:
-        return _open(_read(path), settings)
+        freed = _read_freed(path)
+        return _yolox_at_any_size(freed, path, settings) or _as_exported(path, settings)
     except InputError as error:
         raise InputError(f"detector.model {path}: {error}") from None
 
 
-def _read(path: Path) -> onnx.ModelProto:
+def _read_freed(path: Path) -> bytes:
     if path.suffix.lower() in (".pt", ".pth", ".engine", ".tflite", ".weights"):
         raise InputError(f"this is a {path.suffix} file; {_WANTED}")
     try:
-        model = onnx.load(str(path), format="protobuf")
+        return with_free_size(path.read_bytes())
     except OSError as error:
         raise InputError(error.strerror or "cannot be read") from None
-    except Exception:  # protobuf's and onnx's own errors have no base in common.
+    except ValueError:
         raise InputError(f"not an ONNX file, or cut short; {_WANTED}") from None
-    if not model.graph.node:
-        raise InputError(f"the file holds no network; {_WANTED}")
-    return model
 
 
-def _open(model: onnx.ModelProto, settings: Settings) -> Detector:
-    about = {entry.key: entry.value for entry in model.metadata_props}
-    if about.get("task", "detect") != "detect":
-        raise InputError(f"this is a {about['task']!r} model; {_WANTED}")
-    weights = {tensor.name for tensor in model.graph.initializer}
-    inputs = [entry for entry in model.graph.input if entry.name not in weights]
-    shapes = [[d.dim_value for d in entry.type.tensor_type.shape.dim] for entry in inputs]
-    if len(inputs) != 1 or len(shapes[0]) != 4 or shapes[0][1] not in (0, 3) or shapes[0][0] > 1:
-        found = ", ".join(f"{e.name!r} {shape}" for e, shape in zip(inputs, shapes, strict=True))
+def _yolox_at_any_size(freed: bytes, path: Path, settings: Settings) -> Yolox | None:
+    """YOLOX is fully convolutional, so it runs at any size unless the export has baked one in."""
+    try:
+        network = _load(freed, path, settings)
+        return _yolox(network, _probe(network, _FREE_PROBE), None, settings)
+    except InputError:
+        return None
+
+
+def _as_exported(path: Path, settings: Settings) -> Detector:
+    network = _load(str(path), path, settings)
+    if network.about.get("task", "detect") != "detect":
+        raise InputError(f"this is a {network.about['task']!r} model; {_WANTED}")
+    shape, *others = network.inputs.values()
+    if others or len(shape) != 4 or shape[1] not in (0, 3) or shape[0] > 1:
+        found = ", ".join(f"{name!r} {shape}" for name, shape in network.inputs.items())
         raise InputError(f"it takes {found}, not one image as [1, 3, height, width]; {_WANTED}")
-    height, width = shapes[0][2:]
-    size = (height, width) if height > 0 and width > 0 else None
+    size = (shape[2], shape[3]) if min(shape[2:]) > 0 else None
 
-    network, outputs = _try(model, size or _FREE_PROBE, settings)
-    cells, max_pixels = cell_count(*(size or _FREE_PROBE)), settings.detector.max_pixels
-    shape = outputs[0].shape if len(outputs) == 1 and outputs[0].ndim == 3 else (0, 0, 0)
-    if shape[1] == cells and shape[2] >= 6:
-        # Sizes relative to a cell are logarithms, near zero. In pixels they are tens.
-        decoded = bool(np.median(outputs[0][0, :, :2]) > 4)
-        free = _freed(model, inputs[0], settings) if size and not decoded else None
-        return Yolox(free or network, None if free else size, max_pixels, decoded)
-    if shape[2] == cells and shape[1] >= 5:
-        return Yolov8(network, size, max_pixels, _person_class(about, shape[1] - 4))
+    outputs, cells = _probe(network, size or _FREE_PROBE), cell_count(*(size or _FREE_PROBE))
+    if yolox := _yolox(network, outputs, size, settings):
+        return yolox
     shapes = [list(output.shape) for output in outputs]
+    if len(shapes) == 1 and shapes[0][2:] == [cells] and shapes[0][1] >= 5:
+        person = _person_class(network.about, shapes[0][1] - 4)
+        return Yolov8(network, size, settings.detector.max_pixels, person)
     raise InputError(f"this looks like {_guess(shapes, cells)}, with outputs {shapes}; {_WANTED}")
 
 
-def _try(
-    model: onnx.ModelProto, size: tuple[int, int], settings: Settings
-) -> tuple[Network, list[np.ndarray]]:
-    """Return the network, and its outputs for a black image."""
-    try:
-        network = Network(model.SerializeToString(), settings.threads, settings.detector.gpu)
-        return network, [np.asarray(out) for out in network.run(np.zeros((*size, 3), np.uint8))]
-    except Exception as error:  # ONNX Runtime's errors derive from Exception alone.
-        raise InputError(f"ONNX Runtime cannot run it: {one_line(error)}") from None
-
-
-def _freed(
-    model: onnx.ModelProto, image: onnx.ValueInfoProto, settings: Settings
-) -> Network | None:
-    """YOLOX is fully convolutional, so it runs at any size unless the export has baked one in."""
-    del model.graph.value_info[:]
-    image.type.tensor_type.shape.dim[2].dim_param = "height"
-    image.type.tensor_type.shape.dim[3].dim_param = "width"
-    model.graph.output[0].type.tensor_type.ClearField("shape")
-    try:
-        network, outputs = _try(model, _FREE_PROBE, settings)
-    except InputError:
+def _yolox(
+    network: Network, outputs: list[np.ndarray], size: tuple[int, int] | None, settings: Settings
+) -> Yolox | None:
+    rows, cells = outputs[0], cell_count(*(size or _FREE_PROBE))
+    if len(outputs) > 1 or rows.ndim != 3 or rows.shape[1] != cells or rows.shape[2] < 6:
         return None
-    return network if outputs[0].shape[1] == cell_count(*_FREE_PROBE) else None
+    # YOLOv6 has these rows too, with an objectness of 1, and wants other pixels.
+    if (rows[0, :, 4] == 1).all():
+        raise InputError(f"this looks like YOLOv6; {_WANTED}")
+    # Centres relative to their cells are near zero. In pixels they are tens.
+    decoded = bool(np.median(rows[0, :, :2]) > 4)
+    return Yolox(network, size, settings.detector.max_pixels, decoded)
+
+
+def _load(model: str | bytes, path: Path, settings: Settings) -> Network:
+    try:
+        return Network(model, settings.threads, settings.detector.gpu, path.parent)
+    except Exception as error:  # ONNX Runtime's errors derive from Exception alone.
+        raise InputError(f"ONNX Runtime cannot load it: {one_line(error)}") from None
+
+
+def _probe(network: Network, size: tuple[int, int]) -> list[np.ndarray]:
+    """Return the outputs for a black image."""
+    try:
+        return [np.asarray(output) for output in network.run(np.zeros((*size, 3), np.uint8))]
+    except Exception as error:
+        raise InputError(f"ONNX Runtime cannot run it: {one_line(error)}") from None
 
 
 def _person_class(about: dict[str, str], classes: int) -> int:

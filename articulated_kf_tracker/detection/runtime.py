@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 import onnxruntime
 
@@ -14,6 +16,7 @@ _GPUS = (
     "DmlExecutionProvider",
     "CoreMLExecutionProvider",
 )
+_WEIGHTS_FOLDER = "session.model_external_initializers_file_folder_path"
 
 
 def providers(available: list[str], gpu: bool) -> list[str]:
@@ -23,15 +26,19 @@ def providers(available: list[str], gpu: bool) -> list[str]:
 
 
 class Network:
-    """A graph with one input, from a file's path or from its bytes."""
+    """A graph from a file's path, or from bytes whose separate weights, if any, are in `folder`."""
 
-    def __init__(self, model: str | bytes, threads: int, gpu: bool) -> None:
+    def __init__(
+        self, model: str | bytes, threads: int, gpu: bool, folder: Path | None = None
+    ) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = threads
         options.inter_op_num_threads = 1
         options.log_severity_level = 4  # Errors come as exceptions, and are told in one line.
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         options.add_session_config_entry("session.inter_op.allow_spinning", "0")
+        if folder is not None:
+            options.add_session_config_entry(_WEIGHTS_FOLDER, str(folder.resolve()))
         wanted = providers(onnxruntime.get_available_providers(), gpu)
         try:
             self._session = onnxruntime.InferenceSession(model, options, providers=wanted)
@@ -44,6 +51,12 @@ class Network:
         self._input = self._session.get_inputs()[0]
         self._dtype = np.float16 if self._input.type == "tensor(float16)" else np.float32
         self.device: str = self._session.get_providers()[0].removesuffix("ExecutionProvider")
+        self.about: dict[str, str] = self._session.get_modelmeta().custom_metadata_map
+        self.inputs: dict[str, list[int]] = {
+            entry.name: [side if isinstance(side, int) else 0 for side in entry.shape]
+            for entry in self._session.get_inputs()
+        }
+        """Each input's shape, with 0 for a side that is free."""
 
     def run(self, pixels: np.ndarray) -> list[np.ndarray]:
         """Return the outputs for one image of rows by columns by channels."""

@@ -13,6 +13,7 @@ from articulated_kf_tracker.records import Detection, Image
 STRIDES = (8, 16, 32)
 _PADDING = 114
 _MOST_OVERLAP = 0.45
+_SMALL_PIXELS, _MOST_ENLARGEMENT = 230_000, 1.6  # Enlarging a small image finds more people.
 
 
 def letterbox(
@@ -26,7 +27,8 @@ def letterbox(
     if fixed_size:
         scale = min(fixed_size[0] / height, fixed_size[1] / width)
     else:
-        scale = min(1.0, math.sqrt(max_pixels / (height * width)))
+        pixels = min(max(height * width, _SMALL_PIXELS), max_pixels)
+        scale = min(math.sqrt(pixels / (height * width)), _MOST_ENLARGEMENT)
     scaled, back = rescaled(image, scale)
     height, width = scaled.shape[:2]
     size = fixed_size or (height + -height % STRIDES[-1], width + -width % STRIDES[-1])

@@ -35,7 +35,7 @@ def refusal(image: Image) -> str | None:
 
 
 class PictureCheck:
-    """Watches successive pictures. Ending a fault takes clearer evidence, so it does not flicker."""
+    """Watches successive pictures. Ending a fault takes clearer evidence, against flicker."""
 
     def __init__(self) -> None:
         self._blank_s = math.inf

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from articulated_kf_tracker.detection.detector import rescaled
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import OUTPUT_TYPES, Outputs, image_message
 from articulated_kf_tracker.messages.transforms import mount_message
@@ -17,6 +19,7 @@ from articulated_kf_tracker.settings import Settings
 # A frame of its own cannot clash with the vehicle's transforms when both bags are played.
 _CAMERA_FRAME = f"{NODE_NAME}_camera_optical"
 _WITHOUT_FRAMES = ("warning", "security_zone", "markers")
+_MOST_PIXELS = 500_000  # RViz takes raw images, of which an hour in full HD would be 670 GB.
 
 
 class ResultBag:
@@ -38,7 +41,9 @@ class ResultBag:
             )
         self._write([n for n in OUTPUT_TYPES if n != "debug_image"], report, stamp_ns, record_ns)
         if picture is not None:
-            message = image_message(make, header(make, stamp_ns, _CAMERA_FRAME), picture)
+            scale = min(math.sqrt(_MOST_PIXELS / picture[..., 0].size), 1.0)
+            head = header(make, stamp_ns, _CAMERA_FRAME)
+            message = image_message(make, head, rescaled(picture, scale)[0])
             self._writer.write(f"/{NODE_NAME}/debug_image", record_ns, message)
 
     def write_status(self, report: Report, stamp_ns: int, record_ns: int) -> None:
