@@ -21,7 +21,9 @@ TILT_SPREAD = 0.025
 """Of the plane's rise per run along each axis: a mount that is a degree off, and a mild hill."""
 LOCAL_SPREAD = 0.008
 """How far one person's slope departs from the plane."""
-LEVEL_ODDS, LEVEL_SPREAD = 1.0, 0.006
+LEVEL_ODDS, LEVEL_SPREAD = 5.0, 0.008
+MOUNT_SPREAD, ROAD_SPREAD, MOUNT_PEOPLE = 0.01, 0.025, 50
+"""The mount's share of the tilt is the mean over about this many people, each on their road."""
 MEMORY_M = 60.0
 """The way after which little is left of what departed people showed."""
 
@@ -35,6 +37,8 @@ class Ground:
 
     def __init__(self) -> None:
         self._memory = np.zeros(5)
+        self._history = np.zeros(5)
+        self._usual = 0.0, 0.0
 
     def advance(self, way_m: float) -> None:
         """Let the tilt wander with the way driven."""
@@ -44,6 +48,11 @@ class Ground:
     def keep(self, testimony: Array) -> None:
         """Keep the testimony of people who are leaving."""
         self._memory += testimony.sum(axis=0)
+        doubted = testimony / (1 + ROAD_SPREAD**2 * (testimony[:, :1] + testimony[:, 2:3]))
+        self._history = self._history * (1 - 1 / MOUNT_PEOPLE) ** len(doubted) + doubted.sum(axis=0)
+        xx, xy, yy, *pull = self._history
+        x, y = np.linalg.solve(np.eye(2) / MOUNT_SPREAD**2 + [[xx, xy], [xy, yy]], pull).tolist()
+        self._usual = x, y
 
     def narrow(self, X: Array, P: Array, mu: Array, testimony: Array) -> tuple[Array, Array]:
         """Return the models' probabilities and slopes in the light of the others' testimony.
@@ -51,12 +60,19 @@ class Ground:
         The slopes are people × models × (mean, variance). `testimony` is renewed in place.
         """
         spreads = TILT_SPREAD, LOCAL_SPREAD, LEVEL_SPREAD, LEVEL_ODDS, state.SLOPE_SPREAD
-        return _narrow(X, P, mu, testimony, self._memory + testimony.sum(axis=0), spreads)
+        everyone = self._memory + testimony.sum(axis=0)
+        return _narrow(X, P, mu, testimony, everyone, self._usual, spreads)
 
 
 @kernel
 def _narrow(
-    X: Array, P: Array, mu: Array, testimony: Array, everyone: Array, spreads: tuple[float, ...]
+    X: Array,
+    P: Array,
+    mu: Array,
+    testimony: Array,
+    everyone: Array,
+    usual: tuple[float, float],
+    spreads: tuple[float, ...],
 ) -> tuple[Array, Array]:
     tilt_spread, local_spread, level_spread, level_odds, assumed = spreads
     people, models = mu.shape
@@ -68,14 +84,20 @@ def _narrow(
         xy = everyone[1] - testimony[i, 1]
         yy = everyone[2] - testimony[i, 2] + tilt_spread**-2
         x, y = (yy * cos - xy * sin) / (xx * yy - xy**2), (xx * sin - xy * cos) / (xx * yy - xy**2)
-        told = x * (everyone[3] - testimony[i, 3]) + y * (everyone[4] - testimony[i, 4])
+        told = x * (everyone[3] - testimony[i, 3] + usual[0] / tilt_spread**2)
+        told += y * (everyone[4] - testimony[i, 4] + usual[1] / tilt_spread**2)
+        level = usual[0] * cos + usual[1] * sin
         doubt = x * cos + y * sin + local_spread**2
-        odds = level_odds * _density(told, doubt) / _density(0.0, tilt_spread**2 + local_spread**2)
+        odds = (
+            level_odds
+            * _density(told - level, doubt)
+            / _density(0.0, tilt_spread**2 + local_spread**2)
+        )
         total, tilted, first, second = 0.0, 0.0, 0.0, 0.0
         for m in range(models):
             own, variance = X[i, m, SLOPE], P[i, m, SLOPE, SLOPE]
             a, mean_a, variance_a = _exchanged(own, variance, assumed**2, told, doubt)
-            b, mean_b, variance_b = _exchanged(own, variance, assumed**2, 0.0, level_spread**2)
+            b, mean_b, variance_b = _exchanged(own, variance, assumed**2, level, level_spread**2)
             share = a / (a + odds * b)
             weights[i, m] = mu[i, m] * (a + odds * b)
             slopes[i, m, 0] = share * mean_a + (1 - share) * mean_b

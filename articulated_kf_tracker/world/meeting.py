@@ -16,6 +16,7 @@ from articulated_kf_tracker.world.people import Estimates
 
 BODY_RADIUS_M = 0.25
 SOON_S = 1.8
+CLOSE = 1.0
 FLANK_M = 1.0
 """Further behind the leading edge, someone who walks into the side is not the vehicle's doing."""
 _STEPS = 8
@@ -70,7 +71,12 @@ def meetings(people: Estimates, settings: Settings, velocity: Velocity) -> list[
         (own.front, own.rear, own.width / 2),
         (float(velocity.forward), float(velocity.left), float(velocity.yaw_rate)),
         (risk.margin, min(risk.margin, BODY_RADIUS_M)),
-        (sweep_s, stop_s if moving else -1.0, soon_s if moving else -1.0),
+        (
+            sweep_s,
+            stop_s if moving else -1.0,
+            soon_s if moving else -1.0,
+            max(sweep_s, soon_s * CLOSE),
+        ),
     )
     return [Meeting(*row) for row in found.tolist()]
 
@@ -85,12 +91,12 @@ def _count(
     body: tuple[float, float, float],
     twist: tuple[float, float, float],
     margins: tuple[float, float],
-    limits_s: tuple[float, float, float],
+    limits_s: tuple[float, float, float, float],
 ) -> Array:
     """Return a `Meeting` a row."""
     people, models = weights.shape
     found, root, drawn = np.zeros((people, 5)), np.zeros((4, 4)), np.zeros(4)
-    (margin, radius), (sweep_s, stop_s, soon_s) = margins, limits_s
+    (margin, radius), (sweep_s, stop_s, soon_s, close_s) = margins, limits_s
     for i in range(people):
         for m in range(models):
             if weights[i, m] < _LEAST_WEIGHT:
@@ -109,6 +115,8 @@ def _count(
                 meets = meets_s < math.inf and not _on_flank(at_x, at_y, body, twist)
                 if meets:
                     struck_s, at_x, at_y = _contact(x, y, vx, vy, path, body, radius)
+                    meets = meets_s <= close_s or struck_s < math.inf
+                if meets:
                     touch_s = _contact(x, y, vx, vy, path, body, 0.0)[0]
                     found[i, 0] += weight
                     found[i, 1] += weight * (meets_s <= soon_s)

@@ -39,7 +39,7 @@ class Estimates(NamedTuple):
     covariances: Array
     statures_m: Array
     continued: dict[int, int]
-    """For a new id, the lost one that it takes over from."""
+    """For a lost id, the new one that takes over from it."""
 
 
 class _Rows(NamedTuple):
@@ -48,7 +48,6 @@ class _Rows(NamedTuple):
     X: Array
     P: Array
     mu: Array
-    width: Array
     testimony: Array
 
     def taken(self, rows: list[int]) -> _Rows:
@@ -60,10 +59,9 @@ class GroundFilter:
 
     def __init__(self, camera: Camera, settings: RangingSettings, velocity_known: bool) -> None:
         self._camera = camera
-        self._dynamics = state.Dynamics(settings)
+        self._dynamics = state.Dynamics(settings, camera.mount)
         X, P, mu = self._dynamics.first(velocity_known)
-        width = np.array([ranging.USUAL_WIDTH])
-        self._newcomer = _Rows(X[None], P[None], mu[None], width, np.zeros((1, 5)))
+        self._newcomer = _Rows(X[None], P[None], mu[None], np.zeros((1, 5)))
         self._rows = self._newcomer.taken([])
         self._ids: list[int] = []
         self._aligning: set[int] = set()  # Those whose drift entries describe the tracker's box.
@@ -73,14 +71,14 @@ class GroundFilter:
         """Move everyone on by `dt` while the vehicle moves at `velocity`, and take in the boxes."""
         self._ground.advance((math.hypot(velocity.forward, velocity.left) + 0.2) * dt)
         if self._ids:
-            A, Q, switching = self._dynamics.step(dt, velocity, self._camera.mount)
+            A, Q, switching = self._dynamics.step(dt, velocity)
             imm.mix(self._rows.X, self._rows.P, self._rows.mu, switching)
             imm.predict(self._rows.X, self._rows.P, A, Q)
         by_id = {track.id: track for track in tracks}
         new = sorted(by_id.keys() - self._ids)
         continued = self._admit(new, by_id) if new else {}
         self._measure(by_id, set(new))
-        X, P, mu, _, testimony = self._rows
+        X, P, mu, testimony = self._rows
         weights, slopes = self._ground.narrow(X, P, mu, testimony)
         floors = FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M
         metres = _in_metres(X, P, slopes, self._camera.position, floors)
@@ -97,10 +95,13 @@ class GroundFilter:
         rows, known = self._rows, len(self._ids)
         lost = [row for row, person in enumerate(self._ids) if not _is_found(tracks.get(person))]
         heirs: dict[int, int] = {}
+        continued: dict[int, int] = {}
         if lost:
             fresh, old = self._newcomer.taken([0] * len(new)), rows.taken(lost)
             self._correct(fresh, [(*_best_box(tracks[person]), 1.0) for person in new], False)
             distances = _distances(fresh, old)
+            for column in np.flatnonzero(distances.min(axis=0) < SAME_PERSON).tolist():
+                continued[self._ids[lost[column]]] = new[distances[:, column].argmin()]
             for k in np.argsort(distances.min(axis=1)).tolist():
                 if distances[k].min() < SAME_PERSON:
                     nearest = int(distances[k].argmin())
@@ -109,7 +110,7 @@ class GroundFilter:
         self._rows = joined.taken([*range(known), *(heirs.get(person, known) for person in new)])
         self._rows.testimony[list(heirs.values())] = 0
         self._ids = self._ids + new
-        return {person: self._ids[row] for person, row in heirs.items()}
+        return continued | {self._ids[row]: person for person, row in heirs.items()}
 
     def _measure(self, tracks: dict[int, Track], new: set[int]) -> None:
         """Take in detections as places, and aligned boxes as displacements since the last one.
@@ -143,12 +144,17 @@ class GroundFilter:
         Y, C, R = ranging.measurements(
             camera.lens,
             (int(camera.calibration.width), int(camera.calibration.height)),
-            float(camera.mount.z),
+            self._dynamics.height_m,
             np.array(boxes, float),
             aligned,
             (rows.mu[:, None] @ rows.X)[:, 0],
-            rows.width,
-            (ranging.ACROSS_ERROR, ranging.SIZE_ERROR, ranging.EDGE_ERROR_PX, ranging.WIDTH_ERROR),
+            (
+                ranging.ACROSS_ERROR,
+                ranging.SIZE_ERROR,
+                ranging.EDGE_ERROR_PX,
+                ranging.WIDTH_ERROR,
+                ranging.WIDE,
+            ),
         )
         imm.correct(rows.X, rows.P, rows.mu, Y, C, R, OUTLIER)
 

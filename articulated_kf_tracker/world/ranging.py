@@ -4,6 +4,7 @@ With ρ the range in statures, and `head` and `foot` the tangents of their eleva
 
     size     ρ (head − foot) = 1
     contact  ρ foot + z · scale − step − ρ (slope + pitch) = 0,  z the camera's height
+    width    ρ · angle across the box = the person's width
 
 A box that the image's edge cuts gives only the end that is in view, and its width.
 """
@@ -23,15 +24,16 @@ from articulated_kf_tracker.world.state import (
     GAIT,
     PITCH,
     SCALE,
-    SIZE,
     SIZE_BIAS,
     SLOPE,
     STEP,
+    WIDTH,
+    YAW,
 )
 
-USUAL_WIDTH = 0.36
+USUAL_WIDTH = 0.38
 """A person's width in statures, until their own is known."""
-WIDTH_ERROR = 0.8
+WIDTH_ERROR, WIDE = 0.12, 1.2
 ACROSS_ERROR, SIZE_ERROR, EDGE_ERROR_PX = 0.03, 0.035, 1.0
 ALIGNED_SHARE = 0.4
 """An aligned box jitters this much as a detection does. Its drift is part of the state."""
@@ -89,19 +91,17 @@ def measurements(
     boxes: Array,
     aligned: bool,
     predicted: Array,
-    widths: Array,
-    errors: tuple[float, float, float, float],
+    errors: tuple[float, ...],
 ) -> tuple[Array, Array, Array]:
-    """Return Y, C and R of three rows a person: across the line of sight, along it, and contact.
+    """Return Y, C and R of four rows a person: bearing, size, contact and width.
 
     boxes      left, top, width, height and a factor on the errors, which is infinite for no box
     aligned    whether they were aligned, and not detected
     predicted  each person's mean state; at the origin for someone new
-    widths     their widths in statures, which whole detections update in place
     """
-    across_error, size_error, edge_px, width_error = errors
-    count = len(boxes)
-    Y, C, R = np.zeros((count, 3)), np.zeros((count, 3, SIZE)), np.zeros((count, 3))
+    across_error, size_error, edge_px, width_error, wide = errors
+    count, size = predicted.shape
+    Y, C, R = np.zeros((count, 4)), np.zeros((count, 4, size)), np.zeros((count, 4))
     R.fill(math.inf)
     for i in range(count):
         if boxes[i, 4] == math.inf:
@@ -110,33 +110,37 @@ def measurements(
             lens, image_size, boxes[i]
         )
         x, whole = predicted[i], not (head_cut or foot_cut)
+        own_width = max(USUAL_WIDTH + x[WIDTH], 0.1)
         by_size = 1 / max(head - foot, 1e-3)
-        measured = by_size if whole else min(by_size, widths[i] / max(width, 1e-4))
+        measured = by_size if whole else min(by_size, own_width / max(width, 1e-4))
         new = x[0] == 0 and x[1] == 0
         expected = measured if new else max(math.hypot(x[0], x[1]), 0.05)
-        hidden = abs(side) * max(1 - width * expected / widths[i], 0.0)
-        bearing += side * hidden * widths[i] / expected / 2
+        hidden = abs(side) * max(1 - width * expected / own_width, 0.0)
+        bearing += side * hidden * own_width / expected / 2
         # Without a measured range, linearise about the prediction, or noise would shorten it.
         axis = bearing if whole or new else math.atan2(x[1], x[0])
         cos, sin = math.cos(axis), math.sin(axis)
         edge = edge_px * pixel * expected
 
         C[i, 0, 0], C[i, 0, 1], C[i, 0, DRIFT_ACROSS] = -sin, cos, aligned
-        Y[i, 0] = expected * math.sin(bearing - axis)
-        R[i, 0] = across_error**2 + edge**2 / 2 + (abs(side) * (0.3 + hidden) * widths[i] / 2) ** 2
+        C[i, 0, YAW], Y[i, 0] = expected, expected * math.sin(bearing - axis)
+        vague = abs(side) * (0.3 + hidden) * own_width + max(
+            width * expected - wide * own_width, 0.0
+        )
+        R[i, 0] = across_error**2 + edge**2 / 2 + (vague / 2) ** 2
 
         C[i, 1, 0], C[i, 1, 1], Y[i, 1] = cos, sin, measured
-        C[i, 1, SIZE_BIAS] = C[i, 1, _GAIT] = expected
+        C[i, 1, SIZE_BIAS] = expected
+        if size > _GAIT:
+            C[i, 1, _GAIT] = expected
         C[i, 1, DRIFT_ALONG] = expected * aligned
         share = size_error**2 + 2 * edge**2 + (0.3 * hidden) ** 2
         if whole:
             R[i, 1] = share * expected**2
         elif new:
-            R[i, 1] = (0.25 * expected) ** 2
+            R[i, 1] = (0.5 * expected) ** 2
         elif expected > by_size:
             Y[i, 1], R[i, 1] = by_size, 4 * share * expected**2
-        elif not (side or aligned):
-            R[i, 1] = (width_error * expected) ** 2
 
         if not (aligned or (head_cut and foot_cut)):
             reach = measured if whole else expected
@@ -151,8 +155,17 @@ def measurements(
                     rise = (foot_cut + x[STEP] - height_m * x[SCALE]) / reach + x[SLOPE] + x[PITCH]
                 C[i, 2, 0], C[i, 2, 1] = rise * cos, rise * sin
                 Y[i, 2] = foot_cut - (end - rise) * reach
-        for row in range(3):
+
+        if not (side or aligned):
+            C[i, 3, WIDTH], R[i, 3] = -1.0, width_error**2
+            if whole:
+                Y[i, 3] = USUAL_WIDTH - width * measured
+            else:
+                angle = width if new else own_width / expected
+                C[i, 3, 0], C[i, 3, 1] = angle * cos, angle * sin
+                Y[i, 3] = USUAL_WIDTH - (width - angle) * expected
+                # A bag, an arm or a neighbour can double a box. Little can halve it.
+                R[i, 3] *= 1 + (max(width / angle - wide, 0.0) / 0.05) ** 2
+        for row in range(4):
             R[i, row] *= boxes[i, 4] ** 2
-        if whole and not (side or aligned):
-            widths[i] += 0.25 * (min(max(width * measured, 0.15), 0.8) - widths[i])
     return Y, C, R

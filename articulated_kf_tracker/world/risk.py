@@ -33,7 +33,7 @@ class Watch:
 
     def update(self, time_s: float, meeting: Meeting, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
-        chance = max(meeting.near, meeting.in_zone)
+        chance = max(meeting.near, meeting.in_zone) if time_s == self.seen_s else meeting.near
         if time_s - self.first_s < STARTLE_S:
             chance = max(chance, meeting.soon / STARTLE)
         if chance >= risk.caution_probability * (1 if self.level is Level.CLEAR else RELEASE):

@@ -88,8 +88,9 @@ class World:
 
     def _watch(self, people: Estimates, tracks: Tracks) -> None:
         """Note who is in view, and who would be worth remembering if this were their last frame."""
-        for heir, lost in people.continued.items():
-            self._watches[heir] = replace(self._watches[lost])
+        for lost, heir in people.continued.items():
+            if heir not in self._watches or self._watches[lost].level is not Level.CLEAR:
+                self._watches[heir] = replace(self._watches[lost], replaced=False)
             self._watches[lost].replaced = True
         width = self._camera.calibration.width
         for track in tracks.people:
