@@ -14,7 +14,6 @@ from typing import NoReturn
 
 from articulated_kf_tracker import __version__
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.offline.console import cause_of, complain
 
 PROGRAM = "python -m articulated_kf_tracker"
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -35,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, OSError) as error:
-        return _fail(cause_of(error))
+        return _fail(error)
     except ModuleNotFoundError as error:
         if error.name == "rclpy":
             return _fail("ROS 2 is not installed; source it, or pip install this package's [ros]")
@@ -49,8 +48,10 @@ def node_main() -> int:
     return main(["node", *sys.argv[1:]])
 
 
-def _fail(message: str) -> int:
-    complain(f"error: {message}")
+def _fail(cause: Exception | str) -> int:
+    from articulated_kf_tracker.offline.console import cause_of, complain
+
+    complain(f"error: {cause_of(cause)}")
     return BAD_INPUT
 
 

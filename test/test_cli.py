@@ -36,7 +36,7 @@ def test_a_scenario_written_as_a_bag_replays_to_danger(tmp_path, capsys):
 def test_the_command_line_loads_nothing_heavy_before_it_is_needed():
     code = (
         "import sys, articulated_kf_tracker.cli\n"
-        "assert not {'numpy', 'cv2', 'numba'} & set(sys.modules)\n"
+        "assert not {'tqdm', 'numpy', 'cv2', 'numba'} & set(sys.modules)\n"
         "import articulated_kf_tracker.offline.track\n"
         "assert not {'matplotlib', 'rosbags', 'onnxruntime', 'rclpy'} & set(sys.modules)"
     )

@@ -113,7 +113,7 @@ def test_columns_are_found_by_name_and_units_converted(saved):
             CAMERA.replace("330, 0, 610, 250, 0, 0", "0, 0, 610, 0, 330, 250"),
             "transposed",
         ),
-        (read_camera, CAMERA.replace("  rows", "\trows"), "line 4"),
+        (read_camera, CAMERA.replace("  rows", "\trows"), "line 4: .*indent with spaces"),
         (read_camera, "fx: 600", "no camera_matrix"),
         (read_parameters, "/**:\n  ros__parameters: {camera.hieght: 1}", "nearest name is"),
         (read_parameters, "/**:\n  ros__parameters: {vehicle.width: 99}", "from 0.05 to 10"),

@@ -97,10 +97,11 @@ def test_velocity_on_another_clock_starts_with_the_video(clean, side, flags, tmp
     assert result.tracks == clean.tracks and "another clock" in capsys.readouterr().err
 
 
-def test_the_level_is_blind_once_the_velocity_table_ends(side, flags, tmp_path):
+def test_the_level_is_blind_once_the_velocity_table_ends(side, flags, tmp_path, capsys):
     (tmp_path / "v.csv").write_text("".join((side / "velocity.csv").open().readlines()[:7]))
     result = track(side / "drive.avi", tmp_path / "out", *flags, "--velocity", tmp_path / "v.csv")
     assert "blind" not in result.levels[:10] and set(result.levels[11:]) == {"blind"}
+    assert "blind spell lasted 0.8 s: no velocity" in capsys.readouterr().err
 
 
 def test_a_video_that_is_cut_short_is_tracked_with_a_warning(clean, side, flags, tmp_path, capsys):

@@ -223,7 +223,7 @@ def test_bad_images_keep_their_rows_and_turn_blind(run, capsys):
     assert [int(row["frame"]) for row in rows] == list(range(1, FRAMES + 1))
     assert result.levels[4] == result.levels[3] != "blind" and "cut short" in rows[4]["reason"]
     assert set(result.levels[9:14]) == {"blind"} and result.levels[-1] != "blind"
-    assert capsys.readouterr().err.count("cut short") == 1
+    assert capsys.readouterr().err.count("dropped a frame") == 1
     video = cv2.VideoCapture(str(result.out / "annotated.mp4"))
     assert video.get(cv2.CAP_PROP_FRAME_COUNT) == FRAMES
 

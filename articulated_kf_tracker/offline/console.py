@@ -25,7 +25,7 @@ def complain(message: str) -> None:
     tqdm.write(_one_line(message), file=sys.stderr)
 
 
-def cause_of(error: Exception) -> str:
+def cause_of(error: Exception | str) -> str:
     """Return an error's text, without the number that an OSError puts first."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror

@@ -54,6 +54,8 @@ class Episodes:
         self._open: dict[tuple[int | None, bool], _Episode] = {}
         self._ended: list[_Episode] = []
         self.counts: Counter[Level] = Counter()
+        self.longest_blind = (0.0, "")
+        """The duration and the reason of the longest blind spell."""
         self._file.append(_COLUMNS + "\n")
         self._file.keep()
 
@@ -104,6 +106,9 @@ class Episodes:
         self._file.append(csv_row(*span, episode.person_id, *risk, *place, as_text(episode.reason)))
         self._file.keep()
         self.counts[episode.level] += 1
+        if episode.level is Level.BLIND:
+            spell = (last.elapsed_s - first.elapsed_s, episode.reason)
+            self.longest_blind = max(self.longest_blind, spell)
 
 
 def _least(a: float | None, b: float | None) -> float | None:

@@ -28,31 +28,38 @@ _SAME_MOMENT_S = 1e-3  # tables round their times
 def open_recording(job: Job, settings: Settings) -> Recording:
     """Return the bag, video or folder of images that the job names."""
     path = job.input
-    if not path.exists():
-        raise InputError(f"{path} does not exist")
-    if path.is_dir():
-        files = [file for file in path.iterdir() if not file.name.startswith(".")]
-        bags = [file for file in files if _BAG_NAME.search(file.name) and file.is_file()]
-    else:
-        files, bags = [], [path] if _is_bag(path) else []
-    if bags:
+    if bags := bag_files(path):
         # Videos do not wait for rosbags to load.
         from articulated_kf_tracker.offline.bags.playback import BagRecording
 
         if job.fps is not None:
             raise InputError("--fps is for videos and images; a bag has its own stamps")
-        return BagRecording(_one_recording(bags), job, settings)
+        return BagRecording(bags, job, settings)
     if job.image_topic or job.camera_info_topic or job.velocity_topic or job.detections_topic:
         raise InputError(f"{path} is not a bag, so it has no topics to choose from")
     if job.fps is not None and not 0.01 <= job.fps <= FASTEST_HZ:
         raise InputError(f"--fps must be from 0.01 to {FASTEST_HZ:g}, not {job.fps:g}")
     if not path.is_dir():
         return footage.VideoFootage(path, job.fps, settings.threads)
+    files = _visible(path)
     images = [file for file in files if file.suffix.lower() in footage.IMAGE_SUFFIXES]
     if not images:
         inside = ", ".join(sorted(file.name for file in files)[:8]) or "nothing"
         raise InputError(f"{path} holds no images and no bag files, but {inside}")
     return footage.ImageFootage(footage.in_numeric_order(images), job.fps)
+
+
+def bag_files(path: Path) -> list[Path]:
+    """Return the parts of the bag at `path` in order, or none if it is something else."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    if not path.is_dir():
+        return [path] if _is_bag(path) else []
+    return _one_recording([f for f in _visible(path) if _BAG_NAME.search(f.name) and f.is_file()])
+
+
+def _visible(folder: Path) -> list[Path]:
+    return [file for file in folder.iterdir() if not file.name.startswith(".")]
 
 
 def _is_bag(path: Path) -> bool:

@@ -58,7 +58,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
         documents = [found for found in yaml.load_all("\n".join(lines), _Loader) if found]
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from None
+        tab = "; indent with spaces" if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}{tab}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     if not documents:

@@ -108,6 +108,9 @@ class _Run:
             warn("no calibration, so no positions, and the level is blind; give it with --camera")
         if not self._had_velocity:
             warn("no velocity, so the level is blind; give it with --velocity")
+        blind_s, reason = results.episodes.longest_blind
+        if blind_s and self._had_velocity and self._pipeline.calibration is not None:
+            warn(f"the longest blind spell lasted {blind_s:.1f} s: {reason}")
         levels = ", ".join(f"{n} {level.value}" for level, n in results.frames_at.items() if n)
         say(f"frames: {frames} ({levels})" + (f", {dropped} dropped" if dropped else ""))
         episodes, worst_first = results.episodes.counts, (Level.DANGER, Level.CAUTION, Level.BLIND)
