@@ -22,7 +22,8 @@ from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
 from articulated_kf_tracker.offline.video import VideoWriter
 from articulated_kf_tracker.ros.demo_node import node_command
 from articulated_kf_tracker.ros.environment import for_large_images, on_loopback
-from articulated_kf_tracker.ros.rig import Rig, running
+from articulated_kf_tracker.ros.rig import Rig, node_arguments, running
+from articulated_kf_tracker.ros.stop import Stop
 from articulated_kf_tracker.simulation.drive import Drive, SimulatedFrame
 from articulated_kf_tracker.simulation.scenarios import Scenario
 
@@ -42,17 +43,17 @@ A video is tracked without those two files too, but gets no positions or warning
 
 def run_demo(scenario: Scenario, out: Path) -> int:
     """Print each change of level, leave annotated.mp4 in `out`, and return the exit code."""
+    stop = Stop()
     out.mkdir(parents=True, exist_ok=True)
     os.environ.update(on_loopback())
     os.environ.update(for_large_images())
     print(f"{scenario.description}.", flush=True)
     drive = Drive(scenario)
-    frames = list(tqdm(drive, "Drawing the street", unit="frame", leave=False, disable=None))
-    start_ns = int(time.time()) * NS_PER_S
-    stamped = {start_ns + round(frame.time_s * NS_PER_S): frame for frame in frames}
-    arguments = ["--ros-args", "-r", f"__ns:={NAMESPACE}"]
-    for name, value in drive.parameters.items():
-        arguments += ["-p", f"{name}:={value}"]
+    start_ns, stamped = int(time.time()) * NS_PER_S, {}
+    for frame in tqdm(drive, "Drawing the street", unit="frame", leave=False, disable=None):
+        stop.check()
+        stamped[start_ns + round(frame.time_s * NS_PER_S)] = frame
+    arguments = node_arguments(NAMESPACE, drive.parameters)
 
     print("Starting the node. The first time, it compiles its kernels for a while.", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
@@ -60,7 +61,7 @@ def run_demo(scenario: Scenario, out: Path) -> int:
         command = node_command(boxes, Path(scratch, "boxes.json")) + arguments
         log, draft = out / "node.log", Path(scratch, "annotated.mp4")
         with closing(Rig(NAMESPACE)) as rig, running(command, log) as process:
-            _record(_Player(rig, process, log).play(drive, stamped), draft, drive.rate_hz)
+            _record(_Player(rig, process, log, stop).play(drive, stamped), draft, drive.rate_hz)
         video = shutil.move(draft, out / draft.name)
     program = f"{shlex.quote(sys.executable)} -m articulated_kf_tracker"
     print(_NEXT_STEPS.format(video=video, program=program))
@@ -70,8 +71,8 @@ def run_demo(scenario: Scenario, out: Path) -> int:
 class _Player:
     """Plays in real time, but on a slow computer waits for each answer, so that none is lost."""
 
-    def __init__(self, rig: Rig, process: subprocess.Popen[bytes], log: Path) -> None:
-        self._rig, self._process, self._log = rig, process, log
+    def __init__(self, rig: Rig, process: subprocess.Popen[bytes], log: Path, stop: Stop) -> None:
+        self._rig, self._process, self._log, self._stop = rig, process, log, stop
 
     def play(
         self, drive: Drive, frames: dict[int, SimulatedFrame]
@@ -81,9 +82,9 @@ class _Player:
         rig.advertise_vehicle()
         rig.listen("warning")
         rig.listen("debug_image")
-        self._await(_START_WAIT_S, lambda: rig.is_connected() and len(rig.heard["warning"]) > 3)
+        self._await(_START_WAIT_S, rig.is_connected)
         stamp, first = next(iter(frames.items()))
-        for _ in range(3):  # The vehicle is under way before the first picture.
+        for _ in range(5):  # The vehicle is under way before the first picture.
             rig.send(stamp, None, drive.calibration, first.velocity)
             rig.wait(0.1)
         for stamp, frame in frames.items():
@@ -101,10 +102,15 @@ class _Player:
         return found()[0]
 
     def _await(self, seconds: float, condition: Callable[[], object]) -> None:
-        self._rig.wait(seconds, lambda: condition() or self._process.poll() is not None)
+        def is_over() -> object:
+            return condition() or self._stop.requested or self._process.poll() is not None
+
+        self._rig.wait(seconds, is_over)
+        self._stop.check()
         if not condition():
             fault = "does not answer" if self._process.poll() is None else "has ended"
-            raise InputError(f"the node {fault}; its log is {self._log}")
+            last = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
+            raise InputError(f"the node {fault}; its log {self._log} ends with: {last}")
 
 
 def _record(answers: Iterator[tuple[SimulatedFrame, Any, Any]], path: Path, rate_hz: float) -> None:

@@ -6,7 +6,10 @@ ROS from PyPI has no vision_msgs to carry the boxes, so they come in a file.
 from __future__ import annotations
 
 import json
+import os
+import signal
 import sys
+import threading
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -40,5 +43,12 @@ def _key(stamp_s: float) -> str:
     return f"{stamp_s:.3f}"
 
 
+def _end_with_the_demo() -> None:
+    """The demo holds the other end of the input, so the node does not outlive one that is killed."""
+    os.read(0, 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
 if __name__ == "__main__":
-    sys.exit(run_node(sys.argv[2:], SimulatedDetector(Path(sys.argv[1]))))
+    threading.Thread(target=_end_with_the_demo, daemon=True).start()
+    sys.exit(run_node(sys.argv[2:], lambda _: SimulatedDetector(Path(sys.argv[1]))))

@@ -1,62 +1,69 @@
-"""The node as a process: arguments, signals and exit."""
+"""The node as a process: arguments, signals and exit.
+
+The heavy imports wait until the signals are taken care of.
+"""
 
 from __future__ import annotations
 
 import os
 import re
-import signal
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import rclpy
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
-
-from articulated_kf_tracker.detection.sources import Source
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.ros.node import TrackerNode
+from articulated_kf_tracker.ros.stop import Stop
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+if TYPE_CHECKING:
+    from articulated_kf_tracker.ros.node import OpenSource
+
 _HEARTBEAT_S = 0.5
 
 
-def run_node(args: Sequence[str], source: Source | None = None) -> int:
+def run_node(args: Sequence[str], open_source: OpenSource | None = None) -> int:
     """Run the node until Ctrl-C or SIGTERM, and return the exit code."""
-    node: TrackerNode | None = None
-    stopping = False
+    stop = Stop()
+    with stop.at_once():
+        ros_args, files = split_arguments(args)
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
 
-    def stop(*_: object) -> None:
-        nonlocal stopping
-        stopping = True
-        if node is not None and node.is_loading:
-            # Neither a download nor the compiler unwinds cleanly, and nothing is published yet.
-            node.destroy_node()
-            os._exit(0)
+        from articulated_kf_tracker.ros.node import TrackerNode
 
-    ros_args, files = split_arguments(args)
-    for number in _SIGNALS:
-        signal.signal(number, stop)
+    with explained_refusals():
+        rclpy.init(args=["tracker_node", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
+        node = TrackerNode(files, stop, open_source)
     try:
-        _init(ros_args)
-        node = TrackerNode(files, source)
-        if not node.settings.autostart:
-            node.get_logger().info("autostart is false: waiting for a lifecycle manager")
-        elif not stopping:
+        if node.settings.autostart:
             node.start()
+        else:
+            node.get_logger().info("autostart is false: waiting for a lifecycle manager")
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        while not stopping:
+        while not stop.requested:
             # Python runs a signal's handler only once the wait returns.
             executor.spin_once(timeout_sec=_HEARTBEAT_S)
     finally:
-        # ros2 launch follows the terminal's Ctrl-C with one of its own.
-        for number in _SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
-        if node is not None:
-            node.stop()
-            node.destroy_node()
-        rclpy.try_shutdown()
+        stop.ignore()
+        node.leave()
+    if any(thread.name == "detector" for thread in threading.enumerate()):
+        os._exit(0)  # It hangs in native code, which aborts if Python is torn down around it.
     return 0
+
+
+@contextmanager
+def explained_refusals() -> Iterator[None]:
+    """Turn ROS's refusal to start into one line."""
+    from rclpy.exceptions import ParameterException
+
+    try:
+        yield
+    except (RuntimeError, ParameterException) as error:
+        cause = re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
+        raise InputError(f"ROS did not accept the arguments or its environment: {cause}") from None
 
 
 def split_arguments(args: Sequence[str]) -> tuple[list[str], list[Path]]:
@@ -72,11 +79,3 @@ def split_arguments(args: Sequence[str]) -> tuple[list[str], list[Path]]:
         else:
             raise InputError("--params-file needs the name of a file")
     return kept, files
-
-
-def _init(ros_args: list[str]) -> None:
-    try:
-        rclpy.init(args=["tracker_node", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        cause = re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
-        raise InputError(f"ROS did not accept the arguments or its environment: {cause}") from None

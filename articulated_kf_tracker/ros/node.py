@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,34 +13,42 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
-from articulated_kf_tracker.detection.choice import open_source
+from articulated_kf_tracker.detection import choice
 from articulated_kf_tracker.detection.sources import Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
 from articulated_kf_tracker.offline.parameters import NODE_NAME
 from articulated_kf_tracker.pipeline import Pipeline
-from articulated_kf_tracker.ros import READY, parameters
+from articulated_kf_tracker.ros import parameters
 from articulated_kf_tracker.ros.factory import is_installed
 from articulated_kf_tracker.ros.publishers import Publishers
 from articulated_kf_tracker.ros.session import Session
+from articulated_kf_tracker.ros.starting import Starting
+from articulated_kf_tracker.ros.stop import Stop
+from articulated_kf_tracker.settings import Settings
 
+OpenSource = Callable[[Settings], Source | None]
+
+READY = "ready: waiting for images"
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
 
 class TrackerNode(LifecycleNode):
     """Configuring loads the detector and compiles the kernels. Activating subscribes.
 
-    A `source` stands in for the detector that the parameters name.
+    `open_source` stands in for the detector that the parameters name.
     """
 
-    def __init__(self, files: Sequence[Path] = (), source: Source | None = None) -> None:
+    def __init__(self, files: Sequence[Path], stop: Stop, open_source: OpenSource | None) -> None:
         super().__init__(NODE_NAME)
         self.settings = parameters.declare(self, files)
         self.add_on_set_parameters_callback(self._on_parameters)
-        self.is_loading = False
-        self._given_source = self._source = source
+        self._stop = stop
+        self._open_source = open_source or partial(choice.open_source, background=True)
+        self._source: Source | None = None
         self._pipeline: Pipeline | None = None
         self._outputs: Publishers | None = None
+        self._starting: Starting | None = None
         self._session: Session | None = None
         for service in self.services:
             if service.srv_type is ChangeState:
@@ -47,19 +56,27 @@ class TrackerNode(LifecycleNode):
 
     def start(self) -> None:
         """Configure and activate. Unlike a transition that a manager asks for, this can raise."""
+        self._outputs = Publishers(self)
+        self._starting = Starting(self, self._outputs, self.settings)
         self._load()
         self.trigger_configure()
         if self.trigger_activate() != SUCCESS:
             raise InputError("the node could not be activated; the log says why")
 
-    def stop(self) -> None:
-        """Let go of everything, from whichever state."""
-        self._deactivate()
-        if self._pipeline is not None:
-            self._pipeline.close()
-        if self._outputs is not None:
-            self._outputs.close()
-        self._pipeline = self._outputs = None
+    def leave(self) -> None:
+        """Leave the ROS graph, from whichever state."""
+        self._release()
+        self.get_logger().info("stopped")
+        self.destroy_node()
+        self.context.try_shutdown()
+
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
+        """Check before rclpy does, whose refusals lack the nearest name. Services call this."""
+        try:
+            parameters.changed(self.settings, parameter_list)
+        except InputError as error:
+            return self._refuse(error)
+        return super().set_parameters_atomically(parameter_list)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._transition(self._load)
@@ -71,10 +88,10 @@ class TrackerNode(LifecycleNode):
         return self._transition(self._deactivate)
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
-        return self._transition(self.stop)
+        return self._transition(self._release)
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
-        return self._transition(self.stop)
+        return self._transition(self._release)
 
     def _transition(self, step: Callable[[], None]) -> TransitionCallbackReturn:
         try:
@@ -91,35 +108,45 @@ class TrackerNode(LifecycleNode):
         if kind == "topic" and not is_installed(DETECTIONS_TYPE):
             raise InputError("detector.kind topic needs the ROS package vision_msgs; install it")
         self.get_logger().info("loading the detector and the kernels; the first time is slow")
-        self.is_loading = True
-        try:
-            self._source = self._given_source or open_source(self.settings, background=True)
+        with self._stop.at_once(self.leave):
+            self._source = self._open_source(self.settings)
             pipeline = Pipeline(self.settings, self._source)
             pipeline.warm_up()
-        finally:
-            self.is_loading = False
         self.get_logger().info(f"detector: {self._source.description if self._source else kind}")
-        self._pipeline, self._outputs = pipeline, Publishers(self)
+        self._pipeline, self._outputs = pipeline, self._outputs or Publishers(self)
         # A full collection would otherwise walk all that is loaded by now, in the midst of a frame.
+        gc.unfreeze()
         gc.collect()
         gc.freeze()
 
     def _activate(self) -> None:
         assert self._pipeline is not None and self._outputs is not None
+        self._deactivate()
         self._session = Session(self, self.settings, self._pipeline, self._source, self._outputs)
         self.get_logger().info(READY)
 
     def _deactivate(self) -> None:
-        if self._session is not None:
-            self._session.close()
-        self._session = None
+        for publishing in (self._starting, self._session):
+            if publishing is not None:
+                publishing.close()
+        self._starting = self._session = None
+
+    def _release(self) -> None:
+        self._deactivate()
+        for loaded in (self._pipeline, self._outputs):
+            if loaded is not None:
+                loaded.close()
+        self._pipeline = self._outputs = self._source = None
+
+    def _refuse(self, error: InputError) -> SetParametersResult:
+        self.get_logger().warning(f"{error}; the old value stays")
+        return SetParametersResult(successful=False, reason=str(error))
 
     def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
         try:
             self.settings = parameters.changed(self.settings, changes)
         except InputError as error:
-            self.get_logger().warning(f"{error}; the old value stays")
-            return SetParametersResult(successful=False, reason=str(error))
+            return self._refuse(error)
         if self._pipeline is not None:
             self._pipeline.configure(self.settings)
         if self._session is not None:

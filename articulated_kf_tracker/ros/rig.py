@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import signal
 import subprocess
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from articulated_kf_tracker.offline.parameters import NODE_NAME
 from articulated_kf_tracker.records import Calibration, Image, Velocity
 from articulated_kf_tracker.ros.factory import make, message_class
 from articulated_kf_tracker.ros.inlet import Received
+from articulated_kf_tracker.ros.main import explained_refusals
 
 CAMERA_FRAME = "camera_optical"
 
@@ -34,8 +36,9 @@ class Rig:
 
     def __init__(self, namespace: str = "/") -> None:
         self._context = Context()
-        rclpy.init(args=[], context=self._context)
-        self.node = rclpy.create_node("vehicle", namespace=namespace, context=self._context)
+        with explained_refusals():
+            rclpy.init(args=[], context=self._context)
+            self.node = rclpy.create_node("vehicle", namespace=namespace, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.publishers: dict[str, Any] = {}
@@ -102,17 +105,25 @@ class Rig:
         self._context.shutdown()
 
 
+def node_arguments(namespace: str, parameters: Mapping[str, object]) -> list[str]:
+    """Return the arguments that start the node in a namespace, with these parameters."""
+    arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
+    for name, value in parameters.items():
+        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    return arguments
+
+
 @contextmanager
 def running(command: Sequence[str], log: Path) -> Iterator[subprocess.Popen[bytes]]:
-    """Run a node in another process, and end it as Ctrl-C would."""
+    """Run a node in another process, and end it as Ctrl-C would. Its input ends with this one."""
     with log.open("wb") as file:
-        process = subprocess.Popen(command, stdout=file, stderr=subprocess.STDOUT)
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=file, stderr=file)
     try:
         yield process
     finally:
         process.send_signal(signal.SIGINT)
         try:
-            process.wait(_EXIT_WAIT_S)
+            process.communicate(timeout=_EXIT_WAIT_S)
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()

@@ -20,7 +20,7 @@ from articulated_kf_tracker.ros.inputs import Inputs
 from articulated_kf_tracker.ros.publishers import Publishers
 from articulated_kf_tracker.settings import Settings
 
-_WATCHDOG_S = 0.15
+WATCHDOG_S = 0.15
 _FOLLOW_S = 0.2
 
 
@@ -43,7 +43,7 @@ class Session:
         self._last: tuple[Report, int] | None = None
         # A steady clock, because the watchdog must go on when /clock stops.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._watchdog = node.create_timer(_WATCHDOG_S, self._watch, clock=steady)
+        self._watchdog = node.create_timer(WATCHDOG_S, self._watch, clock=steady)
         self._follower = node.create_timer(_FOLLOW_S, self._follow, clock=steady)
         self._inputs.follow()
 

@@ -1,0 +1,40 @@
+"""The node with a detector of the test scene's bright person, whom no trained one would find.
+
+The first argument is a file that says how the detector behaves: seconds a run, `fail` or `hang`.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from articulated_kf_tracker.detection.sources import BackgroundDetections
+from articulated_kf_tracker.records import Box, Detection
+from articulated_kf_tracker.ros.main import run_node
+
+
+class BrightPerson:
+    name = "the bright person"
+
+    def __init__(self, orders):
+        self.orders = orders
+
+    def detect(self, image):
+        while (order := self.orders.read_text()) == "hang":
+            time.sleep(0.02)
+        if order == "fail":
+            raise RuntimeError("out of memory")
+        time.sleep(float(order or 0))
+        grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+        box = Box(*map(float, cv2.boundingRect((grey > 1.8 * np.median(grey)).astype(np.uint8))))
+        return [Detection(box, 0.9)] if box.height > 10 else []
+
+    def close(self):
+        pass
+
+
+if __name__ == "__main__":
+    orders = Path(sys.argv[1])
+    sys.exit(run_node(sys.argv[2:], lambda _: BackgroundDetections(BrightPerson(orders))))

@@ -1,0 +1,116 @@
+"""Whole drives over real DDS, to the node in another process."""
+
+import subprocess
+import sys
+import time
+from itertools import groupby
+
+import cv2
+import numpy as np
+import pytest
+from live import NODE, beside, started, values
+
+from articulated_kf_tracker.offline.camera_file import read_camera
+from articulated_kf_tracker.records import Velocity
+from articulated_kf_tracker.ros.demo_node import node_command
+from articulated_kf_tracker.simulation.drive import Drive
+from articulated_kf_tracker.simulation.scenarios import find_scenario
+
+START_NS, STEP_NS = 1_700_000_000_000_000_000, 100_000_000
+
+
+def play(tracker, calibration, frames):
+    """Play at 10 frames a second without waiting. Return positions and levels by frame index."""
+    with beside(tracker) as vehicle:
+        vehicle.connect()
+        vehicle.send(START_NS - STEP_NS, None, calibration, frames[0][1])
+        vehicle.wait(0.3)
+        start_s = time.monotonic()
+        for index, (image, velocity) in enumerate(frames):
+            vehicle.send(START_NS + index * STEP_NS, image, calibration, velocity)
+            vehicle.wait(max(start_s + 0.1 * (index + 1) - time.monotonic(), 0.05))
+        vehicle.wait(0.5)
+        poses, warnings = vehicle.by_stamp("poses"), vehicle.by_stamp("warning")
+    assert {message.header.frame_id for message in poses.values()} == {"base_link"}
+    positions = {
+        (stamp - START_NS) // STEP_NS: [(p.position.x, p.position.y) for p in message.poses]
+        for stamp, message in poses.items()
+    }
+    levels = {i: values(warnings[START_NS + i * STEP_NS].status[0])["level"] for i in positions}
+    assert len(positions) >= 0.9 * len(frames)
+    return positions, levels
+
+
+def nearest(places, true):
+    return min((np.hypot(*np.subtract(place, true)) for place in places), default=np.inf)
+
+
+def test_a_real_drive_is_answered_with_people_where_the_labels_put_them(shared, tmp_path):
+    folder = shared / "footage" / "kitti-0017"
+    video = cv2.VideoCapture(str(folder / "video.mp4"))
+    speeds = np.loadtxt(folder / "velocity.csv", delimiter=",", skiprows=1)
+    frames = [(video.read()[1], Velocity(speed, 0.0, turn)) for _, speed, turn in speeds]
+    model = {"detector.model": str(shared / "models" / "yolox_nano.onnx")}
+    with started(tmp_path, model, "--params-file", folder / "params.yaml", command=NODE) as tracker:
+        positions, levels = play(tracker, read_camera(folder / "camera.yaml"), frames)
+
+    labels = np.loadtxt(folder / "gt.txt", delimiter=",")
+    labels = labels[(labels[:, 6] == 1) & (labels[:, 7] > 0) & (labels[:, 7] < 30)]
+    errors = np.array(
+        [nearest(positions[row[0] - 1], row[7:9]) for row in labels if row[0] - 1 in positions]
+    )
+    assert np.mean(errors < 2) > 0.7
+    assert errors[errors < 2].mean() < 0.8
+    assert "danger" not in levels.values()
+    assert list(levels.values()).count("clear") > 0.8 * len(levels)
+
+
+def test_a_simulated_crossing_is_answered_and_warned_of(tmp_path):
+    drive = Drive(find_scenario("cpna-25-20"))
+    frames = list(drive)
+    boxes = {(START_NS + i * STEP_NS) / 1e9: frame.detections for i, frame in enumerate(frames)}
+    command = node_command(boxes, tmp_path / "boxes.json")
+    with started(tmp_path, drive.parameters, command=command) as tracker:
+        played = [(frame.image, frame.velocity) for frame in frames]
+        positions, levels = play(tracker, drive.calibration, played)
+
+    close = [index for index in positions if 25 <= index < 45]
+    errors = [nearest(positions[i], frames[i].truth[0].position) for i in close]
+    assert np.median(errors) < 1.0
+    impact = round(10 * drive.scenario.impact_s)
+    assert {levels[i] for i in levels if i >= impact - 15} <= {"caution", "danger"}
+    assert "danger" in levels.values() and "clear" in levels.values()
+
+
+@pytest.fixture
+def demo(tmp_path):
+    return [sys.executable, "-m", "articulated_kf_tracker", "demo", "--out", str(tmp_path)]
+
+
+def test_the_demo_goes_from_clear_to_danger_and_leaves_a_video(demo, tmp_path):
+    run = subprocess.run(demo, capture_output=True, text=True, timeout=900, cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    shown = [line.split()[2] for line in run.stdout.splitlines() if " s  " in line]
+    levels = [level for level, _ in groupby(level for level in shown if level != "blind")]
+    assert levels[:3] == ["clear", "caution", "danger"]
+    assert "track drive.mp4" in run.stdout and "track path/to/bag" in run.stdout
+    video = cv2.VideoCapture(str(tmp_path / "annotated.mp4"))
+    assert video.get(cv2.CAP_PROP_FRAME_COUNT) > 50 and video.read()[1].std() > 10
+
+
+@pytest.mark.parametrize("how", ["terminate", "kill"])
+def test_an_interrupted_demo_leaves_no_node_behind(demo, tmp_path, how):
+    demo.insert(4, "cpla-50-20")
+    log = tmp_path / "node.log"
+    with subprocess.Popen(demo, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        while not log.exists() or "ready" not in log.read_text():
+            assert process.poll() is None
+            time.sleep(0.05)
+        getattr(process, how)()
+        assert b"Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == {"terminate": 130, "kill": -9}[how]
+    end_s = time.monotonic() + 30
+    while ": stopped" not in log.read_text() and time.monotonic() < end_s:
+        time.sleep(0.05)
+    assert ": stopped" in log.read_text()
+    assert not (tmp_path / "annotated.mp4").exists()
