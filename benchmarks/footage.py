@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
 
@@ -58,3 +58,8 @@ def detections_by_frame(rows: Array) -> dict[int, list[Detection]]:
     for frame, _, *box, score in rows[:, :7].tolist():
         detections[int(frame)].append(Detection(Box(*box), score))
     return detections
+
+
+def track_row(frame: int, track_id: float, box: Iterable[float]) -> list[float]:
+    """Return a row of tracks.txt without a position."""
+    return [frame, track_id, *box, 1.0, -1.0, -1.0, -1.0]
