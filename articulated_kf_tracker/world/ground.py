@@ -19,9 +19,9 @@ from articulated_kf_tracker.world.state import SLOPE
 
 TILT_SPREAD = 0.025
 """Of the plane's rise per run along each axis: a mount that is a degree off, and a mild hill."""
-LOCAL_SPREAD = 0.008
+LOCAL_SPREAD = 0.004
 """How far one person's slope departs from the plane."""
-LEVEL_ODDS, LEVEL_SPREAD = 5.0, 0.008
+LEVEL_ODDS, LEVEL_SPREAD = 5.0, 0.005
 MOUNT_SPREAD, ROAD_SPREAD, MOUNT_PEOPLE = 0.01, 0.025, 50
 """The mount's share of the tilt is the mean over about this many people, each on their road."""
 MEMORY_M = 60.0

@@ -17,10 +17,12 @@ from articulated_kf_tracker.world.camera import Camera
 from articulated_kf_tracker.world.ground import Ground
 from articulated_kf_tracker.world.state import DRIFT_ACROSS, DRIFT_ALONG, POSITION, SCALE, SLOPE
 
-OUTLIER = 2.5
+OUTLIER = 1.8
 """Standard deviations beyond which a box counts for less."""
 FAIR_SCORE = 0.6
 """A detection's errors grow as its score falls below this."""
+HIDDEN = 1.0
+"""They grow by this share when the person is wholly behind someone else."""
 LEAST_ALIGNED = 0.3
 SAME_PERSON = 3.0
 """Standard deviations within which a new track continues someone whom the tracker has lost."""
@@ -123,7 +125,8 @@ class GroundFilter:
             if track is not None:
                 if track.detection or person in new or track.since_detection_s == 0:
                     score = track.detection.score if track.detection else 1.0
-                    detection = (*_best_box(track), max(FAIR_SCORE / max(score, 0.1), 1.0))
+                    doubt = max(FAIR_SCORE / max(score, 0.1), 1.0)
+                    detection = (*_best_box(track), doubt * (1 + HIDDEN * (1 - track.visible)))
                     box = (*track.box, ranging.ALIGNED_SHARE)
                 elif track.aligned >= LEAST_ALIGNED:
                     box = (*track.box, ranging.ALIGNED_SHARE / track.aligned)

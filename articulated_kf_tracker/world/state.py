@@ -34,17 +34,17 @@ GAIT = slice(15, 17)  # share of the range, the bobbing of a walker's height; on
 
 MOTIONS = ("still", "constant_velocity", "constant_acceleration")
 
-CHILD_SHARE, CHILD_M = 0.25, 1.2
-ADULT_SPREAD, CHILD_SPREAD = 0.055, 0.12
+CHILD_SHARE, CHILD_M = 0.3, 1.2
+ADULT_SPREAD, CHILD_SPREAD = 0.055, 0.1
 """Shares of the stature. Each build has its own IMM: nobody changes from one to the other."""
 
 SLOPE_SPREAD = 0.03
 """What each person's filter assumes. `Ground` narrows it with what the others show."""
-SLOPE_LENGTH_M = 300.0
-KERB_M, KERB_SPREAD_M, FLOOR_SPREAD_M = 0.04, 0.07, 0.012
+SLOPE_LENGTH_M = 1000.0
+KERB_M, KERB_SPREAD_M, FLOOR_SPREAD_M = 0.06, 0.07, 0.012
 """How much higher than a road vehicle people stand; and the spread on the vehicle's own floor."""
-STEP_LENGTH_M = 30.0
-PITCH_SPREAD, PITCH_TIME_S = 0.005, 0.5
+STEP_LENGTH_M = 8.0
+PITCH_SPREAD, PITCH_TIME_S = 0.004, 0.5
 SIZE_BIAS_SPREAD, SIZE_BIAS_TIME_S = 0.03, 1.5
 WIDTH_SPREAD, WIDTH_TIME_S = 0.06, 5.0
 YAW_SPREAD = 0.009
@@ -52,7 +52,7 @@ DRIFT_ACROSS_NOISE, DRIFT_ALONG_NOISE = 0.05, 0.06
 GAIT_HZ, GAIT_SPREAD, GAIT_COHERENCE_S = 1.9, 0.012, 1.0
 
 WALKING_SPREAD = 1.1  # m/s along each axis, of someone just seen
-STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.25, 1.5
+STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.2, 1.5
 ODOMETRY_ERROR = 0.012  # share of the vehicle's way, over one second
 FIRST_MOTION = {"still": 0.3, "constant_velocity": 0.65, "constant_acceleration": 0.05}
 SWITCHING_HZ = {
