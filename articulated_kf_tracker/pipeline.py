@@ -190,9 +190,12 @@ class Pipeline:
         self._selected: list[tuple[Box, int | None]] = []
         self._size: tuple[int, int] | None = None
         self._frame_arrival_s: float | None = None
-        self._frames = self._left_out = 0
-        self._drop_reason, self._drop_said_s = "", -math.inf
-        self._zone_seen, self._restarted = True, False
+        self._frames: int = 0
+        self._left_out = 0
+        self._drop_reason = ""
+        self._drop_said_s: float = -math.inf
+        self._zone_seen = True
+        self._restarted: bool = False
         self.set_calibration(self._given_calibration)
 
     def _restart(self) -> None:

@@ -16,11 +16,14 @@ def compare(encoding):
     """Return the largest difference from cv_bridge, of the own decoder and of the default one."""
     rng, worst = np.random.default_rng(1), 0
     for width, height, padding in ((64, 48, 0), (38, 21, 12)):
-        step = width * CHANNELS.get(encoding, 1) + padding
-        data = rng.integers(0, 256, step * height, np.uint8).tobytes()
-        message = Image(encoding=encoding, width=width, height=height, step=step, data=data)
+        rows = rng.integers(0, 256, (height, width * CHANNELS.get(encoding, 1)), np.uint8)
+        # Debian's cv_bridge ignores step, so it is shown the same picture without the padding.
+        packed, message = (
+            Image(encoding=encoding, width=width, height=height, step=len(r[0]), data=r.tobytes())
+            for r in (rows, np.pad(rows, ((0, 0), (0, padding))))
+        )
         try:
-            expected = cv_bridge.CvBridge().imgmsg_to_cv2(message, "bgr8").astype(int)
+            expected = cv_bridge.CvBridge().imgmsg_to_cv2(packed, "bgr8").astype(int)
         except cv_bridge.CvBridgeError:
             return None
         for decoder in (ImageDecoder(use_cv_bridge=False), ImageDecoder()):

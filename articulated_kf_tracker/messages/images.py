@@ -160,22 +160,20 @@ def _pixels(message: Any, encoding: str) -> NDArray[Any]:
 
 @cache
 def working_bridge(encoding: str) -> Any:
-    """Return a CvBridge if one is installed that converts a padded sample of `encoding` rightly.
+    """Return a CvBridge if one is installed that converts a sample of `encoding` rightly.
 
     ROS's build is for NumPy 1 and can crash the process under NumPy 2, so there it is not tried.
     """
     if encoding not in BRIDGE_ENCODINGS or int(np.__version__.split(".")[0]) >= 2:
         return None
     channels, code, _ = _LAYOUTS[encoding]
-    step = 8 * channels
-    data = np.random.default_rng(0).integers(0, 256, 4 * step, np.uint8)
-    sample = _message(encoding, 6, 4, step, data)
-    pixels = _pixels(sample, encoding)
+    data = np.random.default_rng(0).integers(0, 256, 4 * 6 * channels, np.uint8)
+    pixels = _pixels(_message(encoding, 6, 4, 6 * channels, data), encoding)
     try:
         from cv_bridge import CvBridge
 
         bridge = CvBridge()
-        converted = bridge.imgmsg_to_cv2(sample, "bgr8")
+        converted = _through_bridge(bridge, pixels, encoding)
     except Exception:  # a broken installation fails in many ways, and each means the same
         return None
     expected = pixels if code is None else cv2.cvtColor(pixels, code)
@@ -183,7 +181,7 @@ def working_bridge(encoding: str) -> Any:
 
 
 def _through_bridge(bridge: Any, pixels: NDArray[Any], encoding: str) -> Image:
-    """cv_bridge is handed the checked samples, since it trusts `step` and the data's length."""
+    """cv_bridge is handed checked and packed rows, since some releases ignore `step`."""
     packed = np.ascontiguousarray(pixels)
     height, width = packed.shape[:2]
     message = _message(encoding, width, height, packed.nbytes // height, packed.reshape(-1))
