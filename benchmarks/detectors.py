@@ -20,6 +20,7 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.offline.parameters import load_settings
 from articulated_kf_tracker.records import Array, Image
 from benchmarks.footage import frames, load_scorer, table, with_video
+from benchmarks.markdown import print_header, print_row
 
 KINDS = ("yolox", "detr", "hog")
 SURE, ANY = 0.5, 0.1
@@ -49,12 +50,12 @@ def tally(
     return np.array(counts)
 
 
-def row(name: str, tallies: list[Array]) -> str:
-    """Return a line of the table."""
+def summarise(name: str, tallies: list[Array]) -> None:
+    """Print a line of the table."""
     _, labels, boxes, hits, _, _, weak_hits = np.sum(tallies, axis=0)
     median_ms = 1000 * np.median([counts[0] for counts in tallies])
     shares = (hits / labels, hits / max(boxes, 1), weak_hits / labels)
-    return f"| {name} | " + " | ".join(f"{share:.2f}" for share in shares) + f" | {median_ms:.0f} |"
+    print_row(name, *(f"{share:.2f}" for share in shares), f"{median_ms:.0f}")
 
 
 def main() -> None:
@@ -70,8 +71,7 @@ def main() -> None:
     limit_threads(1)
     scorer = load_scorer(args.footage)
     chosen = {s.name: list(samples(s, args.frames)) for s in with_video(args.footage)}
-    print(f"| Detector | Recall at {SURE} | Precision at {SURE} | Recall at {ANY} | ms a frame |")
-    print("|---" * 5 + "|")
+    print_header("Detector", f"Recall at {SURE}", f"Precision at {SURE}", f"Recall at {ANY}", "ms")
     for kind in args.kinds:
         try:
             values = {"detector.kind": kind, "detector.model": args.model}
@@ -83,8 +83,8 @@ def main() -> None:
             tallies = [tally(detector, *frame, scorer) for frame in sample]
             pooled += tallies
             if args.each:
-                print(row(f"{kind}, {name}", tallies))
-        print(row(detector.name, pooled), flush=True)
+                summarise(f"{kind}, {name}", tallies)
+        summarise(detector.name, pooled)
 
 
 if __name__ == "__main__":

@@ -124,7 +124,7 @@ def test_a_kind_that_is_asked_for_is_not_replaced_by_another():
 
 
 def test_without_any_download_auto_ends_at_hog_and_says_why(tmp_path):
-    no_hub = {"HF_HUB_CACHE": str(tmp_path / "hub"), "HF_HUB_OFFLINE": "1"}
+    no_hub = {"HF_HUB_CACHE": str(tmp_path / "hub"), "HF_ENDPOINT": os.environ["AKF_YOLOX_URL"]}
     code = (
         "from articulated_kf_tracker.detection.choice import Settings, open_detector\n"
         "print(open_detector(Settings())[1])"
@@ -134,6 +134,7 @@ def test_without_any_download_auto_ends_at_hog_and_says_why(tmp_path):
     )
     (why,) = run.stdout.splitlines()
     assert why.startswith("HOG") and why.index("yolox is not") < why.index("detr is not")
+    assert "misses" in why and "Retrying" not in run.stderr
 
 
 def test_without_yolox_real_footage_is_tracked_through_detr(shared, tmp_path, capsys):

@@ -52,7 +52,8 @@ def open_detector(settings: Settings) -> tuple[Detector, str]:
             failures.append(f"{kind} is not to be had ({error})")
         else:
             why = " and ".join(failures) or "it is the first choice of detector.kind auto"
-            return detector, f"{detector.name}, because {why}"
+            weak = ". HOG misses most people: set detector.model" if kind == "hog" else ""
+            return detector, f"{detector.name}, because {why}{weak}"
     raise InputError("no detector: " + "; ".join(failures))
 
 

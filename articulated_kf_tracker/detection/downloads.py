@@ -8,6 +8,7 @@ import os
 import tempfile
 import urllib.parse
 import urllib.request
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -74,6 +75,7 @@ def fetch_detr() -> Path:
         cached = try_to_load_from_cache(DETR.origin, DETR.name)
         if isinstance(cached, str) and DETR.are_in(Path(cached)):
             return Path(cached)
+        _reach_hub()
         damaged = isinstance(cached, str)
         path = Path(hf_hub_download(DETR.origin, DETR.name, force_download=damaged))
     except Exception as error:  # The client's errors differ from one version to the next.
@@ -81,6 +83,16 @@ def fetch_detr() -> Path:
     if not DETR.are_in(path):
         raise InputError(f"{path} is not the published DETR: its SHA-256 differs")
     return path
+
+
+def _reach_hub() -> None:
+    """Fail at once without a network, where a download would go on trying for half a minute."""
+    from huggingface_hub import constants, get_hf_file_metadata, hf_hub_url
+    from huggingface_hub.utils import HfHubHTTPError
+
+    with suppress(HfHubHTTPError):  # A busy hub has answered, and is worth those tries.
+        url = hf_hub_url(DETR.origin, DETR.name)
+        get_hf_file_metadata(url, timeout=constants.HF_HUB_ETAG_TIMEOUT)
 
 
 def _receive(url: str, weights: Weights) -> bytes:
