@@ -7,7 +7,6 @@ bag starts once the node is ready. A bag that `track` wrote is shown without a n
 """
 
 import sys
-from contextlib import closing
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
@@ -20,27 +19,24 @@ from launch.actions import (
     Shutdown,
 )
 from launch.conditions import IfCondition
-from launch.event_handlers import OnProcessExit, OnProcessIO
+from launch.event_handlers import OnProcessExit
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
-from articulated_kf_tracker.offline.bags import topics
-from articulated_kf_tracker.offline.bags.reader import Bag
 from articulated_kf_tracker.offline.parameters import NODE_NAME
-from articulated_kf_tracker.ros import READY
 from articulated_kf_tracker.ros.environment import for_large_images
+from articulated_kf_tracker.ros.replay import plan_replay
 from launch import LaunchDescription
 
-SHARE = Path(get_package_share_directory("articulated_kf_tracker"))
+PACKAGE = "articulated_kf_tracker"
+SHARE = Path(get_package_share_directory(PACKAGE))
 
 
 def generate_launch_description():
     return LaunchDescription(
         [
-            DeclareLaunchArgument("bag", description="Folder or file of a ROS 2 bag"),
+            DeclareLaunchArgument("bag", description="Folder or file of a bag"),
             DeclareLaunchArgument("rate", default_value="1.0", description="Speed of playing"),
             DeclareLaunchArgument("loop", default_value="false", description="Repeat the bag"),
             DeclareLaunchArgument("rviz", default_value="true", description="Start RViz"),
@@ -52,75 +48,48 @@ def generate_launch_description():
 def start(context):
     given = context.launch_configurations
     path = Path(given["bag"]).expanduser().absolute()
-    files = sorted([*path.glob("*.mcap*"), *path.glob("*.db3"), *path.glob("*.db3.zstd")])
-    if not files and not path.is_file():
-        raise InputError(f"{path} is not a ROS 2 bag")
-    with closing(Bag(files or [path], lambda text: print(text, file=sys.stderr))) as bag:
-        names = [topic.name for topic in bag.counts]
-        results_only = all(NODE_NAME in name or name == "/tf_static" for name in names)
-        inputs = {} if results_only else find_inputs(bag, given)
-    if results_only:
+    replay = plan_replay(path, given)
+    if not replay.inputs:
         rviz = Node(
             package="rviz2",
             executable="rviz2",
-            arguments=["-d", str(SHARE / "config" / "tracker.rviz")],
+            arguments=["-d", str(SHARE / "config" / "tracker.rviz"), "-f", replay.results_frame],
             parameters=[{"use_sim_time": True}],
             condition=IfCondition(LaunchConfiguration("rviz")),
         )
-        return [rviz, player(context, path, names)]
+        awaited = f"/{NODE_NAME}/markers" if is_set(context, "rviz") else ""
+        return [rviz, player(context, path, replay.played, awaited)]
 
-    # Only inputs are played: a bag may also hold an earlier run's outputs, and drive commands.
-    played = [*inputs.values(), *(name for name in names if name.endswith(("/tf", "tf_static")))]
-    unstarted = [player(context, path, played)]
-
-    def play_when_ready(event):
-        return unstarted.pop() if unstarted and READY.encode() in event.text else None
-
-    def end_without_node(event, context):
-        failed = event.returncode and "tracker_node" in event.process_name
-        return Shutdown(reason="the tracker has ended") if failed else None
-
-    arguments = {**inputs, "use_sim_time": "true"}
+    arguments = {name: "/" + topic.lstrip("/") for name, topic in replay.inputs.items()}
+    arguments["use_sim_time"] = "true"
     if (path / "params.yaml").is_file() and not given.get("params_file"):
         arguments["params_file"] = str(path / "params.yaml")
     vehicle = PythonLaunchDescriptionSource(str(SHARE / "launch" / "vehicle.launch.py"))
     return [
-        RegisterEventHandler(OnProcessIO(on_stdout=play_when_ready, on_stderr=play_when_ready)),
-        RegisterEventHandler(OnProcessExit(on_exit=end_without_node)),
+        RegisterEventHandler(OnProcessExit(on_exit=end_on_failure)),
         IncludeLaunchDescription(vehicle, launch_arguments=arguments.items()),
+        player(context, path, replay.played, replay.inputs["image"]),
     ]
 
 
-def find_inputs(bag, given):
-    """Choose as `track` does, and speak of launch arguments in place of its flags."""
-    try:
-        image = topics.image_topic(bag, given.get("image"))
-        found = {
-            "image": image,
-            "camera_info": topics.camera_info_topic(bag, given.get("camera_info"), image),
-            "velocity": topics.velocity_topic(bag, given.get("velocity")),
-        }
-    except InputError as error:
-        text = str(error)
-        for name in ("image", "camera_info", "velocity"):
-            text = text.replace(f"--{name.replace('_', '-')}-topic", f"{name}:=TOPIC")
-        raise InputError(text) from None
-    inputs = {name: topic.name for name, topic in found.items() if topic is not None}
-    boxes = [topic.name for topic in bag.counts if topic.type == DETECTIONS_TYPE]
-    if given.get("detections") or len(boxes) == 1:
-        inputs["detections"] = "/" + (given.get("detections") or boxes[0]).lstrip("/")
-    return inputs
+def end_on_failure(event, context):
+    """The player would wait for ever for a node that has refused its parameters."""
+    failed = event.returncode and not context.is_shutdown
+    return Shutdown(reason=f"{event.process_name} has failed") if failed else None
 
 
-def player(context, path, names):
+def is_set(context, name):
+    return IfCondition(LaunchConfiguration(name)).evaluate(context)
+
+
+def player(context, path, topics, awaited):
     """Without RViz there is nothing left to look at when the bag ends."""
-    loop, rviz = (IfCondition(LaunchConfiguration(n)).evaluate(context) for n in ("loop", "rviz"))
-    options = ["--clock", "100", "--rate", LaunchConfiguration("rate"), "--delay", "1"]
-    options += ["--disable-keyboard-controls", *(["--loop"] if loop else [])]
+    options = ["--rate", LaunchConfiguration("rate"), f"--wait-for={awaited}"]
+    options += ["--loop"] if is_set(context, "loop") else []
     return ExecuteProcess(
-        cmd=["ros2", "bag", "play", str(path), *options, "--topics", *names],
+        cmd=[sys.executable, "-m", f"{PACKAGE}.ros.player", *options, str(path), *topics],
         name="player",
         additional_env=for_large_images(),
         output="screen",
-        on_exit=None if rviz else Shutdown(reason="the bag has ended"),
+        on_exit=None if is_set(context, "rviz") else Shutdown(reason="the bag has ended"),
     )

@@ -151,7 +151,7 @@ class Vehicle(Rig):
         start_s = time.monotonic()
         self.heard.clear()
         while not condition():
-            assert time.monotonic() - start_s < WAIT_S, (self.warning, self.tracker.log)
+            assert time.monotonic() - start_s < WAIT_S, self.account()
             self.tick()
         return time.monotonic() - start_s
 
@@ -174,11 +174,14 @@ class Vehicle(Rig):
         self.drive_until(lambda: self.diagnosis(name) and text in self.diagnosis(name).message)
         return self.diagnosis(name)
 
+    def account(self):
+        return f"{self.warning}, people at {self.positions}\n{self.tracker.log}"
+
     def all(self, name):
         return [message for message, _ in self.heard[name]]
 
     def by_stamp(self, name):
-        return {stamp_ns(message): message for message in self.all(name)}
+        return {stamp_ns(m.markers[0] if name == "markers" else m): m for m in self.all(name)}
 
     @property
     def warning(self):
@@ -198,20 +201,29 @@ class Vehicle(Rig):
         client = self.node.create_client(service, f"pedestrian_tracker/{name}")
         assert self.wait(WAIT_S, client.service_is_ready), self.tracker.log
         answer = client.call_async(request)
+        if not seconds:
+            return None
         assert self.wait(seconds, answer.done), self.tracker.log
         self.node.destroy_client(client)
         return answer.result()
 
-    def transition(self, label):
+    def transition(self, label, by_id=False, wait=True):
+        """`ros2 lifecycle` names a transition by its label, and Nav2's manager by its id."""
         request = ChangeState.Request()
-        request.transition.label = label
-        return self.call(ChangeState, "change_state", request, START_WAIT_S).success
+        if by_id:
+            request.transition.id = getattr(request.transition, f"TRANSITION_{label.upper()}")
+        else:
+            request.transition.label = label
+        answer = self.call(ChangeState, "change_state", request, START_WAIT_S if wait else 0)
+        return answer and answer.success
 
     def state(self):
         return self.call(GetState, "get_state", GetState.Request()).current_state.label
 
     def set_parameter(self, name, value):
-        request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+        request = SetParameters.Request(
+            parameters=[Parameter(name, value=value).to_parameter_msg()]
+        )
         return self.call(SetParameters, "set_parameters", request).results[0]
 
 

@@ -67,6 +67,8 @@ class TrackerNode(LifecycleNode):
         """Leave the ROS graph, from whichever state."""
         self._release()
         self.get_logger().info("stopped")
+        # rclpy leaves this to the collector. Until then the node stays in DDS and in shared memory.
+        self._state_machine.destroy_when_not_in_use()
         self.destroy_node()
         self.context.try_shutdown()
 

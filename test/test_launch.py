@@ -1,0 +1,135 @@
+"""colcon builds the package, and each launch file runs under the real ros2 launch."""
+
+import importlib.util
+import os
+import shutil
+import signal
+import subprocess
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+from live import START_WAIT_S, Tracker, Vehicle, new_namespace, values
+from rcl_interfaces.srv import GetParameters
+
+from articulated_kf_tracker.cli import main
+from articulated_kf_tracker.messages.stamps import stamp_ns
+from articulated_kf_tracker.ros.factory import is_installed
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+
+# The folder launch/ imports as an empty package, so it is launch_ros that tells.
+pytestmark = pytest.mark.skipif(
+    not (
+        importlib.util.find_spec("launch_ros") and shutil.which("ros2") and shutil.which("colcon")
+    ),
+    reason="launch_ros, ros2 or colcon is absent; they come with ROS, but not all from PyPI",
+)
+
+
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("workspace")
+    command = ["colcon", "build", "--paths", str(CHECKOUT)]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return folder
+
+
+@contextmanager
+def launched(workspace, folder, name, *arguments, namespace="/"):
+    """Ends as Ctrl-C does, which reaches every process of the terminal's group."""
+    script = 'source "$0/install/local_setup.bash" && exec ros2 launch articulated_kf_tracker "$@"'
+    command = ["bash", "-c", script, str(workspace), name, *arguments]
+    with (folder / "node.log").open("w") as log:
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env={**os.environ, "PYTHONUNBUFFERED": "1"},
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+    launch = Tracker(namespace, process, folder)
+    try:
+        yield launch
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGINT)
+        process.wait(60)
+    assert "Traceback" not in launch.log, launch.log
+
+
+def until_the_end(launch):
+    """Return what was heard while the launch ran."""
+    with closing(Vehicle(launch)) as listener:
+        listener.listen("/clock", "rosgraph_msgs/msg/Clock")
+        assert listener.wait(START_WAIT_S, lambda: launch.process.poll() is not None), launch.log
+    assert launch.process.returncode == 0 and "has died" not in launch.log, launch.log
+    return listener
+
+
+def levels(listener):
+    return {values(message.status[0])["level"] for message in listener.all("warning")}
+
+
+def test_the_vehicle_launch_remaps_and_unset_arguments_leave_the_file_alone(workspace, tmp_path):
+    space = new_namespace()
+    (tmp_path / "robot.yaml").write_text(
+        "/**:\n  ros__parameters:\n    detector.kind: none\n    camera: {x: 0, z: 9}\n"
+    )
+    arguments = [f"namespace:={space}", "params_file:=robot.yaml", "camera.z:=1.3"]
+    arguments += ["image:=front/image_raw", f"velocity:={space}/odom"]
+    with launched(workspace, tmp_path, "vehicle.launch.py", *arguments, namespace=space) as launch:
+        launch.await_log("ready")
+        with closing(Vehicle(launch)) as car:
+            topics = {
+                "front/image_raw": ("image", "sensor_msgs/msg/Image"),
+                "front/camera_info": ("camera_info", "sensor_msgs/msg/CameraInfo"),
+                "odom": ("velocity", "geometry_msgs/msg/TwistStamped"),
+            }
+            for topic, (usual, type_name) in topics.items():
+                car.messages[topic], car.messages[usual] = car.messages[usual], None
+                car.advertise(topic, type_name)
+            car.connect()
+            car.until_level("clear")
+            request = GetParameters.Request(names=["detector.kind", "camera.z"])
+            kind, height = car.call(GetParameters, "get_parameters", request).values
+            assert (kind.string_value, height.double_value) == ("none", 1.3)
+    assert "process has finished cleanly" in launch.log
+
+
+def test_the_demo_launch_reaches_danger(workspace, tmp_path):
+    with launched(workspace, tmp_path, "demo.launch.py", "rviz:=false", "loop:=false") as launch:
+        assert launch.process.wait(START_WAIT_S) == 0
+    assert "danger" in launch.log and (tmp_path / "out" / "demo" / "annotated.mp4").is_file()
+
+
+@pytest.fixture(scope="module")
+def bag(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recorded") / "a drive"
+    assert main(["demo", "cpna-25-20", "--bag", str(folder)]) == 0
+    return folder
+
+
+@pytest.mark.skipif(not is_installed("vision_msgs/msg/Detection2D"), reason="needs vision_msgs")
+def test_the_replay_launch_tracks_a_bag_on_simulated_time(workspace, tmp_path, bag):
+    arguments = [f"bag:={bag}", "rviz:=false", f"namespace:={(space := new_namespace())}"]
+    with launched(workspace, tmp_path, "replay.launch.py", *arguments, namespace=space) as launch:
+        heard = until_the_end(launch)
+    assert len(heard.all("poses")) >= 45 and {"clear", "caution", "danger"} <= levels(heard)
+    assert stamp_ns(heard.all("warning")[-1]) == pytest.approx(1005e9, abs=1e9)
+
+
+def test_the_replay_launch_shows_the_bag_that_track_wrote(workspace, tmp_path, bag):
+    assert main(["track", str(bag), "--out", str(tmp_path / "out")]) == 0
+    with launched(workspace, tmp_path, "replay.launch.py", "bag:=out/bag", "rviz:=false") as launch:
+        heard = until_the_end(launch)
+    assert "tracker_node" not in launch.log and "danger" in levels(heard)
+
+
+def test_the_replay_launch_ends_when_the_node_refuses_a_parameter(workspace, tmp_path, bag):
+    arguments = [f"bag:={bag}", "rviz:=false", "risk.margn:=1"]
+    with launched(workspace, tmp_path, "replay.launch.py", *arguments) as launch:
+        launch.process.wait(START_WAIT_S)
+    assert "the nearest name is risk.margin" in launch.log

@@ -1,0 +1,83 @@
+"""The topics whose message packages come with a ROS installation, but not from PyPI."""
+
+import math
+import subprocess
+
+import pytest
+from live import MOUNT, NODE, START_WAIT_S, VEHICLE, beside, header, make, started
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
+from articulated_kf_tracker.messages.outputs import WARN
+from articulated_kf_tracker.messages.sensors import detections_message
+from articulated_kf_tracker.messages.transforms import TRANSFORMS_TYPE, mount_message
+from articulated_kf_tracker.records import Box, Detection, Mount
+from articulated_kf_tracker.ros.factory import is_installed
+from articulated_kf_tracker.ros.rig import CAMERA_FRAME
+
+
+def needs(type_name):
+    reason = f"{type_name} is not installed; it comes with ROS, but not from PyPI"
+    return pytest.mark.skipif(not is_installed(type_name), reason=reason)
+
+
+@needs(TRANSFORMS_TYPE)
+def test_the_mount_comes_from_tf_static_and_parameters_win(tmp_path):
+    def publish(car, frame, mount, as_body=False):
+        message = mount_message(make, header(make, 1, "base_link"), frame, mount)
+        if as_body:
+            message.transforms[0].transform.rotation = make("geometry_msgs/msg/Quaternion", w=1.0)
+        car.publishers["/tf_static"].publish(message)
+
+    with started(tmp_path, VEHICLE) as node, beside(node) as car:
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        assert car.transition("deactivate")
+        car.advertise("/tf_static", TRANSFORMS_TYPE, latched)
+        publish(car, "lidar", Mount(0.0, 0.0, 1.0))
+        assert car.transition("activate")
+        car.connect()
+        assert car.until_diagnosis("mount", "does not join 'base_link'").level == bytes([WARN])
+
+        publish(car, CAMERA_FRAME, Mount(1.0, 0.5, 1.3))
+        car.until_person((7.0, 2.5))
+        publish(car, CAMERA_FRAME, Mount(0.0, 0.0, 1.3, pitch=-math.pi / 2))
+        car.until_diagnosis("mount", "would look at the sky")
+
+        usual = car.messages["image"]
+        car.messages["image"] = lambda h: usual(
+            make("std_msgs/msg/Header", stamp=h.stamp, frame_id="camera_link")
+        )
+        publish(car, "camera_link", Mount(2.0, 0.0, 1.3), as_body=True)
+        car.until_person((8.0, 2.0))
+        assert car.set_parameter("camera.x", 0).successful
+        car.until_person((6.0, 2.0))
+
+
+@needs(DETECTIONS_TYPE)
+def test_another_nodes_late_detections_start_tracks_and_their_end_is_blind(tmp_path):
+    def late(head, name="person"):
+        heads.append(head)
+        person = Detection(Box(45, 99, 30, 86), 0.9)
+        message = detections_message(make, heads[max(len(heads) - 5, 0)], [person])
+        message.detections[0].results[0].hypothesis.class_id = name
+        return message
+
+    heads, parameters = [], {**VEHICLE, **MOUNT, "detector.kind": "topic"}
+    with started(tmp_path, parameters, command=NODE) as node, beside(node) as car:
+        car.connect()
+        car.until_diagnosis("detector", f"waiting for {node.namespace}/detections")
+        assert car.warning["level"] == "blind"
+        car.advertise("detections", DETECTIONS_TYPE)
+        car.messages["detections"] = lambda head: late(head, "0")
+        car.until_diagnosis("detector", "set detector.person_class")
+        car.messages["detections"] = late
+        car.until_person()
+        car.messages["detections"] = None
+        car.until_level("blind", "detector")
+
+
+@pytest.mark.skipif(is_installed(DETECTIONS_TYPE), reason="vision_msgs is installed")
+def test_without_vision_msgs_the_topic_detector_says_what_to_install():
+    command = [*NODE, "--ros-args", "-p", "detector.kind:=topic"]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=START_WAIT_S)
+    assert run.returncode == 2 and "needs the ROS package vision_msgs" in run.stderr
