@@ -1,4 +1,4 @@
-"""The node with a detector of the test scene's bright person, whom no trained one would find.
+"""The node with a detector of the test scene's bright person, who needs no model.
 
 The first argument is a file that says how the detector behaves: seconds a run, `fail` or `hang`.
 """

@@ -1,4 +1,4 @@
-"""The node with a simulated detector, since no real one is trained on drawn people.
+"""The node with a simulated detector, so that the demo needs no model.
 
 ROS from PyPI has no vision_msgs to carry the boxes, so they come in a file.
 """
@@ -44,7 +44,7 @@ def _key(stamp_s: float) -> str:
 
 
 def _end_with_the_demo() -> None:
-    """The demo holds the other end of the input, so the node does not outlive one that is killed."""
+    """The demo holds the other end of the input: the node does not outlive one that is killed."""
     os.read(0, 1)
     os.kill(os.getpid(), signal.SIGTERM)
 
