@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import cv2
 import numpy as np
 import onnxruntime
 
@@ -60,7 +61,7 @@ class Network:
 
     def run(self, pixels: np.ndarray) -> list[np.ndarray]:
         """Return the outputs for one image of rows by columns by channels."""
-        batch = np.ascontiguousarray(pixels.transpose(2, 0, 1)[None], dtype=self._dtype)
+        batch = np.array([cv2.split(pixels)], self._dtype)
         return self._session.run(None, {self._input.name: batch}, self._run_options)
 
     def close(self) -> None:

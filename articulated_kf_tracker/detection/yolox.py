@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from articulated_kf_tracker.detection.detector import best_boxes, corners_of, rescaled
+from articulated_kf_tracker.detection.detector import LEAST_SCORE, best_boxes, corners_of, rescaled
 from articulated_kf_tracker.detection.runtime import Network
 from articulated_kf_tracker.records import Detection, Image
 
@@ -58,10 +59,12 @@ class Yolox:
     def detect(self, image: Image) -> tuple[Detection, ...]:
         """Return the people in an image."""
         pixels, back = letterbox(image, self._fixed_size, self._max_pixels)
-        rows = self._network.run(pixels)[0][0, :, :6].astype(np.float32)
+        everything = self._network.run(pixels)[0][0]
+        likely = np.flatnonzero(everything[:, 4] >= LEAST_SCORE)
+        rows = everything[likely, :6].astype(np.float32)
         centres, sizes = rows[:, :2], rows[:, 2:4]
         if not self._decoded:
-            cells, strides = _grid(*pixels.shape[:2])
+            cells, strides = (part[likely] for part in _grid(*pixels.shape[:2]))
             centres, sizes = (centres + cells) * strides, np.exp(np.minimum(sizes, 20)) * strides
         scores = rows[:, 4] * rows[:, 5]
         return best_boxes(corners_of(centres, sizes) * back, scores, image, _MOST_OVERLAP)
@@ -71,6 +74,7 @@ class Yolox:
         self._network.close()
 
 
+@lru_cache(maxsize=1)
 def _grid(height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the column and row of each prediction's cell, and its stride."""
     levels = [np.indices((height // s, width // s))[::-1].reshape(2, -1).T for s in STRIDES]
