@@ -90,6 +90,14 @@ def test_a_seed_starts_its_id_on_its_frame_without_calibration(side, tmp_path):
     assert (result.boxes[:, 7:] == -1).all() and set(result.levels) == {"blind"}
 
 
+def test_a_seed_that_starts_nothing_is_told(side, tmp_path, capsys):
+    (tmp_path / "seeds.txt").write_text("1,1,100,20,30,80\n1,2,900,20,30,80\n")
+    flags = ["--seeds", tmp_path / "seeds.txt", "-p", "detector.kind:=none"]
+    assert set(track(side / "drive.avi", tmp_path / "out", *flags).boxes[:, 1]) == {1}
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "seed" in line]
+    assert "seed 2 on frame 1 is outside" in line
+
+
 def test_velocity_on_another_clock_starts_with_the_video(clean, side, flags, tmp_path, capsys):
     rows = np.loadtxt(side / "velocity.csv", delimiter=",", skiprows=1) + np.array([1.7e9, 0, 0])
     np.savetxt(tmp_path / "v.csv", rows, delimiter=",")

@@ -86,6 +86,10 @@ def test_a_bag_gives_the_tracks_of_the_video(run, clean, tmp_path, storage, comp
     assert snapshot(folder) == before
 
 
+def test_a_bag_may_be_named_by_its_metadata(run, clean, tmp_path):
+    assert_same(run(write_bag(tmp_path / "bag").with_name("metadata.yaml")), clean)
+
+
 def test_a_ros1_bag_gives_the_same(run, clean, tmp_path):
     assert_same(run(recordings.write_ros1_bag(tmp_path / "drive.bag", "LZ4")), clean)
 

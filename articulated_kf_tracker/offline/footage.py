@@ -28,10 +28,13 @@ class VideoFootage:
     def __init__(self, path: Path, rate_hz: float | None, threads: int) -> None:
         self._path, self._reader = path, VideoReader(path, threads)
         self._even = rate_hz is not None or self._reader.rate_hz is None
-        self.rate_hz = rate_hz or self._reader.rate_hz or _assumed_rate(path)
+        self._assumed = not (rate_hz or self._reader.rate_hz)
+        self.rate_hz = rate_hz or self._reader.rate_hz or _ASSUMED_HZ
         self.frame_count = self._reader.frame_count
 
     def events(self) -> Iterator[Frame]:
+        if self._assumed:
+            _warn_of_rate(self._path)
         period_s, count = 1 / self.rate_hz, 0
         time_s, first_s = -period_s, None
         for count, (image, own_s) in enumerate(self._reader, 1):
@@ -55,15 +58,17 @@ class ImageFootage:
     image_topic, has_detections, start_ns = "", False, (0, 0)
 
     def __init__(self, files: list[Path], rate_hz: float | None) -> None:
-        self._files = files
-        self.rate_hz = rate_hz or _assumed_rate(files[0].parent)
+        self._files, self._assumed = files, rate_hz is None
+        self.rate_hz = rate_hz or _ASSUMED_HZ
         self.frame_count: int | None = len(files)
-        series = {_NUMBER.sub("#", path.name.lower()): path.name for path in files}
+
+    def events(self) -> Iterator[Frame]:
+        if self._assumed:
+            _warn_of_rate(self._files[0].parent)
+        series = {_NUMBER.sub("#", path.name.lower()): path.name for path in self._files}
         if len(series) > 1:
             examples = " and ".join(list(series.values())[:2])
             warn(f"{examples} are not named alike, but are tracked as frames of one camera")
-
-    def events(self) -> Iterator[Frame]:
         decoder = ImageDecoder()
         for index, path in enumerate(self._files):
             time_ns = round(index * NS_PER_S / self.rate_hz)
@@ -92,6 +97,5 @@ def in_numeric_order(paths: list[Path]) -> list[Path]:
     return sorted(sorted(paths), key=key)
 
 
-def _assumed_rate(path: Path) -> float:
+def _warn_of_rate(path: Path) -> None:
     warn(f"{path} has no frame rate; taking {_ASSUMED_HZ:g} a second. Give the true one with --fps")
-    return _ASSUMED_HZ

@@ -53,6 +53,8 @@ def bag_files(path: Path) -> list[Path]:
     """Return the parts of the bag at `path` in order, or none if it is something else."""
     if not path.exists():
         raise InputError(f"{path} does not exist")
+    if path.name == "metadata.yaml":
+        return bag_files(path.parent)
     if not path.is_dir():
         return [path] if _is_bag(path) else []
     return _one_recording([f for f in _visible(path) if _BAG_NAME.search(f.name) and f.is_file()])

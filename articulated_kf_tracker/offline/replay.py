@@ -11,7 +11,7 @@ from articulated_kf_tracker.offline.episodes import Moment
 from articulated_kf_tracker.offline.recording import Event, Found, Frame, Motion
 from articulated_kf_tracker.offline.results import Results
 from articulated_kf_tracker.pipeline import Pipeline
-from articulated_kf_tracker.records import Box, Calibration, Mount
+from articulated_kf_tracker.records import Box, Calibration, Mount, Report
 
 Seeds = Mapping[int, Sequence[tuple[int | None, Box]]]
 
@@ -66,7 +66,8 @@ class Replay:
 
     def _track(self, frame: Frame, stamp_s: float, arrival_s: float) -> None:
         self.frames += 1
-        for track_id, box in self._seeds.get(self.frames, ()):
+        seeds = self._seeds.get(self.frames, ())
+        for track_id, box in seeds:
             self._pipeline.select(box, track_id)
         report = None
         if frame.image is None:
@@ -77,6 +78,8 @@ class Replay:
             self._watched_ns = frame.arrival_ns
             moment = self._moment(report.time_s, arrival_s)
             self._results.add_frame(moment, frame, report, self._pipeline.mount)
+            for lost in sorted({id_ for id_, _ in seeds if id_ is not None} - _ids(report)):
+                warn(f"seed {lost} on frame {self.frames} is outside the image, or too small")
         else:
             self.problem = frame.problem or "it is no newer than the frame before"
             moment = Moment(self.frames, frame.time_ns, arrival_s - _START_S)
@@ -95,6 +98,10 @@ class Replay:
     def _moment(self, time_s: float, arrival_s: float) -> Moment:
         time_ns = self._first_stamp_ns + 1000 * round((time_s - _START_S) * 1e6)
         return Moment(self.frames, time_ns, arrival_s - _START_S)
+
+
+def _ids(report: Report) -> set[int]:
+    return {track.id for track in report.tracks}
 
 
 def _seconds(time_ns: int, first_ns: int) -> float:
