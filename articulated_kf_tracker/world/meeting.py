@@ -16,7 +16,7 @@ from articulated_kf_tracker.world.people import Estimates
 
 BODY_RADIUS_M = 0.25
 SOON_S = 1.8
-CLOSE = 1.0
+ROOM, EARLY = 0.1, 0.35
 FLANK_M = 1.0
 """Further behind the leading edge, someone who walks into the side is not the vehicle's doing."""
 _STEPS = 8
@@ -75,7 +75,8 @@ def meetings(people: Estimates, settings: Settings, velocity: Velocity) -> list[
             sweep_s,
             stop_s if moving else -1.0,
             soon_s if moving else -1.0,
-            max(sweep_s, soon_s * CLOSE),
+            ROOM,
+            EARLY,
         ),
     )
     return [Meeting(*row) for row in found.tolist()]
@@ -91,12 +92,14 @@ def _count(
     body: tuple[float, float, float],
     twist: tuple[float, float, float],
     margins: tuple[float, float],
-    limits_s: tuple[float, float, float, float],
+    limits_s: tuple[float, ...],
 ) -> Array:
     """Return a `Meeting` a row."""
     people, models = weights.shape
     found, root, drawn = np.zeros((people, 5)), np.zeros((4, 4)), np.zeros(4)
-    (margin, radius), (sweep_s, stop_s, soon_s, close_s) = margins, limits_s
+    (margin, radius), (sweep_s, stop_s, soon_s, ROOM_M, EARLY_S) = margins, limits_s
+    speed = math.hypot(twist[0], twist[1])
+    along_x, along_y = (twist[0] / speed, twist[1] / speed) if speed > 0 else (1.0, 0.0)
     for i in range(people):
         for m in range(models):
             if weights[i, m] < _LEAST_WEIGHT:
@@ -111,18 +114,17 @@ def _count(
                     for b in range(a + 1):
                         drawn[a] += root[a, b] * sample[s, b]
                 x, y, vx, vy = drawn[0], drawn[1], drawn[2], drawn[3]
-                meets_s, at_x, at_y = _contact(x, y, vx, vy, path, body, margin)
+                room = min(ROOM_M + EARLY_S * abs(vy * along_x - vx * along_y), margin)
+                meets_s, at_x, at_y = _contact(x, y, vx, vy, path, body, room)
                 meets = meets_s < math.inf and not _on_flank(at_x, at_y, body, twist)
-                if meets:
-                    struck_s, at_x, at_y = _contact(x, y, vx, vy, path, body, radius)
-                    meets = meets_s <= close_s or struck_s < math.inf
+                struck_s, at_x, at_y = _contact(x, y, vx, vy, path, body, radius)
+                found[i, 2] += weight * (
+                    struck_s <= stop_s and not _on_flank(at_x, at_y, body, twist)
+                )
                 if meets:
                     touch_s = _contact(x, y, vx, vy, path, body, 0.0)[0]
                     found[i, 0] += weight
                     found[i, 1] += weight * (meets_s <= soon_s)
-                    found[i, 2] += weight * (
-                        struck_s <= stop_s and not _on_flank(at_x, at_y, body, twist)
-                    )
                     found[i, 4] += weight * (touch_s if touch_s < math.inf else meets_s)
                 reached_s = _contact(x, y, 0.0, 0.0, path, body, margin)[0]
                 if reached_s <= sweep_s:

@@ -152,7 +152,7 @@ def measurements(
             else:
                 end = rise = head if foot_cut else foot
                 if not new:
-                    rise = (foot_cut + x[STEP] - height_m * x[SCALE]) / reach + x[SLOPE] + x[PITCH]
+                    rise = (foot_cut + x[STEP] - height_m * x[SCALE]) / reach
                 C[i, 2, 0], C[i, 2, 1] = rise * cos, rise * sin
                 Y[i, 2] = foot_cut - (end - rise) * reach
 

@@ -10,10 +10,12 @@ from articulated_kf_tracker.records import Alert, Level, Pedestrian
 from articulated_kf_tracker.settings import RiskSettings
 from articulated_kf_tracker.world.meeting import Meeting
 
-RELEASE = 0.5
+RELEASE = 0.75
 """A level that is on stays on down to this share of the probability that raises it."""
-STARTLE, STARTLE_S = 0.3, 0.6
-"""Someone who has just appeared needs only this share of it, if the meeting would be soon."""
+URGENT = 0.55
+"""A meeting that would be soon needs only this share of the probability for caution."""
+STARTLE, STARTLE_S = 0.22, 0.6
+"""And this share if the person has only just appeared, so that their velocity is unknown."""
 
 
 @dataclass
@@ -33,9 +35,10 @@ class Watch:
 
     def update(self, time_s: float, meeting: Meeting, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
-        chance = max(meeting.near, meeting.in_zone) if time_s == self.seen_s else meeting.near
-        if time_s - self.first_s < STARTLE_S:
-            chance = max(chance, meeting.soon / STARTLE)
+        needed = STARTLE if time_s - self.first_s < STARTLE_S else URGENT
+        chance = max(meeting.near, meeting.soon / needed)
+        if time_s == self.seen_s:
+            chance = max(chance, meeting.in_zone)
         if chance >= risk.caution_probability * (1 if self.level is Level.CLEAR else RELEASE):
             self.caution_s = time_s
         if meeting.hit >= risk.danger_probability * (RELEASE if self.level is Level.DANGER else 1):

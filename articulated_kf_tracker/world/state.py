@@ -43,7 +43,7 @@ SLOPE_SPREAD = 0.03
 SLOPE_LENGTH_M = 1000.0
 KERB_M, KERB_SPREAD_M, FLOOR_SPREAD_M = 0.06, 0.07, 0.012
 """How much higher than a road vehicle people stand; and the spread on the vehicle's own floor."""
-STEP_LENGTH_M = 8.0
+STEP_LENGTH_M = 4.0
 PITCH_SPREAD, PITCH_TIME_S = 0.004, 0.5
 SIZE_BIAS_SPREAD, SIZE_BIAS_TIME_S = 0.03, 1.5
 WIDTH_SPREAD, WIDTH_TIME_S = 0.06, 5.0
