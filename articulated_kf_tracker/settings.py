@@ -145,7 +145,7 @@ class RiskSettings:
     margin: float = _p(0.5, "Room kept around the vehicle's outline", "m", (0, 10))
     horizon_s: float = _p(2.5, "How far ahead a meeting counts for caution", "s", (0.1, 15))
     caution_probability: float = _p(
-        0.5, "Chance of coming within the margin that raises caution", "", (0.01, 1)
+        0.7, "Chance of a meeting that raises caution; less is enough if it is soon", "", (0.01, 1)
     )
     danger_probability: float = _p(
         0.7, "Chance of a hit before the vehicle could stop that raises danger", "", (0.01, 1)

@@ -29,7 +29,7 @@
       braking: 6.0              # m/s^2 on dry asphalt; about 4 in the wet
       margin: 0.5               # m kept free around the outline
       horizon_s: 2.5            # how far ahead a meeting counts for caution
-      caution_probability: 0.5  # lower warns earlier, and more often for nothing
+      caution_probability: 0.7  # lower warns earlier, and more often for nothing
       danger_probability: 0.7
       hold_s: 0.3               # how long a level outlasts its cause
       memory_s: 3.0             # how long someone who drops out of sight stays a risk

@@ -28,7 +28,7 @@
       braking: 1.0              # m/s^2 that the drive and the load allow
       margin: 0.35              # m kept free around the outline; corridors are narrow
       horizon_s: 3.0            # how far ahead a meeting counts for caution
-      caution_probability: 0.5  # lower warns earlier, and more often for nothing
+      caution_probability: 0.7  # lower warns earlier, and more often for nothing
       danger_probability: 0.6
       hold_s: 0.5               # how long a level outlasts its cause
       memory_s: 3.0             # how long someone who drops out of sight stays a risk

@@ -15,8 +15,12 @@ from articulated_kf_tracker.world import vehicle
 from articulated_kf_tracker.world.people import Estimates
 
 BODY_RADIUS_M = 0.25
-SOON_S = 1.8
-ROOM, EARLY = 0.1, 0.35
+SOON_S = 1.9
+ROOM_M, TIMING_S = 0.05, 0.3
+"""A near miss is a meeting too: by this much, plus the way that someone crosses in this time.
+
+So a crossing that misses by a moment counts, and a walk beside the lane does not.
+"""
 FLANK_M = 1.0
 """Further behind the leading edge, someone who walks into the side is not the vehicle's doing."""
 _STEPS = 8
@@ -38,7 +42,7 @@ class Meeting(NamedTuple):
     """One person's probabilities, if they and the vehicle keep their velocities."""
 
     near: float
-    """Of coming within the margin before the horizon."""
+    """Of a meeting before the horizon."""
     soon: float
     """Of that within `SOON_S`."""
     hit: float
@@ -70,14 +74,8 @@ def meetings(people: Estimates, settings: Settings, velocity: Velocity) -> list[
         np.array(path),
         (own.front, own.rear, own.width / 2),
         (float(velocity.forward), float(velocity.left), float(velocity.yaw_rate)),
-        (risk.margin, min(risk.margin, BODY_RADIUS_M)),
-        (
-            sweep_s,
-            stop_s if moving else -1.0,
-            soon_s if moving else -1.0,
-            ROOM,
-            EARLY,
-        ),
+        risk.margin,
+        (sweep_s, stop_s if moving else -1.0, soon_s if moving else -1.0),
     )
     return [Meeting(*row) for row in found.tolist()]
 
@@ -91,13 +89,13 @@ def _count(
     path: Array,
     body: tuple[float, float, float],
     twist: tuple[float, float, float],
-    margins: tuple[float, float],
-    limits_s: tuple[float, ...],
+    margin: float,
+    limits_s: tuple[float, float, float],
 ) -> Array:
     """Return a `Meeting` a row."""
     people, models = weights.shape
     found, root, drawn = np.zeros((people, 5)), np.zeros((4, 4)), np.zeros(4)
-    (margin, radius), (sweep_s, stop_s, soon_s, ROOM_M, EARLY_S) = margins, limits_s
+    radius, (sweep_s, stop_s, soon_s) = min(margin, BODY_RADIUS_M), limits_s
     speed = math.hypot(twist[0], twist[1])
     along_x, along_y = (twist[0] / speed, twist[1] / speed) if speed > 0 else (1.0, 0.0)
     for i in range(people):
@@ -114,13 +112,13 @@ def _count(
                     for b in range(a + 1):
                         drawn[a] += root[a, b] * sample[s, b]
                 x, y, vx, vy = drawn[0], drawn[1], drawn[2], drawn[3]
-                room = min(ROOM_M + EARLY_S * abs(vy * along_x - vx * along_y), margin)
-                meets_s, at_x, at_y = _contact(x, y, vx, vy, path, body, room)
-                meets = meets_s < math.inf and not _on_flank(at_x, at_y, body, twist)
-                struck_s, at_x, at_y = _contact(x, y, vx, vy, path, body, radius)
-                found[i, 2] += weight * (
-                    struck_s <= stop_s and not _on_flank(at_x, at_y, body, twist)
-                )
+                room = min(ROOM_M + TIMING_S * abs(vy * along_x - vx * along_y), margin)
+                meets_s = _meeting_s(x, y, vx, vy, path, body, twist, room)
+                struck_s = _meeting_s(x, y, vx, vy, path, body, twist, radius)
+                if struck_s <= stop_s:
+                    found[i, 2] += weight
+                    meets_s = min(meets_s, struck_s)
+                meets = meets_s < math.inf
                 if meets:
                     touch_s = _contact(x, y, vx, vy, path, body, 0.0)[0]
                     found[i, 0] += weight
@@ -158,14 +156,23 @@ def _is_far(
 
 
 @kernel
-def _on_flank(
-    x: float, y: float, body: tuple[float, float, float], twist: tuple[float, float, float]
-) -> bool:
-    """Return whether this place is beside or behind a vehicle that drives on and not into it."""
+def _meeting_s(
+    x: float,
+    y: float,
+    vx: float,
+    vy: float,
+    path: Array,
+    body: tuple[float, float, float],
+    twist: tuple[float, float, float],
+    margin: float,
+) -> float:
+    """Return the time of contact, unless that is beside or behind a vehicle that drives on."""
+    time_s, x, y = _contact(x, y, vx, vy, path, body, margin)
     forward, left, yaw_rate = twist
     behind_m = body[0] - x if forward > 0 else x + body[1]
     closing = (left + yaw_rate * x) * math.copysign(1.0, y)
-    return abs(forward) > 0.2 and behind_m > min(FLANK_M, body[2]) and closing < 0.2
+    on_flank = abs(forward) > 0.2 and behind_m > min(FLANK_M, body[2]) and closing < 0.2
+    return math.inf if on_flank else time_s
 
 
 @kernel

@@ -33,7 +33,7 @@ from articulated_kf_tracker.world.state import (
 
 USUAL_WIDTH = 0.38
 """A person's width in statures, until their own is known."""
-WIDTH_ERROR, WIDE = 0.12, 1.2
+WIDTH_ERROR, WIDE = 0.1, 1.2
 ACROSS_ERROR, SIZE_ERROR, EDGE_ERROR_PX = 0.04, 0.035, 1.0
 ALIGNED_SHARE = 0.4
 """An aligned box jitters this much as a detection does. Its drift is part of the state."""

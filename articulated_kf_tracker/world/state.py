@@ -46,15 +46,16 @@ KERB_M, KERB_SPREAD_M, FLOOR_SPREAD_M = 0.06, 0.07, 0.012
 STEP_LENGTH_M = 4.0
 PITCH_SPREAD, PITCH_TIME_S = 0.004, 0.5
 SIZE_BIAS_SPREAD, SIZE_BIAS_TIME_S = 0.03, 1.5
-WIDTH_SPREAD, WIDTH_TIME_S = 0.06, 5.0
+WIDTH_SPREAD, WIDTH_TIME_S = 0.06, 10.0
 YAW_SPREAD = 0.009
-DRIFT_ACROSS_NOISE, DRIFT_ALONG_NOISE = 0.05, 0.06
+DRIFT_ACROSS_NOISE, DRIFT_ALONG_NOISE = 0.05, 0.09
 GAIT_HZ, GAIT_SPREAD, GAIT_COHERENCE_S = 1.9, 0.012, 1.0
 
 WALKING_SPREAD = 1.1  # m/s along each axis, of someone just seen
+RUNNING = 2.0  # times as much, in the model that also accelerates
 STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.2, 1.5
 ODOMETRY_ERROR = 0.012  # share of the vehicle's way, over one second
-FIRST_MOTION = {"still": 0.3, "constant_velocity": 0.65, "constant_acceleration": 0.05}
+FIRST_MOTION = {"still": 0.3, "constant_velocity": 0.6, "constant_acceleration": 0.1}
 SWITCHING_HZ = {
     ("still", "constant_velocity"): 0.03,
     ("still", "constant_acceleration"): 0.1,
@@ -93,7 +94,8 @@ class Dynamics:
         X[:, SCALE] = self._scales
         spread[:, POSITION] = 1000.0
         walking = WALKING_SPREAD if velocity_known else 5 * WALKING_SPREAD
-        spread[:, VELOCITY] = ((names != "still") * walking * self._scales)[:, None]
+        pace = (names != "still") * np.where(names == "constant_acceleration", RUNNING, 1)
+        spread[:, VELOCITY] = (pace * walking * self._scales)[:, None]
         spread[:, ACCELERATION] = ((names == "constant_acceleration") * self._scales)[:, None]
         spread[:, SCALE] = self._scales * np.repeat(
             [ADULT_SPREAD, CHILD_SPREAD], len(self._motions)
