@@ -35,14 +35,20 @@ def annotate(image: Image, report: Report, settings: Settings) -> Image:
     height, width = canvas.shape[:2]
     unit = max(min(height / 430, width / 800), 0.6)
     placed = {person.id: person for person in report.pedestrians}
-    for track in sorted(report.tracks, key=lambda track: track.box.height):
-        _draw_track(canvas, track, placed.get(track.id), unit)
+    at_risk = {person.id for person in report.pedestrians if person.level is not Level.CLEAR}
+    tracks = sorted(report.tracks, key=lambda track: track.box.height)
+    for track in tracks:
+        if track.id not in at_risk:
+            _draw_track(canvas, track, placed.get(track.id), unit)
     bar = round(34 * unit)
-    _draw_banner(canvas[:bar], report, unit)
     gap, across, down = round(8 * unit), round(150 * unit), round(230 * unit)
     if height >= bar + down + 2 * gap and width >= 3 * across:
         panel = canvas[bar + gap : bar + gap + down, gap : gap + across]
         _TopView(panel, report, settings, unit).draw()
+    for track in tracks:
+        if track.id in at_risk:  # Nothing but the banner may cover them.
+            _draw_track(canvas, track, placed[track.id], unit)
+    _draw_banner(canvas[:bar], report, unit)
     return canvas
 
 

@@ -24,6 +24,10 @@ FAIR_SCORE = 0.6
 HIDDEN = 1.0
 """They grow by this share when the person is wholly behind someone else."""
 LEAST_ALIGNED = 0.3
+LAGGING = 0.7
+"""The share of a person's looming that an aligned box may miss in a second."""
+ALONE_S, ALONE_ERROR = 2.0, 2.0
+"""This long without a detection, the aligned box stands in for one, with larger errors."""
 SAME_PERSON = 3.0
 """Standard deviations within which a new track continues someone whom the tracker has lost."""
 FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M = 0.02, 0.004, 0.08
@@ -71,7 +75,8 @@ class GroundFilter:
 
     def update(self, dt: float, velocity: Velocity, tracks: Sequence[Track]) -> Estimates:
         """Move everyone on by `dt` while the vehicle moves at `velocity`, and take in the boxes."""
-        self._ground.advance((math.hypot(velocity.forward, velocity.left) + 0.2) * dt)
+        speed = math.hypot(velocity.forward, velocity.left)
+        self._ground.advance((speed + 0.2) * dt)
         if self._ids:
             A, Q, switching = self._dynamics.step(dt, velocity)
             imm.mix(self._rows.X, self._rows.P, self._rows.mu, switching)
@@ -79,7 +84,7 @@ class GroundFilter:
         by_id = {track.id: track for track in tracks}
         new = sorted(by_id.keys() - self._ids)
         continued = self._admit(new, by_id) if new else {}
-        self._measure(by_id, set(new))
+        self._measure(by_id, set(new), (LAGGING * speed) ** 2 * dt)
         X, P, mu, testimony = self._rows
         weights, slopes = self._ground.narrow(X, P, mu, testimony)
         floors = FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M
@@ -114,7 +119,7 @@ class GroundFilter:
         self._ids = self._ids + new
         return continued | {self._ids[row]: person for person, row in heirs.items()}
 
-    def _measure(self, tracks: dict[int, Track], new: set[int]) -> None:
+    def _measure(self, tracks: dict[int, Track], new: set[int], lag: float) -> None:
         """Take in detections as places, and aligned boxes as displacements since the last one.
 
         A box that the tracker has only predicted holds no news, and is left out.
@@ -128,6 +133,8 @@ class GroundFilter:
                     doubt = max(FAIR_SCORE / max(score, 0.1), 1.0)
                     detection = (*_best_box(track), doubt * (1 + HIDDEN * (1 - track.visible)))
                     box = (*track.box, ranging.ALIGNED_SHARE)
+                elif track.aligned >= LEAST_ALIGNED and track.since_detection_s > ALONE_S:
+                    detection = (*track.box, ALONE_ERROR / track.aligned)
                 elif track.aligned >= LEAST_ALIGNED:
                     box = (*track.box, ranging.ALIGNED_SHARE / track.aligned)
             if box is not _NO_BOX:
@@ -139,8 +146,12 @@ class GroundFilter:
         if any(box is not _NO_BOX for box in detected):
             self._correct(self._rows, detected, False)
         if aligning:
-            _free_drift(self._rows.X, self._rows.P, np.array(restarted))
+            _loosen_drift(self._rows.X, self._rows.P, np.array(restarted), lag)
+            builds = self._rows.mu.reshape(len(self._ids), 2, -1)
+            before = builds.sum(axis=2, keepdims=True)
             self._correct(self._rows, aligned, True)
+            # Alignment errs smoothly, which would pass for ever more evidence of adult or child.
+            builds *= before / builds.sum(axis=2, keepdims=True)
 
     def _correct(self, rows: _Rows, boxes: Sequence[tuple[float, ...]], aligned: bool) -> None:
         camera = self._camera
@@ -182,11 +193,18 @@ def _distances(a: _Rows, b: _Rows) -> Array:
 
 
 @kernel
-def _free_drift(X: Array, P: Array, people: Array) -> None:
-    """Declare the aligned box's error unknown, so that the next box only sets it."""
-    for person in range(len(people)):
-        if people[person]:
-            for model in range(X.shape[1]):
+def _loosen_drift(X: Array, P: Array, restarted: Array, lag: float) -> None:
+    """Add `lag`, in m² of range, to the aligned box's error in size.
+
+    For those `restarted` declare its errors unknown, so that the next box only sets them.
+    """
+    for person in range(len(X)):
+        for model in range(X.shape[1]):
+            x = X[person, model]
+            P[person, model, DRIFT_ALONG, DRIFT_ALONG] += (
+                lag * x[SCALE] ** 2 / (x[0] ** 2 + x[1] ** 2 + 0.1)
+            )
+            if restarted[person]:
                 for index in (DRIFT_ACROSS, DRIFT_ALONG):
                     for other in range(X.shape[2]):
                         P[person, model, index, other] = P[person, model, other, index] = 0.0

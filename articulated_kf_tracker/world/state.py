@@ -84,7 +84,7 @@ class Dynamics:
         rates = [[SWITCHING_HZ.get(pair, 0.0) for pair in row] for row in pairs]
         self._rates = np.kron(np.eye(2), rates)
         self._turn, self._slip = np.eye(size), np.zeros((self.models, size, size))
-        self._slip[:, POSITION, POSITION] = self._scales[:, None, None] ** 2 * np.eye(2)
+        self._slip[:, POSITION, POSITION] = self._scales[0] ** 2 * np.eye(2)
         self._dt = math.nan
 
     def first(self, velocity_known: bool) -> tuple[Array, Array, Array]:
@@ -139,7 +139,7 @@ class Dynamics:
         for model, name in enumerate(self._motions * 2):
             for axis in (slice(0, 6, 2), slice(1, 6, 2)):
                 A[model, axis, axis] = along_axis[name][0]
-                Q[model, axis, axis] = along_axis[name][1] * self._scales[model] ** 2
+                Q[model, axis, axis] = along_axis[name][1] * self._scales[0] ** 2
         _fade(A, Q, PITCH, PITCH_SPREAD, dt / PITCH_TIME_S)
         _fade(A, Q, SIZE_BIAS, SIZE_BIAS_SPREAD, dt / SIZE_BIAS_TIME_S)
         Q[:, DRIFT_ACROSS, DRIFT_ACROSS] = DRIFT_ACROSS_NOISE**2 * dt
