@@ -33,6 +33,7 @@ from articulated_kf_tracker.ros.rig import CAMERA_FRAME, Rig, node_arguments, ru
 os.environ.update(on_loopback())
 
 NODE = [sys.executable, "-m", "articulated_kf_tracker", "node"]
+TELLING_OF_KERNELS = ["env", "NUMBA_DEBUG_CACHE=1", "PYTHONUNBUFFERED=1"]
 CALIBRATION = Calibration(320, 240, 300.0, 300.0, 159.5, 119.5)
 VEHICLE = {"vehicle.front": 0.5, "vehicle.width": 0.5, "detector.interval": 2}
 MOUNT = {"camera.x": 0, "camera.z": 1.3}
@@ -97,16 +98,23 @@ class Tracker:
 
 @contextmanager
 def started(folder, parameters, *arguments, command=None, namespace=None):
-    """Whatever the test has done, Ctrl-C must then end the node with code 0 and no traceback."""
+    """Whatever the test does, no kernel is loaded after subscribing, and Ctrl-C gives code 0."""
     namespace = namespace or new_namespace()
     (folder / "orders").write_text("")
     script = Path(__file__).with_name("live_node.py")
     command = command or [sys.executable, str(script), str(folder / "orders")]
-    words = [*command, *node_arguments(namespace, parameters), *map(str, arguments)]
+    words = [
+        *TELLING_OF_KERNELS,
+        *command,
+        *node_arguments(namespace, parameters),
+        *map(str, arguments),
+    ]
     with running(words, folder / "node.log") as process:
         yield Tracker(namespace, process, folder)
     log = (folder / "node.log").read_text()
-    assert process.returncode == 0 and "Traceback" not in log, log
+    assert process.returncode == 0 and "Traceback" not in log and "report this" not in log, log
+    before, ready, after = log.partition("ready: ")
+    assert not ready or ("[cache] data" in before and "[cache]" not in after), after
 
 
 class Vehicle(Rig):
@@ -175,7 +183,8 @@ class Vehicle(Rig):
         return self.diagnosis(name)
 
     def account(self):
-        return f"{self.warning}, people at {self.positions}\n{self.tracker.log}"
+        lines = [line for line in self.tracker.log.splitlines() if not line.startswith("[cache]")]
+        return "\n".join([f"{self.warning}, people at {self.positions}", *lines])
 
     def all(self, name):
         return [message for message, _ in self.heard[name]]
@@ -230,7 +239,7 @@ class Vehicle(Rig):
 @contextmanager
 def beside(tracker):
     """A vehicle for a node that is ready."""
-    tracker.await_log("ready")
+    tracker.await_log("ready: ")
     with closing(Vehicle(tracker)) as vehicle:
         yield vehicle
 
@@ -238,7 +247,7 @@ def beside(tracker):
 @pytest.fixture(scope="module")
 def tracker(tmp_path_factory):
     with started(tmp_path_factory.mktemp("node"), {**VEHICLE, **MOUNT}) as node:
-        node.await_log("ready")
+        node.await_log("ready: ")
         yield node
 
 

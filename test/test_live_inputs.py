@@ -31,7 +31,7 @@ def test_before_any_input_it_is_blind_five_times_a_second_and_names_similar_topi
     vehicle.advertise("velocity", "std_msgs/msg/Float64")
     vehicle.messages.clear()
     status = vehicle.until_diagnosis("image", "front/image_raw")
-    assert status.level == bytes([ERROR])
+    assert status.level == bytes([ERROR]) and "odom" not in status.message
     vehicle.until_diagnosis("velocity", "/odom")
     log, space = vehicle.tracker.log, vehicle.tracker.namespace
     assert f"waiting for {space}/image: nothing publishes it" in log

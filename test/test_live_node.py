@@ -2,10 +2,12 @@
 
 # ruff: noqa: F811
 
+import shutil
 import signal
 import subprocess
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from live import (  # noqa: F401
@@ -27,6 +29,7 @@ from live import (  # noqa: F401
 )
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 
+import articulated_kf_tracker
 from articulated_kf_tracker.messages.outputs import ERROR, WARN
 from articulated_kf_tracker.records import Velocity
 from articulated_kf_tracker.settings import PARAMETERS
@@ -60,29 +63,41 @@ def test_ctrl_c_among_the_imports_gives_code_0(tmp_path, delay_s):
         assert node.process.wait(10) == 0
 
 
-@pytest.mark.parametrize("autostart", [True, False])
-def test_ctrl_c_need_not_wait_for_the_compiler(tmp_path, monkeypatch, autostart):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
-    parameters = {**WITHOUT_DETECTOR, "autostart": autostart}
-    with started(tmp_path, parameters, command=NODE) as node, closing(Vehicle(node)) as car:
+def interrupt_while_loading(node):
+    for _ in range(3):
+        node.process.send_signal(signal.SIGINT)
+        time.sleep(0.01)
+    assert node.process.wait(10) == 0 and "ready: " not in node.log
+
+
+def test_a_read_only_installation_is_blind_while_it_compiles_into_the_users_cache(
+    tmp_path, monkeypatch
+):
+    package = Path(articulated_kf_tracker.__file__).parent
+    copy = tmp_path / package.name
+    shutil.copytree(package, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    for marker in list(copy.rglob("__init__.py")):
+        marker.with_name("__pycache__").touch()  # Unlike permissions, this stops root too.
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    with started(tmp_path, WITHOUT_DETECTOR, command=NODE) as node, closing(Vehicle(node)) as car:
         car.advertise("image", "sensor_msgs/msg/Image")
-        car.messages.clear()
-        if autostart:
-            node.await_log("loading")
-            car.drive_until(lambda: len(car.heard["warning"]) > 3)
-            assert (car.warning["level"], car.warning["reason"]) == (
-                "blind",
-                "the node is starting",
-            )
-        else:
-            node.await_log("waiting for a lifecycle manager")
-            car.transition("configure", wait=False)
-            node.await_log("loading")
+        assert car.wait(START_WAIT_S, lambda: any((tmp_path / "cache").rglob("*.nbc")))
+        assert car.wait(5, lambda: len(car.heard["warning"]) > 3)
+        assert (car.warning["level"], car.warning["reason"]) == ("blind", "the node is starting")
         assert not car.publishers["image"].get_subscription_count()
-        for _ in range(3):
-            node.process.send_signal(signal.SIGINT)
-            time.sleep(0.01)
-        assert node.process.wait(10) == 0 and "ready" not in node.log
+        interrupt_while_loading(node)
+
+
+def test_ctrl_c_does_not_wait_for_a_managers_configure(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
+    parameters = {**WITHOUT_DETECTOR, "autostart": False}
+    with started(tmp_path, parameters, command=NODE) as node, closing(Vehicle(node)) as car:
+        node.await_log("waiting for a lifecycle manager")
+        car.transition("configure", wait=False)
+        node.await_log("loading")
+        interrupt_while_loading(node)
 
 
 def test_sigterm_ends_a_node_whose_detector_hangs_and_the_last_word_is_blind(tmp_path):
@@ -147,8 +162,9 @@ def test_a_manager_takes_it_through_its_states_with_parameters_from_files(tmp_pa
             assert car.transition("shutdown") and car.state() == "finalized"
 
 
-def test_two_cameras_run_side_by_side(vehicle, tmp_path):
-    with started(tmp_path, {**VEHICLE, **MOUNT}) as other, beside(other) as rear:
+def test_two_cameras_with_their_own_parameters_run_side_by_side(vehicle, tmp_path):
+    own = {"threads": 2, "tracking.model": "method2", "tracking.warp": "homography"}
+    with started(tmp_path, {**VEHICLE, **MOUNT, **own}) as other, beside(other) as rear:
         rear.messages["image"] = lambda head: image_message(make, head, scene(-2.0))
         for car in (vehicle, rear):
             car.connect()

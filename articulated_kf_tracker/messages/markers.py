@@ -15,6 +15,7 @@ import numpy as np
 from articulated_kf_tracker.messages.common import Make, point, pose
 from articulated_kf_tracker.records import Array, Level, Pedestrian, Report, Velocity
 from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.world.vehicle import pose_after, rotation
 
 ARROW, CUBE, CYLINDER, LINE_STRIP, TEXT = 0, 1, 3, 4, 9
 DELETE_ALL = 3
@@ -46,10 +47,11 @@ class Trails:
     def update(self, report: Report) -> dict[int, Array]:
         """Return each person's trail in the present base frame, ending where they are now."""
         dt, self._time_s = report.time_s - self._time_s, report.time_s
-        earlier = {} if report.restarted or not 0 <= dt < _TRAIL_S else self._rows
-        motion = report.velocity or Velocity(0.0)
-        cos, sin = math.cos(motion.yaw_rate * dt), math.sin(motion.yaw_rate * dt)
-        step, turn = (motion.forward * dt, motion.left * dt), np.array([[cos, -sin], [sin, cos]])
+        earlier = self._rows
+        if report.restarted or not 0 <= dt < _TRAIL_S:
+            earlier, dt = {}, 0.0
+        *step, heading = pose_after(report.velocity or Velocity(0.0), dt)
+        turn = rotation(heading)
         self._rows, trails = {}, {}
         for person in report.pedestrians:
             rows = earlier.get(person.id, np.empty((0, 3)))

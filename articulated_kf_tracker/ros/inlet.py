@@ -6,6 +6,7 @@ import difflib
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
+from posixpath import basename
 from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -207,12 +208,13 @@ class Inlet:
 def similar_topics(topic: str, types: Sequence[str], graph: Graph) -> list[str]:
     """Return other topics of a usable type or of nearly the same name, the likeliest first."""
 
-    def likeness(name: str) -> float:
-        return difflib.SequenceMatcher(None, topic, name).ratio()
+    def likeness(one: str, other: str) -> float:
+        return difflib.SequenceMatcher(None, one, other).ratio()
 
     ranked = sorted(
-        (set(its_types).isdisjoint(types), -likeness(name), name)
+        (set(its_types).isdisjoint(types), -likeness(topic, name), name)
         for name, its_types in graph
-        if name != topic and (not set(its_types).isdisjoint(types) or likeness(name) > 0.7)
+        if name != topic
+        and (not set(its_types).isdisjoint(types) or likeness(*map(basename, (topic, name))) > 0.7)
     )
     return [name for *_, name in ranked[:_MOST_HINTS]]

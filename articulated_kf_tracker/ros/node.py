@@ -21,6 +21,7 @@ from articulated_kf_tracker.offline.parameters import NODE_NAME
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.ros import parameters
 from articulated_kf_tracker.ros.factory import is_installed
+from articulated_kf_tracker.ros.kernels import KernelLoader
 from articulated_kf_tracker.ros.publishers import Publishers
 from articulated_kf_tracker.ros.session import Session
 from articulated_kf_tracker.ros.starting import Starting
@@ -43,7 +44,7 @@ class TrackerNode(LifecycleNode):
         super().__init__(NODE_NAME)
         self.settings = parameters.declare(self, files)
         self.add_on_set_parameters_callback(self._on_parameters)
-        self._stop = stop
+        self._stop, self._kernels = stop, KernelLoader()
         self._open_source = open_source or partial(choice.open_source, background=True)
         self._source: Source | None = None
         self._pipeline: Pipeline | None = None
@@ -112,6 +113,7 @@ class TrackerNode(LifecycleNode):
         self.get_logger().info("loading the detector and the kernels; the first time is slow")
         with self._stop.at_once(self.leave):
             self._source = self._open_source(self.settings)
+            self._kernels.load()
             pipeline = Pipeline(self.settings, self._source)
             pipeline.warm_up()
         self.get_logger().info(f"detector: {self._source.description if self._source else kind}")
@@ -135,7 +137,7 @@ class TrackerNode(LifecycleNode):
 
     def _release(self) -> None:
         self._deactivate()
-        for loaded in (self._pipeline, self._outputs):
+        for loaded in (self._kernels, self._pipeline, self._outputs):
             if loaded is not None:
                 loaded.close()
         self._pipeline = self._outputs = self._source = None

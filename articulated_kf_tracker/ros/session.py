@@ -64,8 +64,13 @@ class Session:
 
     def _step(self) -> bool:
         """Read the inputs, and return whether there was an image to answer."""
-        image = self._inputs.read(self.settings)
-        answered = image is not None and self._answer(image)
+        try:
+            image = self._inputs.read(self.settings)
+            answered = image is not None and self._answer(image)
+        except Exception as error:  # On a vehicle, blind and a fresh start is better than an exit.
+            answered = False
+            self._pipeline.reset()
+            self._pipeline.reject_image(f"{error!r}; please report this", time.monotonic())
         for notice in self._pipeline.notices():
             self._node.get_logger().warning(notice)
         return answered
@@ -78,10 +83,6 @@ class Session:
             report = self._pipeline.process(image, (stamp or 0) / NS_PER_S, arrival_s)
         except InputError as error:
             self._pipeline.reject_image(str(error), arrival_s)
-            return False
-        except Exception as error:  # On a vehicle, blind and a fresh start is better than an exit.
-            self._pipeline.reset()
-            self._pipeline.reject_image(f"it caused {error!r}; please report this", arrival_s)
             return False
         if report is None:
             return False
