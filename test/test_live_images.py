@@ -2,6 +2,9 @@
 
 # ruff: noqa: F811
 
+import os
+import subprocess
+import sys
 import time
 
 import cv2
@@ -13,6 +16,7 @@ from rclpy.qos import qos_profile_sensor_data
 
 from articulated_kf_tracker.messages.outputs import WARN, image_message
 from articulated_kf_tracker.records import Velocity
+from articulated_kf_tracker.ros.environment import for_large_images
 
 RIGHT = (6.0, -2.0)
 RAW, COMPRESSED = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
@@ -193,3 +197,30 @@ def test_under_overload_old_frames_are_dropped_and_delay_does_not_build_up(vehic
             vehicle.wait(0.0)
     assert vehicle.wait(1.0, lambda: last_ns in vehicle.by_stamp("poses"))
     assert status.level == bytes([WARN]) and "dropped" in vehicle.tracker.log
+
+
+def test_large_best_effort_images_arrive_with_the_shipped_profile(vehicle):
+    if not for_large_images():
+        pytest.skip("a profile of the user's own is set, or shared memory is short")
+    # Fast DDS reads its profile once in a process, so the camera needs one of its own.
+    camera = f"""
+import os
+import subprocess
+import sys
+import time
+from rclpy.qos import qos_profile_sensor_data
+from live import Rig, cv2, header, image_message, make, scene
+rig, picture = Rig({vehicle.tracker.namespace!r}), cv2.resize(scene(), (1920, 1080))
+rig.advertise("image", {RAW!r}, qos_profile_sensor_data)
+rig.wait(60, rig.is_connected)
+rig.wait(1)
+for _ in range(20):
+    rig.publishers["image"].publish(image_message(make, header(make, time.time_ns(), ""), picture))
+    rig.wait(0.15)
+rig.close()
+"""
+    environment = {**os.environ, **for_large_images(), "PYTHONPATH": os.pathsep.join(sys.path)}
+    with subprocess.Popen([sys.executable, "-c", camera], env=environment) as process:
+        vehicle.wait(120, lambda: process.poll() is not None)
+    vehicle.wait(0.3)
+    assert process.returncode == 0 and len(vehicle.heard["poses"]) >= 18

@@ -92,12 +92,12 @@ class Markers:
         size = (max(vehicle.front + vehicle.rear, 0.05), vehicle.width, 0.4 * vehicle.width)
         centre = ((vehicle.front - vehicle.rear) / 2, 0.0)
         body = pose(self._make, centre, size[2] / 2)
-        above = pose(self._make, centre, size[2] + 0.6)
+        behind = pose(self._make, (-vehicle.rear - settings.risk.margin - 0.8, 0.0), 0.3)
         outline = np.vstack([report.zone, report.zone[:1]])
         return [
             self._marker("vehicle", 0, CUBE, size, _BLUE, pose=body),
             self._line("zone", 0, outline, 0.07 * vehicle.width, colour),
-            self._marker("level", 0, TEXT, (0, 0, 0.7), colour, pose=above, text=level.name),
+            self._marker("level", 0, TEXT, (0, 0, 0.7), colour, pose=behind, text=level.name),
         ]
 
     def _person(self, person: Pedestrian, horizon_s: float) -> list[Any]:
