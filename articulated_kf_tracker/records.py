@@ -74,6 +74,8 @@ class Tracks:
     """How far the scene at the image's centre moved right and down since the last frame."""
     left_out: int = 0
     """People beyond `MAX_PEOPLE` who were not followed. The nearest are kept."""
+    candidates: tuple[Track, ...] = ()
+    """Detected, but too faintly or too far outside the image to be sure of. They count for risk."""
 
 
 @dataclass(frozen=True)

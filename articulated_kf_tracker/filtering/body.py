@@ -26,8 +26,11 @@ START_RATE = (1.2, 0.2, 0.15)
 SPEED_NOISE = 0.3
 """Of the rate after one second, as a share of itself."""
 KNOWN_RATE = 0.4
-PERSPECTIVE = 1.0
-DAMPING = 0.0
+"""The share of these that remains when a rate is given."""
+LOOMING = 0.45
+"""Of the growth a second that the camera's approach gives a newcomer, away from the centre."""
+SHIFT_DOUBT = 0.4
+"""Of the camera's measured turning, as a share of itself."""
 LEAST_HEIGHT_PX = 4.0
 
 
@@ -72,10 +75,19 @@ class BodyFilter:
     """N by 4: each area's centre, width and height."""
 
     def __init__(
-        self, model: str, layout: Layout, pose: Array, deviation: Array, rate: Array | None = None
+        self,
+        model: str,
+        layout: Layout,
+        pose: Array,
+        deviation: Array,
+        size: tuple[int, int],
+        rate: Array | None = None,
     ) -> None:
+        """`deviation` is that of the pose, and `size` the image's width and height."""
         self._model = m = _extended(model, layout)
         P = (m.moving * np.square(START_RATE) * pose[2] ** 2) @ m.moving.T
+        looming = m.moving @ (pose - (size[0] / 2, size[1] / 2, 0))
+        P += LOOMING**2 * np.outer(looming, looming)
         P[-3:, -3:] = np.diag(deviation**2)
         X = m.placed @ pose
         if rate is not None:
@@ -96,7 +108,7 @@ class BodyFilter:
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on by dt, and by the shift that the camera's turning gave the whole image."""
         m = self._model
-        motion = (self.pose[2], dt, *shift_px, SPEED_NOISE, PERSPECTIVE, DAMPING)
+        motion = (self.pose[2], dt, *shift_px, SPEED_NOISE, SHIFT_DOUBT)
         self._set(*_moved(self.X, self.P, m.steps, m.readings, m.placed, m.moving, motion))
 
     def correct_areas(self, places: Array, covariances: Array) -> None:
@@ -137,21 +149,22 @@ def _moved(
     moving: Array,
     motion: tuple[float, ...],
 ) -> tuple[Array, Array]:
-    h, dt, right_px, down_px, speed_noise, perspective, damping = motion
+    h, dt, right_px, down_px, speed_noise, doubt = motion
     rate = applied(readings[6:], X)
     velocities = applied(moving, rate)
     # Someone who nears at a steady speed moves ever faster in the image.
-    growth = min(max(perspective * rate[2] / h * dt, -0.15), 0.15)
+    growth = min(max(rate[2] / h * dt, -0.15), 0.25)
     A, Q = np.empty_like(P), np.empty_like(P)
     for i in range(len(X)):
         for j in range(len(X)):
             A[i, j] = steps[0, i, j] + dt * steps[1, i, j]
             Q[i, j] = h * h * dt * (steps[2, i, j] + dt * (steps[3, i, j] + dt * steps[4, i, j]))
             Q[i, j] += speed_noise**2 * dt * velocities[i] * velocities[j]
+            Q[i, j] += (doubt * right_px) ** 2 * placed[i, 0] * placed[j, 0]
+            Q[i, j] += (doubt * down_px) ** 2 * placed[i, 1] * placed[j, 1]
     X, P = predict(X + growth * velocities, P, A, Q)
     for i in range(len(X)):
         X[i] += growth * velocities[i] + placed[i, 0] * right_px + placed[i, 1] * down_px
-        X[i] -= min(damping * dt, 1.0) * (moving[i, 1] * rate[1] + moving[i, 2] * rate[2])
     return X, P
 
 

@@ -1,61 +1,85 @@
-"""Whether a track is a person, and still on that person, by what the detector has said of it."""
+"""Whether a track is a person, and still on that person, by what the detector has said of it.
+
+Evidence is weighed by time, not by runs, because a detector repeats its errors from frame to frame.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-FORGET_S = 0.5
+FAIR_SCORE = 0.5
+"""A detection from this score on may be someone new."""
+PROOF_S = 0.1
+"""Weaker starts are confirmed when their scores above the fair one, times seconds, sum to this."""
+FORGET_S = 0.65
 """The time in which the running score forgets two thirds of itself."""
 MOST_PER_RUN = 0.5
+"""No single run counts for more than this share of the running score, or this many seconds."""
 HIDDEN_MISS = 0.3
 """What a miss counts for someone who is wholly behind someone else."""
+KEEPING_SCORE = 0.4
+"""What any detection of a confirmed person counts for at least."""
+# Running scores under which a track is not reported, not aligned, and must be confirmed anew.
 SHOW = 0.35
-"""The running score under which a track is no longer reported."""
+ALIGN = 0.2
 KEEP = 0.15
-"""The running score under which a track must earn its report anew."""
-WEAK = 0.2
-"""Detections this far under `start_score` still add up to a person, given time."""
-WEAK_S = 0.1
-FAINT = 0.35
+
+
+class Run(NamedTuple):
+    """One run of the detector."""
+
+    interval_s: float
+    """Since the run before."""
+    start_score: float
+    """A detection from this score on confirms a track at once."""
 
 
 class Belief:
-    """Evidence is weighed by time, not by runs: a detector repeats its errors from frame to frame."""
+    """Starts with a detection, and is told of each later run."""
 
-    def __init__(self, score: float, start_score: float) -> None:
-        self._start_score = start_score
+    def __init__(self, score: float, run: Run) -> None:
         self.score = score
         """The running mean of the detections' scores, in which a miss counts as zero."""
-        self.sure = score >= start_score
-        self._evidence_s = 0.0
+        self.confirmed = False
         self.missed_s = 0.0
         """For how long the detector has not seen them."""
+        self.hits = 0
+        """One bit for each of the last 32 runs, the newest lowest: set if it saw them."""
+        self._proof_s = 0.0
+        self.hit(score, run)
 
     @property
-    def shown(self) -> bool:
-        """Whether they are to be reported."""
-        return self.sure and self.score >= SHOW * self._start_score / 0.7
+    def holds(self) -> bool:
+        """Whether the detector has seen enough of them lately."""
+        return self.score >= SHOW
 
-    def hit(self, score: float, interval_s: float) -> None:
-        """Note a detection by a run that came `interval_s` after the one before."""
-        self.score += _share(interval_s) * (score - self.score)
+    @property
+    def lost(self) -> bool:
+        """Whether their templates probably show something else by now."""
+        return self.score < ALIGN
+
+    def hit(self, score: float, run: Run) -> None:
+        """Note a run that saw them."""
+        self.score += _share(run) * (max(score, KEEPING_SCORE * self.confirmed) - self.score)
         self.missed_s = 0.0
-        self._add(score, interval_s)
-        if score >= self._start_score or self._evidence_s >= WEAK_S:
-            self.sure, self.score = True, max(self.score, score * 0.8)
+        self._note(score, run)
+        if score >= run.start_score or self._proof_s >= PROOF_S:
+            self.confirmed, self.score = True, max(self.score, 0.8 * score)
 
-    def miss(self, visible: float, interval_s: float) -> None:
+    def miss(self, visible: float, run: Run) -> None:
         """Note a run that did not see them."""
         exposed = HIDDEN_MISS + (1 - HIDDEN_MISS) * visible**2
-        self.score -= exposed * _share(interval_s) * self.score
-        self.missed_s += interval_s
-        self._add(0.0, interval_s)
+        self.score -= exposed * _share(run) * self.score
+        self.missed_s += run.interval_s
+        self._note(0.0, run)
 
-    def _add(self, score: float, interval_s: float) -> None:
-        gain = (score - self._start_score + WEAK) * min(interval_s, 0.5)
-        self._evidence_s = min(max(self._evidence_s + gain, 0.0), WEAK_S)
-        self.sure &= self.score >= KEEP
+    def _note(self, score: float, run: Run) -> None:
+        proof_s = self._proof_s + (score - FAIR_SCORE) * min(run.interval_s, MOST_PER_RUN)
+        self._proof_s = min(max(proof_s, 0.0), PROOF_S)
+        self.confirmed &= self.score >= KEEP
+        self.hits = (self.hits << 1 | (score > 0)) & 0xFFFFFFFF
 
 
-def _share(interval_s: float) -> float:
-    return min(1 - math.exp(-interval_s / FORGET_S), MOST_PER_RUN)
+def _share(run: Run) -> float:
+    return min(1 - math.exp(-run.interval_s / FORGET_S), MOST_PER_RUN)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 from articulated_kf_tracker.records import Image
 
 KEPT_S = 4.0
 KEPT_BYTES = 48_000_000
+STEP_S = 0.11
+"""Catching up skips frames, as long as its steps stay under this."""
 
 
 class Frame(NamedTuple):
@@ -16,6 +19,11 @@ class Frame(NamedTuple):
     time_s: float
     image: Image
     panned_px: tuple[float, float]
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The image's width and height."""
+        return self.image.shape[1], self.image.shape[0]
 
 
 class Frames:
@@ -42,6 +50,11 @@ class Frames:
         self.kept = [frame for frame in self.kept if frame.time_s >= time_s]
 
     def since(self, time_s: float) -> list[Frame]:
-        """Return the frame nearest in time, and all after it."""
+        """Return the frame nearest in time, and those that lead from it to the newest."""
         gaps = [abs(frame.time_s - time_s) for frame in reversed(self.kept)]
-        return self.kept[-1 - gaps.index(min(gaps)) :]
+        first, *later = self.kept[-1 - gaps.index(min(gaps)) :]
+        steps = [first]
+        for frame, after in pairwise(later):
+            if after.time_s - steps[-1].time_s > STEP_S:
+                steps.append(frame)
+        return steps + later[-1:]

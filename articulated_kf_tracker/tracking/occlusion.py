@@ -16,20 +16,27 @@ COVER_ASPECT = 0.3
 
 @kernel
 def uncovered(
-    windows: Array, first: NDArray[np.int64], feet: Array, covers: Array, width: int, height: int
-) -> Patch:
-    """Return for each window a mask that is 1 in the image and outside all nearer `covers`.
+    windows: Array, first: NDArray[np.int64], poses: Array, covers: Array, width: int, height: int
+) -> tuple[Patch, Array]:
+    """Return masks that are 1 in the image and outside all nearer `covers`, and their means.
 
-    Person i has the windows from first[i] up to first[i + 1], and their feet in row feet[i].
+    Person i has the windows from first[i] up to first[i + 1].
     """
     masks = np.zeros((len(windows), SIDE, SIDE), np.float32)
-    for person in range(len(feet)):
+    visible = np.zeros(len(windows))
+    for person in range(len(poses)):
+        feet = poses[person, 1] + poses[person, 2] / 2
         for m in range(first[person], first[person + 1]):
             _fill(masks[m], windows[m], 0.0, 0.0, float(width), float(height), 1.0)
-            for left, top, right, bottom in covers:
-                if bottom > feet[person] + 1e-6:
+            x, reach = windows[m, 0], windows[m, 2] / 2
+            for n in range(len(covers)):
+                left, top, right, bottom = covers[n, 0], covers[n, 1], covers[n, 2], covers[n, 3]
+                if bottom > feet + 1e-6 and left < x + reach and right > x - reach:
                     _fill(masks[m], windows[m], left, top, right, bottom, 0.0)
-    return masks
+            for i in range(SIDE):
+                for j in range(SIDE):
+                    visible[m] += masks[m, i, j] / SIDE**2
+    return masks, visible
 
 
 @kernel

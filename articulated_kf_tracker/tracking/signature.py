@@ -28,16 +28,20 @@ def signatures(image: Image, poses: Array) -> Array:
         sample(image, upright(x, y - 0.03 * h, _WIDTH * h / _COLUMNS, _HEIGHT * h / _ROWS), patch)
         for i in range(_ROWS):
             for j in range(_COLUMNS):
-                light = np.sqrt(max(patch[0, i, j], 0.0) / 256)
-                blue, red = _squashed(patch[1, i, j]), _squashed(patch[2, i, j])
+                light, blue, red = spread_out(patch[0, i, j], patch[1, i, j], patch[2, i, j])
                 _count(counts[n, i * _BANDS // _ROWS], light, blue, red)
     return np.sqrt(counts.reshape(len(poses), _BANDS * _BINS**3) / (_ROWS * _COLUMNS))
 
 
 @kernel
-def _squashed(colour: float) -> float:
-    """From 0 to 1, finest near grey, where most clothes are."""
-    return 0.5 + 0.5 * colour / (abs(colour) + 25)
+def spread_out(light: float, blue: float, red: float) -> tuple[float, float, float]:
+    """Each from 0 to under 1, and finest near dark grey, where most clothes are."""
+    f = np.float32
+    return (
+        np.sqrt(min(max(light, f(0)), f(255)) / f(256)),
+        f(0.5) + f(0.5) * blue / (abs(blue) + f(25)),
+        f(0.5) + f(0.5) * red / (abs(red) + f(25)),
+    )
 
 
 @kernel

@@ -13,118 +13,73 @@ from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.filtering.body import BodyFilter
 from articulated_kf_tracker.records import Array, Image
 from articulated_kf_tracker.settings import TrackingSettings
-from articulated_kf_tracker.tracking.colours import Colours
-from articulated_kf_tracker.tracking.frames import Frame
+from articulated_kf_tracker.tracking.trust import Measured
 
 BLEND_S = 0.6
 """The time in which a blended template forgets two thirds of itself."""
 DISTANCE_CHANGE = 0.01
 """The paper's Th, as a share of ‖d‖."""
 SSD_LIMIT = 300.0
+"""In grey levels squared."""
 SPREAD_LIMIT = 0.012
 """Of the areas' position, in body heights."""
-TRUST_GAIN, TRUST_BASE = 100.0, 0.0
-TAPER_X = 0.45
-TAPER_Y = 0.6
-ANCHOR = 0.0
-REPLACE = 1.0
-HIDDEN_REPLACE = 1.0
-MOTION = 0.0
-MOTION_S = 1.0
-COLOUR = 1.0
-COLOUR_S = 2.0
-CENTRE = (0.035, 0.035, 0.06)
+REPLACE = 0.6
+"""The share of the templates that a sure detection replaces."""
+HIDDEN_REPLACE = 0.4
+"""How much of that applies to pixels that were thought hidden."""
+BANK_S = 0.5
+"""The time between deposits in the bank."""
 
-
-def window() -> Patch:
-    """Weights that fall off towards an area's sides, where the background is."""
-    u = (np.arange(SIDE) - (SIDE - 1) / 2) / SIDE
-    return np.exp(-((u / TAPER_X) ** 2 + (u[:, None] / TAPER_Y) ** 2) / 2).astype(np.float32)
+_U = (np.arange(SIDE) - (SIDE - 1) / 2) / SIDE
+WINDOW = np.exp(-((_U / 0.45) ** 2 + (_U[:, None] / 0.6) ** 2) / 2).astype(np.float32)
+"""Weights that fall off towards an area's sides, where the background is."""
 
 
 class Templates:
     """One template for each area, and a bank of earlier ones."""
 
-    def __init__(
-        self, settings: TrackingSettings, image: Image, pose: Array, windows: Array
-    ) -> None:
+    def __init__(self, settings: TrackingSettings, image: Image, windows: Array) -> None:
         self._rule = settings.renewal
         self.patches = cut(image, windows)
-        self._anchor = self.patches.copy()
-        self._window = window()
-        self.weights = np.repeat(self._window[None], len(windows), 0)
-        self._moving = np.zeros_like(self.weights)
+        self.weights = np.repeat(WINDOW[None], len(windows), 0)
         self._bank: deque[Patch] = deque(maxlen=settings.bank)
+        self._deposit_in_s = 0.0
         self._distance = _distance(windows)
-        self._windows = windows
-        self._colours = Colours(image, pose)
-        self._weigh(pose, windows)
 
-    def replace(self, image: Image, pose: Array, windows: Array, seen: Patch) -> None:
-        """Start anew from the image, after a detection has moved the windows."""
+    def anchor(self, image: Image, windows: Array, seen: Patch, sureness: float) -> None:
+        """Learn from the image, after a detection of this sureness has moved the windows."""
         seen = seen + np.float32(HIDDEN_REPLACE) * (1 - seen)
-        _blend(self.patches, cut(image, windows), seen, np.full(len(windows), REPLACE))
-        self._anchor = self.patches.copy()
+        _blend(self.patches, cut(image, windows), seen, np.full(len(windows), REPLACE * sureness))
         self._distance = _distance(windows)
-        self._windows = windows
-        self._weigh(pose, windows)
-
-    def _weigh(self, pose, windows):
-        w = self._window * 2 / (1 + np.exp(-MOTION * self._moving))
-        if COLOUR:
-            w = w * (2 * self._colours.shares(self.patches, pose, windows)) ** COLOUR
-        self.weights = (w * (self._window.sum() / w.sum((1, 2)))[:, None, None]).astype(np.float32)
 
     def renew(
-        self, last: Frame, frame: Frame, body: BodyFilter, seen: Patch, trust: Array, ssd: Array
+        self, image: Image, dt: float, body: BodyFilter, measured: Measured, seen: Patch
     ) -> None:
         """Apply the rule to the pixels that are `seen`, so that no one in front is learnt."""
-        windows, dt = body.windows, frame.time_s - last.time_s
-        before, self._distance = self._distance, _distance(windows)
+        before, self._distance = self._distance, _distance(body.windows)
         share: Array | float
         if self._rule == "blend":
             share = 1 - math.exp(-dt / BLEND_S)
         elif self._rule == "distance":
             share = abs(self._distance - before) >= DISTANCE_CHANGE * before
         elif self._rule == "ssd":
-            share = ssd >= SSD_LIMIT
+            share = 1.0 * (measured.ssd >= SSD_LIMIT)
         else:
             share = self._rule == "covariance" and body.spread[0] >= SPREAD_LIMIT * body.pose[2]
-        new = cut(frame.image, windows)
-        if MOTION:
-            still = windows.copy()
-            still[:, :2] -= np.subtract(frame.panned_px, last.panned_px)
-            _moves(self._moving, self.patches, new, cut(last.image, still), seen, dt / MOTION_S)
-        if ANCHOR:
-            new += np.float32(ANCHOR) * (self._anchor - new)
-        _blend(self.patches, new, seen, share * np.minimum(trust * TRUST_GAIN + TRUST_BASE, 1))
-        visible = float(seen.mean())
-        if (COLOUR or CENTRE[0]) and visible > 0.9:
-            found, contrast = self._colours.look(
-                frame.image, body.pose, dt / COLOUR_S * min(trust.mean() * 1.5, 1)
-            )
-            if CENTRE[0] and contrast > 0.05:
-                body.correct_pose(
-                    found,
-                    np.eye(3),
-                    np.array(CENTRE) * body.pose[2] / contrast / np.sqrt(max(dt, 1e-3) * 10),
-                )
-        if MOTION or COLOUR:
-            self._weigh(body.pose, windows)
+        new = cut(image, body.windows)
+        if self._bank.maxlen:
+            self._use_bank(new, seen, dt)
+        _blend(self.patches, new, seen, np.sign(measured.trust) * share)
 
-
-@kernel
-def _moves(moving, T, new, old, seen, share):
-    for m in range(len(T)):
-        for i in range(SIDE):
-            for j in range(SIDE):
-                own, still = np.float32(100), np.float32(100)
-                for c in range(3):
-                    own += (new[m, c, i, j] - T[m, c, i, j]) ** 2
-                    still += (new[m, c, i, j] - old[m, c, i, j]) ** 2
-                moving[m, i, j] += (
-                    share * seen[m, i, j] * ((still - own) / (still + own) - moving[m, i, j])
-                )
+    def _use_bank(self, new: Patch, seen: Patch, dt: float) -> None:
+        """Give each area the template, present or earlier, that is most like what is there now."""
+        self._deposit_in_s -= dt
+        if self._deposit_in_s <= 0:
+            self._bank.append(self.patches.copy())
+            self._deposit_in_s = BANK_S
+        choices = np.array([self.patches, *self._bank])
+        ssd = (((choices - new) ** 2).sum(2) * self.weights * seen).sum((2, 3))
+        self.patches = choices[ssd.argmin(0), np.arange(len(new))]
 
 
 @kernel

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from articulated_kf_tracker.alignment.background import Background
-from articulated_kf_tracker.alignment.people import Aligner, Areas
+from articulated_kf_tracker.alignment.people import Aligner
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.filtering.articulated import Layout, build_model
 from articulated_kf_tracker.records import (
@@ -19,30 +19,30 @@ from articulated_kf_tracker.records import (
     Detection,
     DetectorResult,
     Image,
+    Track,
     Tracks,
 )
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.tracking import occlusion
-from articulated_kf_tracker.tracking.association import associate
+from articulated_kf_tracker.tracking.association import associate, successions
+from articulated_kf_tracker.tracking.belief import FAIR_SCORE, Run
+from articulated_kf_tracker.tracking.boxes import usable
+from articulated_kf_tracker.tracking.following import follow, poses_of
 from articulated_kf_tracker.tracking.frames import Frame, Frames
-from articulated_kf_tracker.tracking.layout import (
-    LAYOUTS,
-    corners_of,
-    layout_of,
-    overlaps,
-    pose_of,
-)
+from articulated_kf_tracker.tracking.layout import LAYOUTS, corners_of, layout_of, overlaps, pose_of
 from articulated_kf_tracker.tracking.person import Person
 from articulated_kf_tracker.tracking.signature import signatures
-from articulated_kf_tracker.tracking.trust import Measured, measure
 
-CANDIDATE = 0.2
 DUPLICATE_OVERLAP = 0.4
-DEAD = 0.35
-FAINT = 0.5
+"""A detection that overlaps a better one by more than this starts no track."""
+TAKEOVER_OVERLAP = 0.5
+"""A starting box replaces the detector's track that it overlaps by more than this."""
+DETECTED_IN_VIEW = 0.4
+LEAST_IN_VIEW = 0.6
+"""The share of a body that must be in the image for it to be reported, with a detection or not."""
 GONE_S = 0.5
-ALIGN_SCORE = 0.2
-ALIGN_IN_VIEW = 0.5
+"""How long a track outside the image is kept."""
+HEADROOM = 0.1
+"""The start score stays this far under the detector's best score so far, if that is low."""
 
 
 class Tracker:
@@ -51,7 +51,7 @@ class Tracker:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings.tracking
         self._aligner = Aligner(self._settings.warp, settings.threads, self._settings.search)
-        self._next_id = 1
+        self._last_id = 0
         self._starts: list[tuple[Box, int | None, Layout]] = []
         self.reset()
 
@@ -67,156 +67,158 @@ class Tracker:
     def reset(self) -> None:
         """Forget everyone. Their ids are not used again."""
         self._people: list[Person] = []
-        self._shown: list[Person] = []
+        self._reported: list[Person] = []
         self._frames = Frames()
         self._background = Background()
-        self._result_s = -math.inf
+        self._result_s, self._best_score = -math.inf, 0.0
+
+    def reserve_ids(self, last: int) -> None:
+        """Keep the ids up to this one for `start`."""
+        self._last_id = max(self._last_id, last)
 
     def start(self, box: Box, track_id: int | None = None, areas: Sequence[Box] = ()) -> None:
-        """Follow the person in this whole-body box of the next image.
+        """Follow the person in this whole-body box of the next image. An empty box is ignored.
 
         `areas` are the windows to follow, such as head and torso, in place of the usual ones.
         """
         box = Box(*map(float, box))
-        if not _usable(box):
+        if not usable(box):
             return
-        if not all(_usable(Box(*area)) for area in areas):
+        if not all(usable(Box(*area)) for area in areas):
             raise InputError(f"each area needs a finite place and size, unlike in {list(areas)}")
         layout = layout_of(areas, box) if areas else LAYOUTS[self._settings.model]
         build_model(self._settings.model, layout)
         self._starts.append((box, track_id, layout))
-        self._next_id = max(self._next_id, (track_id or 0) + 1)
+        self.reserve_ids(track_id or 0)
 
     def update(self, image: Image, time_s: float, results: Sequence[DetectorResult] = ()) -> Tracks:
         """Return the people in this image. The image is kept for a while: do not write to it."""
-        image = _plain(image)
+        image, time_s = _plain(image), float(time_s)
         last = self._frames.kept[-1] if self._frames.kept else None
         if last and (last.image.shape != image.shape or time_s < last.time_s):
             self.reset()
             last = None
-        motion = None
+        shift_px = None
         if self._settings.camera_motion:
-            motion = self._background.follow(image, corners_of(_poses(self._people), 0.6))
-        shift_px = (motion.right_px, motion.down_px) if motion else (0.0, 0.0)
-        x, y = last.panned_px if last else (0.0, 0.0)
-        frame = Frame(time_s, image, (x + shift_px[0], y + shift_px[1]))
+            shift_px = self._background.follow(image, corners_of(poses_of(self._people), 0.6))
+        (x, y), (dx, dy) = last.panned_px if last else (0.0, 0.0), shift_px or (0.0, 0.0)
+        frame = Frame(time_s, image, (x + dx, y + dy))
         self._frames.add(frame)
         if last:
-            self._follow(self._people, self._shown, last, frame)
+            follow(self._aligner, self._people, self._reported, last, frame)
         self._start_by_hand(frame)
-        left_out = 0
-        for result in results:
-            left_out = self._take(result, frame)
+        left_out = max((self._take(result, frame) for result in results), default=0)
         self._people = [person for person in self._people if self._alive(person, frame)]
         if len(self._people) > MAX_PEOPLE:
-            self._people.sort(key=lambda person: -person.filter.pose[2])
-            left_out += sum(person.belief.shown for person in self._people[MAX_PEOPLE:])
+            self._people.sort(key=lambda person: (not person.belief.holds, -person.body.pose[2]))
+            left_out += sum(person.belief.holds for person in self._people[MAX_PEOPLE:])
             del self._people[MAX_PEOPLE:]
-        tracks = []
-        self._shown = [person for person in self._people if person.shown(frame)]
-        for person in self._people:
-            person.remember(time_s)
-        for person in self._shown:
-            if person.id is None:
-                person.id, self._next_id = self._next_id, self._next_id + 1
-            tracks.append(person.track(frame))
-        return Tracks(tuple(tracks), shift_px if motion else None, left_out)
-
-    def _follow(self, people: list[Person], solid: list[Person], last: Frame, frame: Frame) -> None:
-        """Predict, align and correct: the paper's loop, for everyone at once."""
-        dt = frame.time_s - last.time_s
-        shift_px = frame.panned_px[0] - last.panned_px[0], frame.panned_px[1] - last.panned_px[1]
-        for person in people:
-            person.predict(dt, shift_px)
-        people = [
-            p for p in people if p.belief.score >= ALIGN_SCORE and p.in_view(frame) > ALIGN_IN_VIEW
-        ]
-        if not people:
-            return
-        first = np.cumsum([0] + [len(person.filter.windows) for person in people])
-        windows = np.concatenate([person.filter.windows for person in people])
-        feet = corners_of(_poses(people))[:, 3].copy()
-        covers = corners_of(_poses(solid), occlusion.COVER_ASPECT)
-        height, width = frame.image.shape[:2]
-        masks = occlusion.uncovered(windows, first, feet, covers, width, height)
-        areas = Areas(
-            first,
-            np.array([person.filter.spread for person in people]),
-            windows,
-            np.concatenate([person.templates.patches for person in people]),
-            np.concatenate([person.templates.weights for person in people]) * masks,
-        )
-        found = self._aligner.align(frame.image, areas)
-        places, covariances, trust = measure(found, windows, masks.mean((1, 2)))
-        for k, person in enumerate(people):
-            own = slice(first[k], first[k + 1])
-            measured = Measured(places[own], covariances[own], trust[own])
-            person.follow(last, frame, measured, found.ssd[own], masks[own])
+        people, candidates = self._report(frame)
+        return Tracks(people, shift_px, left_out, candidates)
 
     def _start_by_hand(self, frame: Frame) -> None:
         for box, track_id, layout in self._starts:
-            person = Person(self._settings, layout, frame, Detection(box, 1.0))
-            person.id, person.by_hand = track_id, True
-            self._people = [p for p in self._people if track_id is None or p.id != track_id]
-            self._people.append(person)
+            person = Person(self._settings, layout, frame, Detection(box, 1.0), Run(0.0, 0.0))
+            person.id, person.by_hand, person.known = track_id, True, True
+            bodies = corners_of(poses_of([person, *self._people]))
+            self._people = [
+                other
+                for other, overlap in zip(
+                    self._people, overlaps(bodies[:1], bodies[1:])[0], strict=True
+                )
+                if (other.by_hand or overlap <= TAKEOVER_OVERLAP)
+                and (track_id is None or other.id != track_id)
+            ] + [person]
         self._starts = []
 
     def _take(self, result: DetectorResult, now: Frame) -> int:
         """Take in one run of the detector. Return how many people were left out."""
         frames = self._frames.since(result.time_s)
         then = frames[0]
-        interval_s = min(max(result.time_s - self._result_s, 0.0), 10.0)
-        usable = [found for found in result.detections if _usable(found.box) and found.score > 0]
-        usable.sort(key=lambda found: (found.score < FAINT, -found.box.height))
-        detections = [Detection(box, min(score, 1.0)) for box, score in usable[:MAX_PEOPLE]]
-        detected = np.array([pose_of(found.box) for found in detections]).reshape(-1, 3)
-        scores = np.array([found.score for found in detections])
-        looks = signatures(then.image, detected)
-        matches = associate(self._people, then, detected, scores, looks)
-        behind = []
-        for j, (person, strayed) in matches.items():
-            person.learn(then, detections[j], looks[j], interval_s)
-            if strayed:
-                person.restart(then, detections[j])
-                behind.append(person)
-            else:
-                person.detected(then, now, detections[j])
+        found = [Detection(b, min(s, 1.0)) for b, s in result.detections if usable(b) and s > 0]
+        found.sort(key=lambda each: (each.score < FAIR_SCORE, -each.box.height))
+        left_out = sum(each.score >= FAIR_SCORE for each in found[MAX_PEOPLE:])
+        del found[MAX_PEOPLE:]
+        poses = np.array([pose_of(each.box) for each in found]).reshape(-1, 3)
+        scores, looks = np.array([each.score for each in found]), signatures(then.image, poses)
+        run = self._run(result.time_s, scores)
+
+        matches = associate(self._people, then, poses, scores, looks)
         for person in set(self._people) - {match.person for match in matches.values()}:
             if not person.by_hand:
-                person.belief.miss(person.visible, interval_s)
-        boxes = corners_of(detected)
-        overlap, taken = overlaps(boxes, boxes), list(matches)
-        for j in np.argsort(-scores, kind="stable").tolist():
-            if j in matches or scores[j] < self._settings.start_score - CANDIDATE:
-                continue
-            if overlap[j, taken].max(initial=0) <= DUPLICATE_OVERLAP:
-                taken.append(j)
-                layout = LAYOUTS[self._settings.model]
-                behind.append(Person(self._settings, layout, then, detections[j]))
-                self._people.append(behind[-1])
+                person.belief.miss(person.visible, run)
+        behind = []
+        for j, (person, strayed) in matches.items():
+            person.learn(then, found[j], looks[j], run)
+            if strayed:
+                person.restart(then, found[j])
+                behind.append(person)
+            else:
+                person.correct(then, now, found[j])
+        for j in _newcomers(poses, scores, list(matches), min(FAIR_SCORE, run.start_score)):
+            layout = LAYOUTS[self._settings.model]
+            behind.append(Person(self._settings, layout, then, found[j], run))
+            self._people.append(behind[-1])
         for last, frame in pairwise(frames):
-            self._follow(behind, [], last, frame)
-        self._result_s = result.time_s
+            follow(self._aligner, behind, [], last, frame)
+            for person in behind:
+                person.course.remember(frame.time_s)
+
+        for person, successor in successions(self._people, now):
+            if not successor.known or (person.id or 0) < (successor.id or 0):
+                successor.succeed(person)
+            self._people.remove(person)
         self._frames.forget_before(then.time_s)
-        return sum(found.score >= FAINT for found in usable[MAX_PEOPLE:])
+        return left_out
+
+    def _run(self, time_s: float, scores: Array) -> Run:
+        interval_s, self._result_s = min(max(time_s - self._result_s, 1e-3), 10.0), time_s
+        self._best_score = float(scores.max(initial=self._best_score))
+        reachable = max(self._best_score - HEADROOM, FAIR_SCORE)
+        return Run(interval_s, min(self._settings.start_score, reachable))
 
     def _alive(self, person: Person, frame: Frame) -> bool:
         if person.in_view(frame) <= 0 and frame.time_s - person.found_s > GONE_S:
             return False
-        if not person.filter.pose[2] < 20 * max(frame.image.shape):
+        if not person.body.pose[2] < 20 * max(frame.size):
             return False
-        if person.id is None and person.belief.score < DEAD:
+        if not (person.known or person.belief.holds):
             return False
         last_s = person.detected_s if person.belief.missed_s > 0 else person.found_s
         return frame.time_s - last_s <= self._settings.memory_s
 
+    def _report(self, frame: Frame) -> tuple[tuple[Track, ...], tuple[Track, ...]]:
+        """Return the confirmed people and the candidates."""
+        people, candidates, self._reported = [], [], []
+        for person in self._people:
+            person.course.remember(frame.time_s)
+            belief, in_view = person.belief, person.in_view(frame)
+            if not (belief.holds and person.placed and in_view > 0):
+                continue
+            least_in_view = DETECTED_IN_VIEW if person.detection else LEAST_IN_VIEW
+            confirmed = belief.confirmed and in_view > least_in_view
+            if not confirmed and (belief.missed_s > 0 or person.by_hand):
+                continue
+            if person.id is None:
+                person.id = self._last_id = self._last_id + 1
+            if confirmed:
+                person.known = True
+                self._reported.append(person)
+                people.append(person.track(frame, person.id))
+            else:
+                candidates.append(person.track(frame, person.id))
+        return tuple(people), tuple(candidates)
 
-def _poses(people: list[Person]) -> Array:
-    return np.array([person.filter.pose for person in people]).reshape(-1, 3)
 
-
-def _usable(box: Box) -> bool:
-    return all(abs(value) < 1e5 for value in box) and box.width >= 1 and box.height >= 2
+def _newcomers(poses: Array, scores: Array, taken: list[int], least_score: float) -> list[int]:
+    """The detections that start tracks, beside those that are taken."""
+    new: list[int] = []
+    for j in np.argsort(-scores, kind="stable").tolist():
+        if scores[j] >= least_score and j not in taken:
+            overlap = overlaps(corners_of(poses[[j]]), corners_of(poses[taken + new]))
+            if overlap.max(initial=0) <= DUPLICATE_OVERLAP:
+                new.append(j)
+    return new
 
 
 def _plain(image: Image) -> Image:
