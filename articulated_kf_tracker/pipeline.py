@@ -63,6 +63,8 @@ class Pipeline:
         self._given_calibration: Calibration | None = None
         self._given_mount: Mount | None = None
         self._mount, self._mount_state = choose_mount(settings, None)
+        self._drop_said_s: float
+        self._restarted: bool
         self.dropped_frames = 0
         """Frames that were unusable or out of order."""
         self._forget_inputs()
@@ -118,6 +120,10 @@ class Pipeline:
         """Start a track on the next usable frame."""
         self._selected.append((box, track_id))
 
+    def reserve_ids(self, last: int) -> None:
+        """Leave the ids up to `last` to `select`."""
+        self._tracker.reserve_ids(last)
+
     def reject_image(self, reason: str, arrival_s: float) -> None:
         """Count a frame that could not be decoded. It keeps its place in the frames' numbering."""
         if self._count_frame():
@@ -153,9 +159,9 @@ class Pipeline:
         self._left_out, self._zone_seen = tracks.left_out, scene.zone_seen
         alert = self._overall(scene.alert, arrival_s)
         restarted, self._restarted = self._restarted, False
-        return Report(
-            tick.time_s, tracks.people, scene.pedestrians, scene.zone, alert, velocity, restarted
-        )
+        placed = {person.id for person in scene.pedestrians}
+        shown = (*tracks.people, *(track for track in tracks.candidates if track.id in placed))
+        return Report(tick.time_s, shown, scene.pedestrians, scene.zone, alert, velocity, restarted)
 
     def status(self, now_s: float) -> Report | None:
         """Return a blind report if frames are missing, and None while they come."""
@@ -193,9 +199,8 @@ class Pipeline:
         self._frames: int = 0
         self._left_out = 0
         self._drop_reason = ""
-        self._drop_said_s: float = -math.inf
-        self._zone_seen = True
-        self._restarted: bool = False
+        self._drop_said_s = -math.inf
+        self._zone_seen, self._restarted = True, False
         self.set_calibration(self._given_calibration)
 
     def _restart(self) -> None:

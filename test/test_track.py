@@ -90,6 +90,13 @@ def test_a_seed_starts_its_id_on_its_frame_without_calibration(side, tmp_path):
     assert (result.boxes[:, 7:] == -1).all() and set(result.levels) == {"blind"}
 
 
+def test_a_seed_takes_over_from_the_detector_under_its_own_id(side, flags, tmp_path):
+    box = recordings.frames()[7].truth[0].box
+    (tmp_path / "seeds.txt").write_text("8,1," + ",".join(map(str, box)))
+    result = track(side / "drive.avi", tmp_path / "out", *flags, "--seeds", tmp_path / "seeds.txt")
+    assert result.boxes[:, 1].tolist() == [1001] * 7 + [1] * (FRAMES - 7)
+
+
 def test_a_seed_that_starts_nothing_is_told(side, tmp_path, capsys):
     (tmp_path / "seeds.txt").write_text("1,1,100,20,30,80\n1,2,900,20,30,80\n")
     flags = ["--seeds", tmp_path / "seeds.txt", "-p", "detector.kind:=none"]

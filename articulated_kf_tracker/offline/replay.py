@@ -16,6 +16,7 @@ from articulated_kf_tracker.records import Box, Calibration, Mount, Report
 Seeds = Mapping[int, Sequence[tuple[int | None, Box]]]
 
 _START_S = 100_000.0
+_IDS_FOR_SEEDS = 1000  # A fixed range, so that no id depends on a later seed.
 _WATCHDOG_NS = NS_PER_S // 5
 _MOST_WATCHDOG_CALLS = 300  # for one gap: a recorder's clock may leap by years
 
@@ -38,6 +39,8 @@ class Replay:
         self._pipeline, self._results, self._seeds, self._pushed = pipeline, results, seeds, pushed
         self._first_arrival_ns, self._first_stamp_ns = start_ns
         self._watched_ns = self._first_arrival_ns
+        if ids := [id_ for rows in seeds.values() for id_, _ in rows if id_ is not None]:
+            pipeline.reserve_ids(max(_IDS_FOR_SEEDS, *ids))
         self.frames = 0
         self.problem = ""
         """Why the last dropped frame was dropped."""
