@@ -161,17 +161,13 @@ def test_each_lens_gives_the_position_of_someone_at_the_side(tmp_path, model, d)
     """Someone of the usual stature stands 6 m ahead of the camera and 3.3 m to its left."""
     ends = np.array([[[-3.3, MOUNT.z - height, 6.0] for height in (1.73, 0)]])
     project = cv2.fisheye.projectPoints if model == "equidistant" else cv2.projectPoints
-    (u, top), (u_foot, foot) = project(ends, np.zeros(3), np.zeros(3), K, np.array(d))[0].reshape(
-        2, 2
-    )
+    pixels = project(ends, np.zeros(3), np.zeros(3), K, np.array(d))[0]
+    u, top, u_foot, foot = pixels.ravel()
     box = Box((u + u_foot) / 2 - 12, top, 24, foot - top)
     lens = camera_info_message(make, head(0), replace(CALIBRATION, model=model, distortion=d))
-    entries = [(INFO, START_NS, lens)] + [
-        e for e in speeds(lambda _: Velocity(0.0)) if e[0] != INFO
-    ]
-    found = run_in(
-        tmp_path, entries, "-p", "detector.interval:=1", detections=boxes(lambda *_: box)
-    )
+    others = [entry for entry in speeds(lambda _: Velocity(0.0)) if entry[0] != INFO]
+    entries, seen = [(INFO, START_NS, lens), *others], boxes(lambda *_: box)
+    found = run_in(tmp_path, entries, "-p", "ranging.stature:=1.73", detections=seen)
     np.testing.assert_allclose(found.boxes[0, 7:9], (MOUNT.x + 6, MOUNT.y + 3.3), atol=0.12)
 
 
