@@ -96,6 +96,12 @@ def test_mono16_is_neither_black_nor_flickering(bits, big_endian):
         assert np.array_equal(decoder.decode(message)[..., 1], scene)
 
 
+def test_the_depth_is_forgotten_when_the_encoding_changes():
+    decoder = ImageDecoder()
+    decoder.decode(raw("bayer_rggb16", GREY.astype(np.uint16) * 256))
+    assert np.array_equal(decoder.decode(raw("mono16", GREY.astype(np.uint16) * 4))[..., 0], GREY)
+
+
 def test_a_hot_pixel_does_not_darken_the_picture():
     samples, expected = GREY.astype(np.uint16) << 2, GREY.copy()
     samples[0, 0], expected[0, 0] = 65535, 255

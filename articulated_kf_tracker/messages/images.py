@@ -70,6 +70,7 @@ class ImageDecoder:
     def __init__(self, use_cv_bridge: bool = True) -> None:
         self._use_cv_bridge = use_cv_bridge
         self._bits = _SENSOR_BITS[0]
+        self._mode: tuple[object, ...] = ()
 
     def decode(self, message: Any) -> Image:
         """Return an Image or CompressedImage as writable BGR, or raise InputError."""
@@ -100,6 +101,8 @@ class ImageDecoder:
         return self._to_bgr(pixels, _BAYER.get(label[: len("bayer_rggb")], cv2.COLOR_GRAY2BGR))
 
     def _to_bgr(self, pixels: NDArray[Any], code: int | None) -> Image:
+        if (mode := (code, pixels.shape, pixels.dtype)) != self._mode:
+            self._mode, self._bits = mode, _SENSOR_BITS[0]  # The driver has other settings now.
         if pixels.dtype.itemsize == 2:
             pixels = self._to_8_bits(pixels.astype(np.uint16, copy=False))
         converted = pixels if code is None else cv2.cvtColor(pixels, code)
