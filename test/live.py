@@ -6,6 +6,7 @@ The camera is 1.3 m above the origin with a focal length of 300 px. A person of 
 
 import itertools
 import os
+import random
 import sys
 import time
 from contextlib import closing, contextmanager
@@ -30,7 +31,10 @@ from articulated_kf_tracker.ros.environment import on_loopback
 from articulated_kf_tracker.ros.factory import make
 from articulated_kf_tracker.ros.rig import CAMERA_FRAME, Rig, node_arguments, running
 
-os.environ.update(on_loopback())
+_ROBOTS_DOMAIN = os.environ.get("ROS_DOMAIN_ID")
+# Tests publish /clock and /tf_static, so they keep out of the domain of a robot that they run on.
+_domain = str(random.SystemRandom().choice([n for n in range(10, 100) if str(n) != _ROBOTS_DOMAIN]))
+os.environ.update(on_loopback(), ROS_DOMAIN_ID=_domain)
 
 NODE = [sys.executable, "-m", "articulated_kf_tracker", "node"]
 TELLING_OF_KERNELS = ["env", "NUMBA_DEBUG_CACHE=1", "PYTHONUNBUFFERED=1"]

@@ -1,6 +1,7 @@
 """The node with a detector of the test scene's bright person, who needs no model.
 
 The first argument is a file that says how the detector behaves: seconds a run, `fail` or `hang`.
+With `stall` it holds up each frame, as an overloaded computer would.
 """
 
 import sys
@@ -26,7 +27,7 @@ class BrightPerson:
             time.sleep(0.02)
         if order == "fail":
             raise RuntimeError("out of memory")
-        time.sleep(float(order or 0))
+        time.sleep(float(order or 0) if order != "stall" else 0)
         grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
         box = Box(*map(float, cv2.boundingRect((grey > 1.8 * np.median(grey)).astype(np.uint8))))
         return [Detection(box, 0.9)] if box.height > 10 else []
@@ -35,6 +36,12 @@ class BrightPerson:
         pass
 
 
+class Stalling(BackgroundDetections):
+    def step(self, frame):
+        time.sleep(0.6 * (orders.read_text() == "stall"))
+        return super().step(frame)
+
+
 if __name__ == "__main__":
     orders = Path(sys.argv[1])
-    sys.exit(run_node(sys.argv[2:], lambda _: BackgroundDetections(BrightPerson(orders))))
+    sys.exit(run_node(sys.argv[2:], lambda _: Stalling(BrightPerson(orders))))

@@ -67,11 +67,11 @@ ENCODINGS = {
     "yuv422": lambda head: raw(head, "yuv422", uyvy()),
     "nv12": lambda head: raw(head, "nv12", np.vstack(planes())),
     "bayer_rggb8": lambda head: raw(head, "bayer_rggb8", bayer_rggb()),
-    "bayer_rggb16": lambda head: raw(head, "bayer_rggb16", bayer_rggb().astype("<u2") << 8),
     "mono8": lambda head: raw(head, "mono8", grey()),
     "mono16 of 10 bits, big-endian": lambda head: raw(
         head, "mono16", (grey().astype(int) * 4).astype(">u2"), is_bigendian=1
     ),
+    "bayer_rggb16": lambda head: raw(head, "bayer_rggb16", bayer_rggb().astype("<u2") << 8),
 }
 UNUSABLE = {
     "short": lambda head: raw(head, "bgr8", scene(), data=bytes(1000)),

@@ -224,9 +224,10 @@ def test_a_detector_that_takes_700_ms_still_gives_poses_on_every_frame(vehicle):
     assert heading == pytest.approx(-math.pi / 2, abs=0.5)
 
 
-def test_a_detector_that_fails_or_hangs_is_blind_and_recovers(vehicle):
+def test_a_detector_that_fails_or_hangs_and_a_late_answer_are_blind_until_they_pass(vehicle):
     vehicle.connect()
-    for order, reason in (("fail", "out of memory"), ("hang", "has not answered")):
+    faults = {"fail": "out of memory", "hang": "has not answered", "stall": "overloaded"}
+    for order, reason in faults.items():
         vehicle.until_person()
         vehicle.tracker.orders.write_text(order)
         vehicle.until_level("blind", reason)

@@ -82,7 +82,7 @@ class _Player:
         rig.advertise_vehicle()
         rig.listen("warning")
         rig.listen("debug_image")
-        self._await(_START_WAIT_S, rig.is_connected)
+        self._await(_START_WAIT_S, lambda: rig.heard["warning"] and rig.is_connected())
         stamp, first = next(iter(frames.items()))
         for _ in range(5):  # The vehicle is under way before the first picture.
             rig.send(stamp, None, drive.calibration, first.velocity)

@@ -22,6 +22,7 @@ from articulated_kf_tracker.settings import Settings
 
 WATCHDOG_S = 0.15
 _FOLLOW_S = 0.2
+_LATE = "the answer is older than input_timeout_s: the computer is overloaded"
 
 
 class Session:
@@ -87,6 +88,8 @@ class Session:
         if report is None:
             return False
         stamp = stamp or self._now_ns()
+        if time.monotonic() - arrival_s > self.settings.input_timeout_s:
+            report = replace(report, alert=replace(report.alert, level=Level.BLIND, reason=_LATE))
         self._warn(report, stamp)
         latency_s = time.monotonic() - arrival_s
         self._publishers.results(report, stamp, self.settings, image, message.header.frame_id)
