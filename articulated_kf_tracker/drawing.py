@@ -1,4 +1,4 @@
-"""The annotated image: people with their areas, ids and ranges, the level, and a view from above."""
+"""The annotated image: people with their areas, ids and ranges, the level, and a top view."""
 
 from __future__ import annotations
 

@@ -219,7 +219,7 @@ def _posed(
     return figure.pose(phase + math.tau * walked / 0.82, stride), heading - math.atan2(y, x)
 
 
-def _behind_car(eye: Array, points: Array, centre: tuple[float, float]) -> Array:
+def _behind_car(eye: Array, points: Array, centre: tuple[float, float]) -> np.ndarray:
     """Return which points' lines of sight pass through a parked car."""
     half = np.array(scenarios.PARKED_SIZE_M) / 2
     middle, way = np.array([*centre, half[2]]), points - eye + 1e-12

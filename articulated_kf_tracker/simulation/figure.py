@@ -95,7 +95,7 @@ class Figure:
         canvas = np.zeros((_PIXELS, _PIXELS, 4), np.uint8)
         for limb in sorted(limbs, key=lambda limb: -float((limb.start + limb.end) @ away)):
             start, end = (
-                (round((0.5 + p @ right) * _PIXELS), round((1 - p[2]) * _PIXELS))
+                (round((0.5 + float(p @ right)) * _PIXELS), round((1 - p[2]) * _PIXELS))
                 for p in (limb.start, limb.end)
             )
             colour = (*self._colours[limb.cloth], 255)

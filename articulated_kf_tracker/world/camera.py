@@ -34,11 +34,11 @@ class Camera:
         rays = (points - self.position).reshape(-1, 3).tolist()
         return np.array([pixel_of(self.lens, *ray) for ray in rays]).reshape(*points.shape[:-1], 2)
 
-    def sees(self, points: Array) -> Array:
+    def sees(self, points: Array) -> np.ndarray:
         """Return which points (... × 3) in the base frame fall inside the image."""
         pixels = self.project(points)
         size = (self.calibration.width, self.calibration.height)
-        return ((pixels >= 0) & (pixels <= size)).all(axis=-1)
+        return np.asarray(((pixels >= 0) & (pixels <= size)).all(axis=-1))
 
 
 @kernel

@@ -24,7 +24,7 @@ LOCAL_SPREAD = 0.002
 BENDING = 0.0004
 """And how much more with each stature of range, because roads rise and fall."""
 LEVEL_ODDS, LEVEL_SPREAD = 4.0, 0.004
-MOUNT_SPREAD, ROAD_SPREAD, MOUNT_PEOPLE = 0.01, 0.025, 50
+MOUNT_SPREAD, ROAD_SPREAD, MOUNT_PEOPLE = 0.01, 0.02, 50
 """The mount's share of the tilt is the mean over about this many people, each on their road."""
 MEMORY_M = 60.0
 """The way after which little is left of what departed people showed."""
@@ -56,14 +56,16 @@ class Ground:
         x, y = np.linalg.solve(np.eye(2) / MOUNT_SPREAD**2 + [[xx, xy], [xy, yy]], pull).tolist()
         self._usual = x, y
 
-    def narrow(self, X: Array, P: Array, mu: Array, testimony: Array) -> tuple[Array, Array]:
+    def narrow(
+        self, X: Array, P: Array, mu: Array, testimony: Array, seen: Array
+    ) -> tuple[Array, Array]:
         """Return the models' probabilities and slopes in the light of the others' testimony.
 
-        The slopes are people × models × (mean, variance). `testimony` is renewed in place.
+        The slopes are people × models × (mean, variance). Of those `seen`, `testimony` is renewed.
         """
         spreads = TILT_SPREAD, LOCAL_SPREAD, LEVEL_SPREAD, LEVEL_ODDS, BENDING, state.SLOPE_SPREAD
         everyone = self._memory + testimony.sum(axis=0)
-        return _narrow(X, P, mu, testimony, everyone, self._usual, spreads)
+        return _narrow(X, P, mu, testimony, seen, everyone, self._usual, spreads)
 
 
 @kernel
@@ -72,6 +74,7 @@ def _narrow(
     P: Array,
     mu: Array,
     testimony: Array,
+    seen: Array,
     everyone: Array,
     usual: tuple[float, float],
     spreads: tuple[float, ...],
@@ -110,6 +113,8 @@ def _narrow(
             second += mu[i, m] * a * (variance_a + mean_a**2)
         for m in range(models):
             weights[i, m] /= total
+        if not seen[i]:
+            continue
         mean = first / tilted
         precision = max(1 / max(second / tilted - mean**2, 1e-10) - 1 / doubt, 0.0)
         pull = mean * (precision + 1 / doubt) - told / doubt

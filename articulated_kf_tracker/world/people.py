@@ -30,6 +30,8 @@ ALONE_S, ALONE_ERROR = 2.0, 2.0
 """This long without a detection, the aligned box stands in for one, with larger errors."""
 SAME_PERSON = 3.0
 """Standard deviations within which a new track continues someone whom the tracker has lost."""
+VAGUE = 100.0
+"""Statures of doubt at which a place is unknown."""
 FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M = 0.02, 0.004, 0.08
 """Errors that no number of boxes averages out: shares of the range, and a body's vague middle."""
 _NO_BOX = (0.0, 0.0, 1.0, 1.0, math.inf)
@@ -84,9 +86,10 @@ class GroundFilter:
         by_id = {track.id: track for track in tracks}
         new = sorted(by_id.keys() - self._ids)
         continued = self._admit(new, by_id) if new else {}
-        self._measure(by_id, set(new), (LAGGING * speed) ** 2 * dt)
+        self._measure(by_id, {*new, *self._restart_vague()}, (LAGGING * speed) ** 2 * dt)
         X, P, mu, testimony = self._rows
-        weights, slopes = self._ground.narrow(X, P, mu, testimony)
+        seen = np.array([person in by_id for person in self._ids], bool)
+        weights, slopes = self._ground.narrow(X, P, mu, testimony, seen)
         floors = FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M
         metres = _in_metres(X, P, slopes, self._camera.position, floors)
         return Estimates(self._ids, weights, *metres, continued)
@@ -118,6 +121,15 @@ class GroundFilter:
         self._rows.testimony[list(heirs.values())] = 0
         self._ids = self._ids + new
         return continued | {self._ids[row]: person for person, row in heirs.items()}
+
+    def _restart_vague(self) -> list[int]:
+        """Start afresh those of whose place nothing is left, having long gone unmeasured."""
+        P = self._rows.P
+        rows = np.flatnonzero(~(P[:, 0, 0, 0] + P[:, 0, 1, 1] < VAGUE**2)).tolist()
+        if rows:
+            for column, first in zip(self._rows, self._newcomer, strict=True):
+                column[rows] = first
+        return [self._ids[row] for row in rows]
 
     def _measure(self, tracks: dict[int, Track], new: set[int], lag: float) -> None:
         """Take in detections as places, and aligned boxes as displacements since the last one.

@@ -24,6 +24,8 @@ class Watch:
 
     first_s: float
     seen_s: float
+    sudden: bool = False
+    """Whether they stepped into view, as opposed to being there when the camera started."""
     level: Level = Level.CLEAR
     caution_s: float = -math.inf
     danger_s: float = -math.inf
@@ -35,7 +37,7 @@ class Watch:
 
     def update(self, time_s: float, meeting: Meeting, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
-        needed = STARTLE if time_s - self.first_s < STARTLE_S else URGENT
+        needed = STARTLE if self.sudden and time_s - self.first_s < STARTLE_S else URGENT
         chance = max(meeting.near, meeting.soon / needed)
         if time_s == self.seen_s:
             chance = max(chance, meeting.in_zone)

@@ -27,6 +27,8 @@ from articulated_kf_tracker.world.people import Estimates, GroundFilter
 
 DECISIVENESS = 3.0
 """The power that sharpens the odds of adult against child: half way between them, nobody stands."""
+LONGEST_GAP_S = 5.0
+"""After this long without a frame, nothing useful is known of anyone."""
 TRUSTED_AFTER_S = 0.5
 """A shorter track may have been a false detection, and is remembered only if it was a risk."""
 
@@ -68,10 +70,11 @@ class World:
         """Take in one frame. Without a velocity, people are placed but the level is blind."""
         now = velocity or vehicle.STANDING
         setup = (calibration, mount, self._settings.ranging, velocity is None)
-        if setup != self._setup or time_s < self._time_s:
+        if setup != self._setup or not 0 <= time_s - self._time_s <= LONGEST_GAP_S:
             self._camera = Camera(calibration, mount)
             self._filter = GroundFilter(self._camera, self._settings.ranging, velocity is not None)
             self._setup, self._time_s, self._velocity, self._watches = setup, time_s, now, {}
+            self._start_s = time_s
         before = self._velocity
         between = Velocity(
             (now.forward + before.forward) / 2,
@@ -81,7 +84,9 @@ class World:
         people = self._filter.update(time_s - self._time_s, between, tracks.people)
         self._time_s, self._velocity = time_s, now
         self._watch(people, tracks)
-        pedestrians = self._judge(people) if people.ids else ()
+        pedestrians = (
+            self._judge(people, {track.id for track in tracks.people}) if people.ids else ()
+        )
         alert = risk.overall(pedestrians) if velocity else Alert(Level.BLIND, "no velocity")
         seen = zone.is_seen(self._settings, now, self._camera)
         return Scene(pedestrians, zone.outline(self._settings, now), alert, seen)
@@ -94,29 +99,32 @@ class World:
             self._watches[lost].replaced = True
         width = self._camera.calibration.width
         for track in tracks.people:
-            watch = self._watches.setdefault(track.id, risk.Watch(self._time_s, self._time_s))
+            if track.id not in self._watches:
+                sudden = self._time_s - self._start_s > risk.STARTLE_S
+                self._watches[track.id] = risk.Watch(self._time_s, self._time_s, sudden)
+            watch = self._watches[track.id]
             watch.seen_s = self._time_s
             watch.replaced &= track.detection is None
             room = min(track.box.left, width - track.box.left - track.box.width)
             passing = room < track.box.width / 2
             watch.in_the_open = not passing and self._time_s - watch.first_s >= TRUSTED_AFTER_S
 
-    def _judge(self, people: Estimates) -> tuple[Pedestrian, ...]:
+    def _judge(self, people: Estimates, shown: set[int]) -> tuple[Pedestrian, ...]:
         limits = self._settings.risk
         means, covariances, statures = _summary(people)
         pedestrians, gone = [], set()
         for row, meeting in enumerate(meetings(people, self._settings, self._velocity)):
             person = people.ids[row]
             watch = self._watches[person]
-            unseen_s = self._time_s - watch.seen_s
-            if unseen_s > (0 if watch.replaced else limits.memory_s):
+            in_view = person in shown
+            if not in_view and (watch.replaced or self._time_s - watch.seen_s > limits.memory_s):
                 gone.add(person)
                 del self._watches[person]
                 continue
-            if unseen_s == 0 or watch.in_the_open or watch.level is not Level.CLEAR:
+            if in_view or watch.in_the_open or watch.level is not Level.CLEAR:
                 watch.update(self._time_s, meeting, limits)
             at_risk = watch.level is not Level.CLEAR
-            if unseen_s == 0 or at_risk:
+            if in_view or at_risk:
                 pedestrians.append(
                     Pedestrian(
                         person,
@@ -124,7 +132,7 @@ class World:
                         means[row, 2:],
                         covariances[row],
                         statures[row],
-                        in_view=unseen_s == 0,
+                        in_view=in_view,
                         level=watch.level,
                         probability=min(meeting.near, 1.0),
                         time_to_collision_s=meeting.time_s

@@ -14,6 +14,7 @@ from articulated_kf_tracker.world.camera import Camera, pixel_of
 
 _STRAIGHT_M = 0.005
 """A sweep that bends less than this is drawn straight."""
+_PAST_M = 0.003
 _BODY_HEIGHTS_M = (0.1, 0.5, 1.0, 1.6)
 
 
@@ -58,7 +59,7 @@ def _turned(body: list[complex], turn: float) -> list[complex]:
     """Sweep about the origin.
 
     Every point keeps its distance from it. So on each circle about it, the zone runs from the
-    body's first point to its last one, turned.
+    body's first point to its last one, turned. Shallow notches between corners are bridged.
     """
     low, high = body[3], body[1]
     nearest = complex(min(max(0, low.real), high.real), min(max(0, low.imag), high.imag))
@@ -66,12 +67,19 @@ def _turned(body: list[complex], turn: float) -> list[complex]:
         return _spun(np.array(body), turn)
     inner, outer = abs(nearest), max(map(abs, body))
     between = [inner + (outer - inner) * share for share in (0, 0.02, 0.08, 0.25, 0.6)]
-    firsts, lasts = [], []
-    for radius in sorted([*between, *map(abs, body)]):
+    past_corners = [abs(corner) + _PAST_M for corner in body if abs(corner) + _PAST_M < outer]
+    firsts: list[tuple[float, float]] = []
+    lasts: list[tuple[float, float]] = []
+    for radius in sorted([*between, *map(abs, body), *past_corners]):
         angles = [cmath.phase(point / nearest) for point in _on_circle(low, high, radius)]
         first = min(angles) + min(turn, 0)
-        firsts.append((radius, first))
-        lasts.append((radius, min(max(angles) + max(turn, 0), first + math.tau - 1e-3)))
+        last = min(max(angles) + max(turn, 0), first + math.tau - 1e-3)
+        for side, angle in ((firsts, first), (lasts, last)):
+            if radius in past_corners:  # The corner swings out along its own circle.
+                start = side[-1][1]
+                end = start + min(max(angle - start, -abs(turn)), abs(turn))
+                side += [*_arc(radius, start, end), (radius, end)]
+            side.append((radius, angle))
     polar = [
         *firsts,
         *_arc(*firsts[-1], lasts[-1][1]),
