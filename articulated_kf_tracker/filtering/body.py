@@ -119,10 +119,11 @@ class BodyFilter:
         m, slack_px = self._model, articulated.CONSTRAINT_SLACK * self.pose[2]
         self._set(*_aligned(self.X, self.P, m.C, m.constraints, places, covariances, slack_px))
 
-    def correct_pose(self, Y: Array, rows: Array, deviation: Array) -> None:
-        """Take in a measurement Y = rows θ."""
-        C = rows @ self._model.readings[:3]
-        self._set(*correct(self.X, self.P, Y, C, np.diag(deviation**2)))
+    def correct_pose(self, error: Array, rows: Array, deviation: Array, ago_s: float = 0.0) -> None:
+        """Take in by how much rows θ was found to be off, `ago_s` of pure prediction ago."""
+        readings = self._model.readings
+        C = rows @ (readings[:3] - ago_s * readings[6:] if ago_s else readings[:3])
+        self._set(*correct(self.X, self.P, C @ self.X + error, C, np.diag(deviation**2)))
 
     def lay_out(self) -> None:
         """Put the areas back in their places on the body, for new templates to be cut there.

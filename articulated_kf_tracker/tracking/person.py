@@ -30,6 +30,8 @@ PLACED = 0.25
 """With a spread above this many body heights, nobody knows where they are."""
 PRESENT = 0.3
 """With less presence than this, what ESM follows is probably the background."""
+REGAIN = 0.3
+"""The mean trust that the areas need to take up someone who was not found in the last frame."""
 COLOUR_VISIBLE = 0.9
 """The share of the areas that must show for their colours to be looked at."""
 
@@ -55,8 +57,11 @@ class Person:
     @property
     def placed(self) -> bool:
         """Whether their box is worth reporting."""
-        vouched_for = self.belief.missed_s == 0 and not self.by_hand
-        return vouched_for or self.body.spread[0] < PLACED * self.body.pose[2]
+        if self.belief.missed_s == 0 and not self.by_hand:
+            return True
+        return (
+            self.body.spread[0] < PLACED * self.body.pose[2] and self.silhouette.presence > PRESENT
+        )
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on to the next frame, before it is looked at."""
@@ -66,11 +71,14 @@ class Person:
     def follow(self, frame: Frame, dt: float, measured: Measured, seen: Patch) -> None:
         """Take in where ESM found the areas, and learn how they look now."""
         body = self.body
+        if frame.time_s - self._aligned_s > 1.5 * dt and not _convincing(measured):
+            measured.trust[:], measured.covariances[:] = 0.0, np.inf
         body.correct_areas(measured.places, measured.covariances)
         self._seen, self.visible = seen, float(measured.visible.sum()) / len(seen)
         self._aligned = int(np.count_nonzero(measured.trust)) / len(seen)
         if not self._aligned:
             return
+        self._aligned_s = frame.time_s
         self.templates.renew(frame.image, dt, body, measured, seen)
         if self.visible > COLOUR_VISIBLE:
             outline = self.silhouette.look(frame.image, dt, body.pose, measured)
@@ -103,7 +111,7 @@ class Person:
         if score < SURE_SCORE:
             surprise = np.abs(error) / np.sqrt(deviation**2 + rows**2 @ body.variance)
             deviation *= np.maximum(surprise / OUTLIER, 1)
-        body.correct_pose(rows @ pose + error, rows, deviation)
+        body.correct_pose(error, rows, deviation, now.time_s - max(then.time_s, self._aligned_s))
         body.lay_out()
         self.course.revise(then.time_s, (body.pose - pose) / scale)
         if score >= FIX_SCORE:
@@ -162,7 +170,7 @@ class Person:
         self.silhouette = Silhouette(frame.image, pose)
         self.course = Course(frame, self.body)
         self.detection: Detection | None = found
-        self.detected_s = self.found_s = frame.time_s
+        self.detected_s = self.found_s = self._aligned_s = frame.time_s
         self.visible, self._aligned = 1.0, 0.0
         self._seen = np.ones_like(self.templates.weights)
         self._weigh()
@@ -170,3 +178,7 @@ class Person:
     def _weigh(self) -> None:
         if self._settings.colour:
             self.silhouette.weigh(self.templates.patches, self.templates.weights)
+
+
+def _convincing(measured: Measured) -> bool:
+    return bool(measured.trust @ measured.visible >= REGAIN * measured.visible.sum())

@@ -77,10 +77,14 @@ class Silhouette:
     def look(
         self, image: Image, dt: float, pose: Array, measured: Measured
     ) -> tuple[Array, Array, Array] | None:
-        """Learn from this image, and return the measurement of θ that it gives, if any."""
+        """Learn from this image, and return the correction of θ that it gives, if any."""
         count = len(measured.trust)
-        share = min(dt / LEARN_S, 1.0) * min(1.5 * float(measured.trust.sum()) / count, 1.0)
-        found, contrast = _look(
+        share = (
+            min(dt / LEARN_S, 1.0)
+            * min(1.5 * float(measured.trust.sum()) / count, 1.0)
+            * self.presence
+        )
+        error, contrast = _look(
             image, pose, self._histograms, _MASKS, _FIT, share, SURROUNDINGS_SHARE
         )
         self._usual_contrast = self._usual_contrast or max(contrast, 0.01)
@@ -89,7 +93,7 @@ class Silhouette:
         news = min(float(measured.ssd.sum()) / count / NEW_SSD - 0.2, 1.0) * dt / 0.1
         if contrast < _LEAST_CONTRAST or news <= 0:
             return None
-        return found, _ALL_OF_POSE, np.multiply(OUTLINE_NOISE, pose[2] / contrast / news**0.5)
+        return error, _ALL_OF_POSE, np.multiply(OUTLINE_NOISE, pose[2] / contrast / news**0.5)
 
     def weigh(self, patches: Patch, weights: Patch) -> None:
         """Set the weights of the templates' pixels by how probably each is the person's."""
@@ -112,7 +116,7 @@ def _look(
     body_share: float,
     around_share: float,
 ) -> tuple[Array, float]:
-    """Return the outline's θ and contrast. The body's colours are judged before they are learnt."""
+    """Return how far θ is off, and the contrast. Colours are judged before they are learnt."""
     patch = np.empty((3, _ROWS, _COLUMNS), np.float32)
     sample(image, upright(pose[0], pose[1], _CELL * pose[2], _CELL * pose[2]), patch)
     pixels, bins = patch.reshape(3, -1), np.empty(_ROWS * _COLUMNS, np.int32)
@@ -126,10 +130,10 @@ def _look(
         dx, dy, dh = dx + fit[0, n] * p, dy + fit[1, n] * p, dh + fit[2, n] * p
         contrast += fit[3, n] * p
     _learn(body, bins, masks[0], body_share)
-    found = np.empty(3)
+    error = np.empty(3)
     for k, offset in enumerate((dx, dy, dh)):
-        found[k] = pose[k] + min(max(offset / max(contrast, 0.1), -0.1), 0.1) * pose[2]
-    return found, contrast
+        error[k] = min(max(offset / max(contrast, 0.1), -0.1), 0.1) * pose[2]
+    return error, contrast
 
 
 @kernel
