@@ -207,9 +207,10 @@ def test_large_best_effort_images_arrive_with_the_shipped_profile(vehicle):
 import os
 import subprocess
 import sys
-import time
+import os, time
 from rclpy.qos import qos_profile_sensor_data
 from live import Rig, cv2, header, image_message, make, scene
+os.environ["ROS_DOMAIN_ID"] = {os.environ["ROS_DOMAIN_ID"]!r}
 rig, picture = Rig({vehicle.tracker.namespace!r}), cv2.resize(scene(), (1920, 1080))
 rig.advertise("image", {RAW!r}, qos_profile_sensor_data)
 rig.wait(60, rig.is_connected)
