@@ -148,3 +148,18 @@ def test_the_alert_names_the_most_urgent_person():
     )
     assert (alert.level, alert.person_id) == (Level.DANGER, 2)
     assert alert.time_to_collision_s == pytest.approx((20 - FRONT_M - 8) / 8, abs=0.15)
+
+
+def test_a_faint_person_is_reported_only_as_a_risk_and_twice_seen_is_a_danger():
+    run = Run((Person(13), Person(13 + 4j)), TOWN, 0.2)
+    world, found = World(run.settings), []
+    for time_s, tracks, _ in run.inputs():
+        faint = Tracks((), candidates=tracks.people)
+        scene = world.update(time_s, faint, run.calibration, run.mount, run.velocity)
+        found.append([(person.id, person.level) for person in scene.pedestrians])
+    assert found == [[(1, Level.CAUTION)], [(1, Level.DANGER)]]
+
+
+def test_a_child_who_steps_out_is_warned_of_before_their_velocity_is_known():
+    child = Person(FRONT_M + 24 - 4.2j, 1.4j, CHILD_M, hidden_s=(0, 1.6))
+    assert re.fullmatch(r"\.{16}c*D+", Run((child,), TOWN, interval=4).levels())

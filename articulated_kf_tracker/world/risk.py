@@ -30,6 +30,9 @@ class Watch:
     caution_s: float = -math.inf
     danger_s: float = -math.inf
     """When each level's condition last held."""
+    confirmed: bool = False
+    detections: int = 0
+    """A single faint detection is enough for caution, but not for danger."""
     in_the_open: bool = False
     """Whether, if they vanish now, they are hidden: not passing out of the picture's side."""
     replaced: bool = False
@@ -43,7 +46,8 @@ class Watch:
             chance = max(chance, meeting.in_zone)
         if chance >= risk.caution_probability * (1 if self.level is Level.CLEAR else RELEASE):
             self.caution_s = time_s
-        if meeting.hit >= risk.danger_probability * (RELEASE if self.level is Level.DANGER else 1):
+        needed = risk.danger_probability * (RELEASE if self.level is Level.DANGER else 1)
+        if meeting.hit >= needed and (self.confirmed or self.detections > 1):
             self.caution_s = self.danger_s = time_s
         if time_s - self.danger_s <= risk.hold_s + 1e-6:
             self.level = Level.DANGER

@@ -81,12 +81,11 @@ class World:
             (now.left + before.left) / 2,
             (now.yaw_rate + before.yaw_rate) / 2,
         )
-        people = self._filter.update(time_s - self._time_s, between, tracks.people)
+        shown = (*tracks.people, *tracks.candidates)
+        people = self._filter.update(time_s - self._time_s, between, shown)
         self._time_s, self._velocity = time_s, now
         self._watch(people, tracks)
-        pedestrians = (
-            self._judge(people, {track.id for track in tracks.people}) if people.ids else ()
-        )
+        pedestrians = self._judge(people, tracks) if people.ids else ()
         alert = risk.overall(pedestrians) if velocity else Alert(Level.BLIND, "no velocity")
         seen = zone.is_seen(self._settings, now, self._camera)
         return Scene(pedestrians, zone.outline(self._settings, now), alert, seen)
@@ -98,18 +97,24 @@ class World:
                 self._watches[heir] = replace(self._watches[lost], replaced=False)
             self._watches[lost].replaced = True
         width = self._camera.calibration.width
-        for track in tracks.people:
+        for number, track in enumerate((*tracks.people, *tracks.candidates)):
             if track.id not in self._watches:
                 sudden = self._time_s - self._start_s > risk.STARTLE_S
                 self._watches[track.id] = risk.Watch(self._time_s, self._time_s, sudden)
             watch = self._watches[track.id]
             watch.seen_s = self._time_s
+            watch.confirmed |= number < len(tracks.people)
+            watch.detections += track.detection is not None
             watch.replaced &= track.detection is None
             room = min(track.box.left, width - track.box.left - track.box.width)
             passing = room < track.box.width / 2
-            watch.in_the_open = not passing and self._time_s - watch.first_s >= TRUSTED_AFTER_S
+            trusted = watch.confirmed and self._time_s - watch.first_s >= TRUSTED_AFTER_S
+            watch.in_the_open = trusted and not passing
 
-    def _judge(self, people: Estimates, shown: set[int]) -> tuple[Pedestrian, ...]:
+    def _judge(self, people: Estimates, tracks: Tracks) -> tuple[Pedestrian, ...]:
+        """Return those whom the tracker is sure of, and anyone else who is at risk."""
+        sure = {track.id for track in tracks.people}
+        shown = sure | {track.id for track in tracks.candidates}
         limits = self._settings.risk
         means, covariances, statures = _summary(people)
         pedestrians, gone = [], set()
@@ -124,7 +129,8 @@ class World:
             if in_view or watch.in_the_open or watch.level is not Level.CLEAR:
                 watch.update(self._time_s, meeting, limits)
             at_risk = watch.level is not Level.CLEAR
-            if in_view or at_risk:
+            if person in sure or at_risk:
+                time_s = meeting.time_s if at_risk and meeting.near > 0.1 else None
                 pedestrians.append(
                     Pedestrian(
                         person,
@@ -135,9 +141,7 @@ class World:
                         in_view=in_view,
                         level=watch.level,
                         probability=min(meeting.near, 1.0),
-                        time_to_collision_s=meeting.time_s
-                        if at_risk and meeting.near > 0.1
-                        else None,
+                        time_to_collision_s=time_s,
                     )
                 )
         if gone:
