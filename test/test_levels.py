@@ -163,3 +163,16 @@ def test_a_faint_person_is_reported_only_as_a_risk_and_twice_seen_is_a_danger():
 def test_a_child_who_steps_out_is_warned_of_before_their_velocity_is_known():
     child = Person(FRONT_M + 24 - 4.2j, 1.4j, CHILD_M, hidden_s=(0, 1.6))
     assert re.fullmatch(r"\.{16}c*D+", Run((child,), TOWN, interval=4).levels())
+
+
+@pytest.mark.parametrize("gap_s", [0.0, 1.0])
+def test_an_id_that_passes_to_someone_else_does_not_drag_them_through_the_lane(gap_s):
+    near = Person(12 + 3j, hidden_s=(1, 9))
+    run = Run((near, Person(35 - 4j, hidden_s=(0, 1 + gap_s))), Velocity(3.0))
+    world = World(run.settings)
+    for time_s, tracks, places in run.inputs():
+        same_id = Tracks(tuple(replace(track, id=1) for track in tracks.people))
+        scene = world.update(time_s, same_id, run.calibration, run.mount, run.velocity)
+        assert scene.alert.level is Level.CLEAR
+        if time_s > 1.15 + gap_s:
+            assert abs(complex(*scene.pedestrians[0].position) - places[1]) < 3

@@ -79,14 +79,15 @@ def predict(X: Array, P: Array, A: Array, Q: Array) -> None:
 
 
 @kernel
-def correct(X: Array, P: Array, mu: Array, Y: Array, C: Array, R: Array, outlier: float) -> None:
+def correct(X: Array, P: Array, mu: Array, Y: Array, C: Array, R: Array, outlier: float) -> Array:
     """Take in independent measurements Y[t, r] = C[t, r] · X + noise of variance R[t, r].
 
     A row with infinite R is absent. Beyond `outlier` standard deviations an innovation is weighted
     as by Huber, so that one wild measurement neither throws the state nor decides the model.
+    Return each row's innovation in standard deviations, under the model that it fits best.
     """
     targets, models, n = X.shape
-    PC, log_mu = np.zeros(n), np.zeros(models)
+    PC, log_mu, misfit = np.zeros(n), np.zeros(models), np.zeros(Y.shape)
     for t in range(targets):
         for m in range(models):
             log_mu[m] = math.log(mu[t, m])
@@ -103,6 +104,7 @@ def correct(X: Array, P: Array, mu: Array, Y: Array, C: Array, R: Array, outlier
                 for k in range(n):
                     S += C[t, r, k] * PC[k]
                 z = abs(residual) / math.sqrt(S)
+                misfit[t, r] = min(misfit[t, r], z) if m else z
                 capped = min(z, outlier)
                 log_mu[m] -= capped * (z - capped / 2) + math.log(S) / 2
                 gain = (capped / z if z > outlier else 1.0) / S
@@ -118,6 +120,7 @@ def correct(X: Array, P: Array, mu: Array, Y: Array, C: Array, R: Array, outlier
             total += mu[t, m]
         for m in range(models):
             mu[t, m] /= total
+    return misfit
 
 
 @kernel

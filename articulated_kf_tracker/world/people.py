@@ -30,6 +30,8 @@ ALONE_S, ALONE_ERROR = 2.0, 2.0
 """This long without a detection, the aligned box stands in for one, with larger errors."""
 SAME_PERSON = 3.0
 """Standard deviations within which a new track continues someone whom the tracker has lost."""
+OTHER_PERSON = 5.0
+"""Standard deviations beyond which a box cannot be the same person's."""
 VAGUE = 100.0
 """Statures of doubt at which a place is unknown."""
 FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M = 0.02, 0.004, 0.08
@@ -73,6 +75,7 @@ class GroundFilter:
         self._rows = self._newcomer.taken([])
         self._ids: list[int] = []
         self._aligning: set[int] = set()  # Those whose drift entries describe the tracker's box.
+        self._suspects: set[int] = set()  # Those whose id may have passed to someone else.
         self._ground = Ground()
 
     def update(self, dt: float, velocity: Velocity, tracks: Sequence[Track]) -> Estimates:
@@ -99,6 +102,7 @@ class GroundFilter:
         self._ground.keep(self._rows.testimony[[person in ids for person in self._ids]])
         self._rows = self._rows.taken([r for r, p in enumerate(self._ids) if p not in ids])
         self._ids = [person for person in self._ids if person not in ids]
+        self._suspects -= ids
 
     def _admit(self, new: list[int], tracks: dict[int, Track]) -> dict[int, int]:
         """Add rows. A track that starts where a lost person should be inherits their state."""
@@ -127,8 +131,7 @@ class GroundFilter:
         P = self._rows.P
         rows = np.flatnonzero(~(P[:, 0, 0, 0] + P[:, 0, 1, 1] < VAGUE**2)).tolist()
         if rows:
-            for column, first in zip(self._rows, self._newcomer, strict=True):
-                column[rows] = first
+            self._restart(rows)
         return [self._ids[row] for row in rows]
 
     def _measure(self, tracks: dict[int, Track], new: set[int], lag: float) -> None:
@@ -156,7 +159,8 @@ class GroundFilter:
             restarted.append(detection is not _NO_BOX or person not in self._aligning)
         self._aligning = aligning
         if any(box is not _NO_BOX for box in detected):
-            self._correct(self._rows, detected, False)
+            self._detect(detected)
+        self._suspects |= {person for person in self._ids if person not in tracks}
         if aligning:
             _loosen_drift(self._rows.X, self._rows.P, np.array(restarted), lag)
             builds = self._rows.mu.reshape(len(self._ids), 2, -1)
@@ -165,7 +169,27 @@ class GroundFilter:
             # Alignment errs smoothly, which would pass for ever more evidence of adult or child.
             builds *= before / builds.sum(axis=2, keepdims=True)
 
-    def _correct(self, rows: _Rows, boxes: Sequence[tuple[float, ...]], aligned: bool) -> None:
+    def _detect(self, boxes: list[tuple[float, ...]]) -> None:
+        """Take in detections. The tracker may have given someone's id to another person.
+
+        So start afresh from a box that is far from its place for the second time, or after an
+        absence.
+        """
+        misfit = self._correct(self._rows, boxes, False)[:, :2].max(axis=1).tolist()
+        wild = {person for person, z in zip(self._ids, misfit, strict=True) if z > OTHER_PERSON}
+        others = wild & self._suspects
+        self._suspects -= {p for p, box in zip(self._ids, boxes, strict=True) if box is not _NO_BOX}
+        self._suspects |= wild - others
+        if others:
+            self._restart([row for row, person in enumerate(self._ids) if person in others])
+            again = [b if p in others else _NO_BOX for p, b in zip(self._ids, boxes, strict=True)]
+            self._correct(self._rows, again, False)
+
+    def _restart(self, rows: list[int]) -> None:
+        for column, first in zip(self._rows, self._newcomer, strict=True):
+            column[rows] = first
+
+    def _correct(self, rows: _Rows, boxes: Sequence[tuple[float, ...]], aligned: bool) -> Array:
         camera = self._camera
         Y, C, R = ranging.measurements(
             camera.lens,
@@ -182,7 +206,7 @@ class GroundFilter:
                 ranging.WIDE,
             ),
         )
-        imm.correct(rows.X, rows.P, rows.mu, Y, C, R, OUTLIER)
+        return imm.correct(rows.X, rows.P, rows.mu, Y, C, R, OUTLIER)
 
 
 def _is_found(track: Track | None) -> bool:
