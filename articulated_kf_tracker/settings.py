@@ -128,7 +128,7 @@ class TrackingSettings:
 class RangingSettings:
     """How people are placed on the ground."""
 
-    stature: float = _p(1.7, "Mean height of adults, as the detector boxes them", "m", (1.4, 2.0))
+    stature: float = _p(1.71, "Mean height of adults, as the detector boxes them", "m", (1.4, 2.0))
     motion: str = _p(
         "imm",
         "How people move. imm mixes standing, constant velocity and constant acceleration; "

@@ -59,7 +59,7 @@ def simulate(seed: int) -> dict[Timing, list[Played]]:
 
 
 def replayed(reports: Sequence[Report], settings: Settings, lens: Calibration) -> list[Report]:
-    """Run the world stage alone again, over the same tracks."""
+    """Run the world stage alone again, over the tracks that were reported."""
     world, mount, result = World(settings), choose_mount(settings, None)[0], []
     for report in reports:
         scene = world.update(report.time_s, Tracks(report.tracks), lens, mount, report.velocity)

@@ -33,9 +33,9 @@ def warning_times(outcomes: Sequence[Outcome], timing: str, path: Path) -> None:
     figure = Figure((7.5, 4), layout="constrained")
     axes = figure.subplots()
     for family, by_speed in sorted(least.items()):
-        hidden = any(run.unseen for run in outcomes if run.scenario.family == family)
-        label = family + (" (seen late)" if hidden else "")
-        axes.plot(*zip(*sorted(by_speed.items()), strict=True), "o-", label=label)
+        axes.plot(*zip(*sorted(by_speed.items()), strict=True), "o-", label=family)
+    if late := [(run.scenario.speed * 3.6, run.in_view_s) for run in outcomes if run.unseen]:
+        axes.plot(*zip(*late, strict=True), "k_", markersize=12, label="in view only from")
     axes.axhline(WARNING_S, color="black", linestyle="--", label=f"target, {WARNING_S} s")
     axes.set(xlabel="Vehicle's speed, km/h", ylabel="Unbroken warning before impact, s")
     axes.set(title=f"Simulated approaches at {timing}", ylim=(0, None))

@@ -22,7 +22,7 @@
       interval: 5   # the detector sees one frame in this many; alignment follows people between
 
     ranging:
-      stature: 1.7  # m, the mean height of adults where you drive, as the detector boxes them
+      stature: 1.71  # m, the mean height of adults where you drive, as the detector boxes them
 
     risk:
       reaction_s: 0.8           # from the warning to the start of braking

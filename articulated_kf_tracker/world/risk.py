@@ -10,7 +10,7 @@ from articulated_kf_tracker.records import Alert, Level, Pedestrian
 from articulated_kf_tracker.settings import RiskSettings
 from articulated_kf_tracker.world.meeting import Meeting
 
-RELEASE = 0.75
+RELEASE = 0.8
 """A level that is on stays on down to this share of the probability that raises it."""
 URGENT = 0.55
 """A meeting that would be soon needs only this share of the probability for caution."""
