@@ -14,8 +14,7 @@ import numpy as np
 
 from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
-from articulated_kf_tracker.world import state
-from articulated_kf_tracker.world.state import SLOPE
+from articulated_kf_tracker.world.state import SLOPE, SLOPE_SPREAD
 
 TILT_SPREAD = 0.025
 """Of the plane's rise per run along each axis: a mount that is a degree off, and a mild hill."""
@@ -24,6 +23,7 @@ LOCAL_SPREAD = 0.002
 BENDING = 0.0004
 """And how much more with each stature of range, because roads rise and fall."""
 LEVEL_ODDS, LEVEL_SPREAD = 4.0, 0.004
+"""The odds that the ground is level, and how nearly so it then is."""
 MOUNT_SPREAD, ROAD_SPREAD, MOUNT_PEOPLE = 0.01, 0.02, 50
 """The mount's share of the tilt is the mean over about this many people, each on their road."""
 MEMORY_M = 60.0
@@ -63,9 +63,8 @@ class Ground:
 
         The slopes are people × models × (mean, variance). Of those `seen`, `testimony` is renewed.
         """
-        spreads = TILT_SPREAD, LOCAL_SPREAD, LEVEL_SPREAD, LEVEL_ODDS, BENDING, state.SLOPE_SPREAD
         everyone = self._memory + testimony.sum(axis=0)
-        return _narrow(X, P, mu, testimony, seen, everyone, self._usual, spreads)
+        return _narrow(X, P, mu, testimony, seen, everyone, self._usual)
 
 
 @kernel
@@ -77,30 +76,28 @@ def _narrow(
     seen: Array,
     everyone: Array,
     usual: tuple[float, float],
-    spreads: tuple[float, ...],
 ) -> tuple[Array, Array]:
-    tilt_spread, local_spread, level_spread, level_odds, bending, assumed = spreads
     people, models = mu.shape
     weights, slopes = np.zeros((people, models)), np.zeros((people, models, 2))
     for i in range(people):
         bearing = math.atan2(X[i, 0, 1], X[i, 0, 0])
         cos, sin = math.cos(bearing), math.sin(bearing)
-        bent = (bending * math.hypot(X[i, 0, 0], X[i, 0, 1])) ** 2
-        local, flat = local_spread**2 + bent, level_spread**2 + bent
-        xx = everyone[0] - testimony[i, 0] + tilt_spread**-2
+        bent = (BENDING * math.hypot(X[i, 0, 0], X[i, 0, 1])) ** 2
+        local, flat = LOCAL_SPREAD**2 + bent, LEVEL_SPREAD**2 + bent
+        xx = everyone[0] - testimony[i, 0] + TILT_SPREAD**-2
         xy = everyone[1] - testimony[i, 1]
-        yy = everyone[2] - testimony[i, 2] + tilt_spread**-2
+        yy = everyone[2] - testimony[i, 2] + TILT_SPREAD**-2
         x, y = (yy * cos - xy * sin) / (xx * yy - xy**2), (xx * sin - xy * cos) / (xx * yy - xy**2)
-        told = x * (everyone[3] - testimony[i, 3] + usual[0] / tilt_spread**2)
-        told += y * (everyone[4] - testimony[i, 4] + usual[1] / tilt_spread**2)
+        told = x * (everyone[3] - testimony[i, 3] + usual[0] / TILT_SPREAD**2)
+        told += y * (everyone[4] - testimony[i, 4] + usual[1] / TILT_SPREAD**2)
         level = usual[0] * cos + usual[1] * sin
         doubt = x * cos + y * sin + local
-        odds = level_odds * _density(told - level, doubt) / _density(0.0, tilt_spread**2 + local)
+        odds = LEVEL_ODDS * _density(told - level, doubt) / _density(0.0, TILT_SPREAD**2 + local)
         total, tilted, first, second = 0.0, 0.0, 0.0, 0.0
         for m in range(models):
             own, variance = X[i, m, SLOPE], P[i, m, SLOPE, SLOPE]
-            a, mean_a, variance_a = _exchanged(own, variance, assumed**2, told, doubt)
-            b, mean_b, variance_b = _exchanged(own, variance, assumed**2, level, flat)
+            a, mean_a, variance_a = _exchanged(own, variance, SLOPE_SPREAD**2, told, doubt)
+            b, mean_b, variance_b = _exchanged(own, variance, SLOPE_SPREAD**2, level, flat)
             share = a / (a + odds * b)
             weights[i, m] = mu[i, m] * (a + odds * b)
             slopes[i, m, 0] = share * mean_a + (1 - share) * mean_b

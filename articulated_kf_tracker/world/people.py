@@ -93,8 +93,7 @@ class GroundFilter:
         X, P, mu, testimony = self._rows
         seen = np.array([person in by_id for person in self._ids], bool)
         weights, slopes = self._ground.narrow(X, P, mu, testimony, seen)
-        floors = FLOOR_ALONG, FLOOR_ACROSS, FLOOR_M
-        metres = _in_metres(X, P, slopes, self._camera.position, floors)
+        metres = _in_metres(X, P, slopes, self._camera.position)
         return Estimates(self._ids, weights, *metres, continued)
 
     def forget(self, ids: set[int]) -> None:
@@ -198,13 +197,6 @@ class GroundFilter:
             np.array(boxes, float),
             aligned,
             (rows.mu[:, None] @ rows.X)[:, 0],
-            (
-                ranging.ACROSS_ERROR,
-                ranging.SIZE_ERROR,
-                ranging.EDGE_ERROR_PX,
-                ranging.WIDTH_ERROR,
-                ranging.WIDE,
-            ),
         )
         return imm.correct(rows.X, rows.P, rows.mu, Y, C, R, OUTLIER)
 
@@ -248,11 +240,8 @@ def _loosen_drift(X: Array, P: Array, restarted: Array, lag: float) -> None:
 
 
 @kernel
-def _in_metres(
-    X: Array, P: Array, slopes: Array, camera: Array, floors: tuple[float, float, float]
-) -> tuple[Array, Array, Array]:
+def _in_metres(X: Array, P: Array, slopes: Array, camera: Array) -> tuple[Array, Array, Array]:
     """Return means, covariances and statures, once the slopes have these means and variances."""
-    along, across, floor_m = floors
     people, models = X.shape[:2]
     means, covariances = np.zeros((people, models, 4)), np.zeros((people, models, 4, 4))
     statures, x, p = np.zeros((people, models)), np.zeros(5), np.zeros((5, 5))
@@ -274,9 +263,9 @@ def _in_metres(
                     u, v = means[i, m, a], means[i, m, b]
                     spread = p[a, b] - u * p[4, b] - v * p[a, 4] + u * v * p[4, 4]
                     if a < 2 and b < 2:
-                        covariances[i, m, a, b] = (along**2 - across**2) * u * v
+                        covariances[i, m, a, b] = (FLOOR_ALONG**2 - FLOOR_ACROSS**2) * u * v
                     covariances[i, m, a, b] += spread * stature**2
-            sideways = across**2 * (means[i, m, 0] ** 2 + means[i, m, 1] ** 2) + floor_m**2
+            sideways = FLOOR_ACROSS**2 * (means[i, m, 0] ** 2 + means[i, m, 1] ** 2) + FLOOR_M**2
             for a in range(2):
                 covariances[i, m, a, a] += sideways
                 means[i, m, a] += camera[a]

@@ -34,6 +34,7 @@ from articulated_kf_tracker.world.state import (
 USUAL_WIDTH = 0.38
 """A person's width in statures, until their own is known."""
 WIDTH_ERROR, WIDE = 0.1, 1.2
+"""A box's error in statures, and the multiple of someone's width beyond which it holds more."""
 ACROSS_ERROR, SIZE_ERROR, EDGE_ERROR_PX = 0.04, 0.035, 1.0
 ALIGNED_SHARE = 0.4
 """An aligned box jitters this much as a detection does. Its drift is part of the state."""
@@ -91,7 +92,6 @@ def measurements(
     boxes: Array,
     aligned: bool,
     predicted: Array,
-    errors: tuple[float, ...],
 ) -> tuple[Array, Array, Array]:
     """Return Y, C and R of four rows a person: bearing, size, contact and width.
 
@@ -99,7 +99,6 @@ def measurements(
     aligned    whether they were aligned, and not detected
     predicted  each person's mean state; at the origin for someone new
     """
-    across_error, size_error, edge_px, width_error, wide = errors
     count, size = predicted.shape
     Y, C, R = np.zeros((count, 4)), np.zeros((count, 4, size)), np.zeros((count, 4))
     R.fill(math.inf)
@@ -120,21 +119,21 @@ def measurements(
         # Without a measured range, linearise about the prediction, or noise would shorten it.
         axis = bearing if whole or new else math.atan2(x[1], x[0])
         cos, sin = math.cos(axis), math.sin(axis)
-        edge = edge_px * pixel * expected
+        edge = EDGE_ERROR_PX * pixel * expected
 
         C[i, 0, 0], C[i, 0, 1], C[i, 0, DRIFT_ACROSS] = -sin, cos, aligned
         C[i, 0, YAW], Y[i, 0] = expected, expected * math.sin(bearing - axis)
         vague = abs(side) * (0.3 + hidden) * own_width + max(
-            width * expected - wide * own_width, 0.0
+            width * expected - WIDE * own_width, 0.0
         )
-        R[i, 0] = across_error**2 + edge**2 / 2 + (vague / 2) ** 2
+        R[i, 0] = ACROSS_ERROR**2 + edge**2 / 2 + (vague / 2) ** 2
 
         C[i, 1, 0], C[i, 1, 1], Y[i, 1] = cos, sin, measured
         C[i, 1, SIZE_BIAS] = expected
         if size > _GAIT:
             C[i, 1, _GAIT] = expected
         C[i, 1, DRIFT_ALONG] = expected * aligned
-        share = size_error**2 + 2 * edge**2 + (0.3 * hidden) ** 2
+        share = SIZE_ERROR**2 + 2 * edge**2 + (0.3 * hidden) ** 2
         if whole:
             R[i, 1] = share * expected**2
         elif new:
@@ -157,7 +156,7 @@ def measurements(
                 Y[i, 2] = foot_cut - (end - rise) * reach
 
         if not (side or aligned):
-            C[i, 3, WIDTH], R[i, 3] = -1.0, width_error**2
+            C[i, 3, WIDTH], R[i, 3] = -1.0, WIDTH_ERROR**2
             if whole:
                 Y[i, 3] = USUAL_WIDTH - width * measured
             else:
@@ -165,7 +164,7 @@ def measurements(
                 C[i, 3, 0], C[i, 3, 1] = angle * cos, angle * sin
                 Y[i, 3] = USUAL_WIDTH - (width - angle) * expected
                 # A bag, an arm or a neighbour can double a box. Little can halve it.
-                R[i, 3] *= 1 + (max(width / angle - wide, 0.0) / 0.05) ** 2
+                R[i, 3] *= 1 + (max(width / angle - WIDE, 0.0) / 0.05) ** 2
         for row in range(4):
             R[i, row] *= boxes[i, 4] ** 2
     return Y, C, R
