@@ -168,7 +168,7 @@ class GroundFilter:
             # Alignment errs smoothly, which would pass for ever more evidence of adult or child.
             builds *= before / builds.sum(axis=2, keepdims=True)
 
-    def _detect(self, boxes: list[tuple[float, ...]]) -> None:
+    def _detect(self, boxes: Sequence[tuple[float, ...]]) -> None:
         """Take in detections. The tracker may have given someone's id to another person.
 
         So start afresh from a box that is far from its place for the second time, or after an
