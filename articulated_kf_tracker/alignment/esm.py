@@ -16,7 +16,7 @@ import numpy as np
 from articulated_kf_tracker.alignment.sampling import Patch, sample
 from articulated_kf_tracker.alignment.warps import Warp, compose
 from articulated_kf_tracker.compiled import kernel
-from articulated_kf_tracker.filtering.matrices import inverse
+from articulated_kf_tracker.filtering.matrices import inverse, product
 from articulated_kf_tracker.records import Array, Image
 
 NOISE_FLOOR = 4.0
@@ -27,7 +27,7 @@ class Options(NamedTuple):
     """How far the minimisation goes, and what it tolerates."""
 
     iterations: int = 30
-    tolerance_px: float = 0.02
+    tolerance_px: float = 0.05
     """Stop at a step below this, in patch pixels."""
     lighting: float = 1.0
     """The share of a change in gain and bias that is taken out, from 0 to 1."""
@@ -72,7 +72,7 @@ def align(
         gain, contrast = _residual(T, I, w, options.lighting, r)
         ssd, noise = _reweigh(r, prior, options.outlier, w)
         match = 1 - (ssd + NOISE_FLOOR) / (contrast + NOISE_FLOOR)
-        normal, slope = _normal_equations(T, I, r, w, gain, columns, warp.flow, options.lighting)
+        normal, slope = _normal_equations(T, I, r, w, gain, columns, warp, options.lighting)
         for k in range(count):
             pull = noise * warp.reach[k] ** 2 * options.stiffness if k >= 2 else 0.0
             normal[k, k] += pull + 1e-4 * warp.reach[k] ** 2
@@ -102,6 +102,14 @@ def _without_rim(weights: Patch) -> Patch:
         for j in range(1, columns - 1):
             inner[i * columns + j] = weights[i, j]
     return inner
+
+
+@kernel
+def _total(values: Patch) -> float:
+    total = np.float32(0)
+    for n in range(len(values)):
+        total += values[n]
+    return float(total)
 
 
 @kernel
@@ -159,41 +167,38 @@ def _normal_equations(
     w: Patch,
     gain: float,
     columns: int,
-    flow: Patch,
+    warp: Warp,
     lighting: float,
 ) -> tuple[Array, Array]:
-    """Jᵀ w J and Jᵀ w r. What a change of bias could explain as well is taken out of the first."""
-    count, size = len(flow), len(w) - 2 * columns
-    # Per pixel, summed over channels: w gx gx, w gx gy, w gy gy, w gx r, w gy r; then w gx, w gy.
-    s = np.zeros((7, size), np.float32)
-    inner, g = w[columns:], np.float32(gain)
-    gx, gy = np.empty(size, np.float32), np.empty(size, np.float32)
-    for c in range(len(T) - 1, -1, -1):
-        _gradient(T[c], I[c], g, columns - 1, columns + 1, gx)
-        _gradient(T[c], I[c], g, 0, 2 * columns, gy)
-        residual = r[c, columns:]
+    """Jᵀ w J and Jᵀ w r. What a change of bias could explain as well is taken out of the first.
+
+    J_k = gᵀ G_k p, with p = (u, v, 1) and g = (∂/∂u, ∂/∂v, −u ∂/∂u − v ∂/∂v). So the sums over
+    pixels are the same few moments for every group, and the generators come in afterwards.
+    """
+    size, axes = len(w) - 2 * columns, warp.entries.shape[1] // 3
+    g = np.ones((axes + 2, size), np.float32)  # Its last two rows are r and 1.
+    moments = np.zeros((3 * axes + 6, 3 * axes + 6))
+    u, v, inner = warp.points[0, columns:], warp.points[1, columns:], w[columns:]
+    for c in range(len(T)):
+        _gradient(T[c], I[c], np.float32(gain), columns - 1, columns + 1, g[0])
+        _gradient(T[c], I[c], np.float32(gain), np.int64(0), 2 * columns, g[1])
+        for n in range(size * (axes == 3)):
+            g[2, n] = -u[n] * g[0, n] - v[n] * g[1, n]
+        residual, row = r[c, columns:], g[axes]
         for n in range(size):
-            s[5, n] = inner[n] * gx[n]
-        for n in range(size):
-            s[6, n] = inner[n] * gy[n]
-        _add_product(s[5], gx, s[0])
-        _add_product(s[5], gy, s[1])
-        _add_product(s[6], gy, s[2])
-        _add_product(s[5], residual, s[3])
-        _add_product(s[6], residual, s[4])
-    normal, slope, mean = np.empty((count, count)), np.empty(count), np.empty(count)
-    total = 1e-9 + w.sum()
+            row[n] = residual[n]
+        for a in range(axes):
+            for b in range(a, axes + 1 + (c == 0)):
+                _add_moments(g, a, b, inner, u, v, moments)
+    count, total = len(warp.entries), 1e-9 + _total(w)
+    sums = product(warp.entries, moments[: 3 * axes])
+    normal, slope = np.empty((count, count)), np.empty(count)
     for k in range(count):
-        u, v = flow[k, 0, columns:], flow[k, 1, columns:]
-        slope[k] = _dot(s[3], u, s[4], v)
-        mean[k] = _dot(s[5], u, s[6], v)
-        for n in range(size):
-            gx[n] = s[0, n] * u[n] + s[1, n] * v[n]
-        for n in range(size):
-            gy[n] = s[1, n] * u[n] + s[2, n] * v[n]
-        for j in range(k + 1):
-            product = _dot(gx, flow[j, 0, columns:], gy, flow[j, 1, columns:])
-            normal[k, j] = normal[j, k] = product - 0.999 * lighting * mean[k] * mean[j] / total
+        slope[k] = sums[k, -4]
+        for j in range(count):
+            normal[k, j] = -0.999 * lighting * sums[k, -1] * sums[j, -1] / total
+            for n in range(3 * axes):
+                normal[k, j] += sums[k, n] * warp.entries[j, n]
     return normal, slope
 
 
@@ -206,14 +211,16 @@ def _gradient(T: Patch, I: Patch, gain: np.float32, before: int, after: int, out
 
 
 @kernel
-def _add_product(a: Patch, b: Patch, out: Patch) -> None:
-    for n in range(len(out)):
-        out[n] += a[n] * b[n]
-
-
-@kernel
-def _dot(a: Patch, b: Patch, c: Patch, d: Patch) -> float:
-    total = np.float32(0)
-    for n in range(len(a)):
-        total += a[n] * b[n] + c[n] * d[n]
-    return float(total)
+def _add_moments(g: Patch, a: int, b: int, w: Patch, u: Patch, v: Patch, moments: Array) -> None:
+    """Add Σ w g_a g_b p pᵀ to the blocks (a, b) and (b, a)."""
+    uu = uv = vv = u1 = v1 = one = np.float32(0)
+    for n in range(g.shape[1]):
+        weight = w[n] * g[a, n] * g[b, n]
+        wu, wv = weight * u[n], weight * v[n]
+        uu, uv, vv = uu + wu * u[n], uv + wu * v[n], vv + wv * v[n]
+        u1, v1, one = u1 + wu, v1 + wv, one + weight
+    block = (uu, uv, u1, uv, vv, v1, u1, v1, one)
+    for i in range(3):
+        for j in range(3):
+            moments[3 * a + i, 3 * b + j] += block[3 * i + j]
+            moments[3 * b + j, 3 * a + i] += block[3 * i + j] * (a != b)

@@ -18,7 +18,7 @@ from articulated_kf_tracker.records import Array, Image
 SIDE = 16
 """Every area is resampled to this many pixels a side."""
 
-ESM = Options(iterations=5, tolerance_px=0.1, lighting=0.3, outlier=2.0, stiffness=30.0)
+ESM = Options(iterations=4, tolerance_px=0.1, lighting=0.2, outlier=1.5, stiffness=30.0)
 
 
 class Search(NamedTuple):

@@ -39,10 +39,12 @@ class Warp(NamedTuple):
 
     generators: Array
     """K by 3 by 3."""
-    flow: NDArray[np.float32]
-    """K by 2 by pixels: the derivative of (u, v) with respect to x_k."""
+    entries: Array
+    """K by 9: those of G_k − G_k[2, 2] I, which moves pixels alike. K by 6 if the rest are 0."""
+    points: NDArray[np.float32]
+    """2 by pixels: their u and v."""
     reach: Array
-    """K: the root mean square of that flow, which turns a step into patch pixels."""
+    """K: how far x_k = 1 moves the pixels, as a root mean square."""
 
 
 @cache
@@ -53,7 +55,10 @@ def find_warp(name: str, rows: int, columns: int) -> Warp:
     points = np.array([u, v, np.ones_like(u)])
     moved = generators @ points
     flow = moved[:, :2] - points[:2] * moved[:, 2:]
-    return Warp(generators, flow.astype(np.float32), np.sqrt((flow**2).sum(1).mean(1)))
+    entries = (generators - generators[:, 2:, 2:] * np.eye(3)).reshape(-1, 9)
+    entries = entries if entries[:, 6:].any() else entries[:, :6].copy()
+    reach = np.sqrt((flow**2).sum(1).mean(1))
+    return Warp(generators, entries, points[:2].astype(np.float32), reach)
 
 
 @kernel

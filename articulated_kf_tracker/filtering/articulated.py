@@ -23,7 +23,7 @@ Layout = tuple[tuple[float, float, float, float], ...]
 
 # Standard deviations after one second, in body heights, of x, y and h.
 BODY_ACCELERATION = (0.5, 0.12, 0.08)
-BODY_JOLT = (0.05, 0.06, 0.02)
+BODY_JOLT = (0.04, 0.05, 0.02)
 AREA_ACCELERATION = 0.01
 AREA_JOLT = 0.04
 CONSTRAINT_DRIFT = 0.005

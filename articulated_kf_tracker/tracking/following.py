@@ -26,7 +26,7 @@ def follow(
 ) -> None:
     """Carry people from the last frame to this one. `others` are those who can hide them."""
     dt = frame.time_s - last.time_s
-    shift_px = frame.panned_px[0] - last.panned_px[0], frame.panned_px[1] - last.panned_px[1]
+    shift_px = frame.shift_since(last)
     for person in people:
         person.predict(dt, shift_px)
     people = [p for p in people if not p.belief.lost and p.in_view(frame) > ALIGN_IN_VIEW]
@@ -47,7 +47,7 @@ def follow(
     measured = measure(aligner.align(frame.image, areas), windows, visible)
     for k, person in enumerate(people):
         own = slice(first[k], first[k + 1])
-        person.follow(frame, dt, Measured(*(column[own] for column in measured)), seen[own])
+        person.follow(last, frame, Measured(*(column[own] for column in measured)), seen[own])
 
 
 def poses_of(people: Sequence[Person]) -> Array:

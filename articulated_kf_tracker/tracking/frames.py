@@ -25,6 +25,10 @@ class Frame(NamedTuple):
         """The image's width and height."""
         return self.image.shape[1], self.image.shape[0]
 
+    def shift_since(self, last: Frame) -> tuple[float, float]:
+        """How far the scene has moved right and down since an earlier frame."""
+        return self.panned_px[0] - last.panned_px[0], self.panned_px[1] - last.panned_px[1]
+
 
 class Frames:
     """Holds references, not copies. Beyond its budget it thins the frames out evenly."""

@@ -10,7 +10,7 @@ from articulated_kf_tracker.alignment.sampling import Patch
 from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
 
-COVER_ASPECT = 0.3
+COVER_ASPECT = 0.27
 """The width over height of what a body really hides."""
 
 

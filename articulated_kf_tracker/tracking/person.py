@@ -68,10 +68,10 @@ class Person:
         self.body.predict(dt, shift_px)
         self.detection, self._aligned = None, 0.0
 
-    def follow(self, frame: Frame, dt: float, measured: Measured, seen: Patch) -> None:
+    def follow(self, last: Frame, frame: Frame, measured: Measured, seen: Patch) -> None:
         """Take in where ESM found the areas, and learn how they look now."""
-        body = self.body
-        if frame.time_s - self._aligned_s > 1.5 * dt and not _convincing(measured):
+        body, dt = self.body, frame.time_s - last.time_s
+        if self._aligned_s < last.time_s and not _convincing(measured):
             measured.trust[:], measured.covariances[:] = 0.0, np.inf
         body.correct_areas(measured.places, measured.covariances)
         self._seen, self.visible = seen, float(measured.visible.sum()) / len(seen)
@@ -79,7 +79,7 @@ class Person:
         if not self._aligned:
             return
         self._aligned_s = frame.time_s
-        self.templates.renew(frame.image, dt, body, measured, seen)
+        self.templates.renew(last, frame, body, measured, seen)
         if self.visible > COLOUR_VISIBLE:
             outline = self.silhouette.look(frame.image, dt, body.pose, measured)
             if outline is not None and self._settings.colour:
@@ -176,8 +176,10 @@ class Person:
         self._weigh()
 
     def _weigh(self) -> None:
-        if self._settings.colour:
-            self.silhouette.weigh(self.templates.patches, self.templates.weights)
+        own = (
+            self.silhouette.probabilities(self.templates.patches) if self._settings.colour else None
+        )
+        self.templates.weigh(own)
 
 
 def _convincing(measured: Measured) -> bool:

@@ -14,12 +14,11 @@ from articulated_kf_tracker.alignment.warps import upright
 from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array, Image
 from articulated_kf_tracker.tracking.signature import spread_out
-from articulated_kf_tracker.tracking.templates import WINDOW
 from articulated_kf_tracker.tracking.trust import Measured
 
-OUTLINE_NOISE = (0.035, 0.035, 0.06)
+OUTLINE_NOISE = (0.03, 0.03, 0.06)
 """Standard deviations of x, y and h in body heights, at full contrast over a tenth of a second."""
-LEARN_S = 2.0
+LEARN_S = 2.5
 """The time in which the body's colours are learnt anew."""
 SURROUNDINGS_SHARE = 0.3
 """Of the surroundings' colours, replaced on each look."""
@@ -95,9 +94,9 @@ class Silhouette:
             return None
         return error, _ALL_OF_POSE, np.multiply(OUTLINE_NOISE, pose[2] / contrast / news**0.5)
 
-    def weigh(self, patches: Patch, weights: Patch) -> None:
-        """Set the weights of the templates' pixels by how probably each is the person's."""
-        _weigh(patches, self._histograms, WINDOW, weights)
+    def probabilities(self, patches: Patch) -> Patch:
+        """Return how probably each pixel of the templates is the person's."""
+        return _probabilities(patches, self._histograms)
 
 
 @kernel
@@ -145,17 +144,14 @@ def _learn(histogram: Array, bins: NDArray[np.int32], mask: Array, share: float)
 
 
 @kernel
-def _weigh(patches: Patch, histograms: Array, window: Patch, weights: Patch) -> None:
-    """Each area keeps the window's total weight."""
-    rows, columns = window.shape
-    for m in range(len(patches)):
-        wanted, total = 0.0, 0.0
+def _probabilities(patches: Patch, histograms: Array) -> Patch:
+    count, _, rows, columns = patches.shape
+    p = np.empty((count, rows, columns), np.float32)
+    for m in range(count):
         for i in range(rows):
             for j in range(columns):
                 k = _bin(patches[m, 0, i, j], patches[m, 1, i, j], patches[m, 2, i, j])
-                p = (histograms[0, k] + 3e-3) / (histograms[0, k] + histograms[1, k] + 6e-3)
-                weights[m, i, j] = p * window[i, j]
-                wanted, total = wanted + window[i, j], total + weights[m, i, j]
-        for i in range(rows):
-            for j in range(columns):
-                weights[m, i, j] *= wanted / total
+                p[m, i, j] = (histograms[0, k] + 3e-3) / (
+                    histograms[0, k] + histograms[1, k] + 6e-3
+                )
+    return p

@@ -13,9 +13,10 @@ from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.filtering.body import BodyFilter
 from articulated_kf_tracker.records import Array, Image
 from articulated_kf_tracker.settings import TrackingSettings
+from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.trust import Measured
 
-BLEND_S = 0.6
+BLEND_S = 0.85
 """The time in which a blended template forgets two thirds of itself."""
 DISTANCE_CHANGE = 0.01
 """The paper's Th, as a share of ‖d‖."""
@@ -27,12 +28,17 @@ REPLACE = 0.6
 """The share of the templates that a sure detection replaces."""
 HIDDEN_REPLACE = 0.4
 """How much of that applies to pixels that were thought hidden."""
+MOVING_S = 1.0
+"""The time over which it is learnt whether a pixel moves with the body or stays with the scene."""
+MOVING_GAIN = 5.0
+"""The log odds of being the body's, for a pixel that always moves with it."""
 BANK_S = 0.5
 """The time between deposits in the bank."""
 
 _U = (np.arange(SIDE) - (SIDE - 1) / 2) / SIDE
-WINDOW = np.exp(-((_U / 0.45) ** 2 + (_U[:, None] / 0.6) ** 2) / 2).astype(np.float32)
+WINDOW = np.exp(-((_U / 0.35) ** 2 + (_U[:, None] / 0.6) ** 2) / 2).astype(np.float32)
 """Weights that fall off towards an area's sides, where the background is."""
+_WINDOW_SUM = WINDOW.sum()
 
 
 class Templates:
@@ -42,6 +48,7 @@ class Templates:
         self._rule = settings.renewal
         self.patches = cut(image, windows)
         self.weights = np.repeat(WINDOW[None], len(windows), 0)
+        self._moving = np.zeros_like(self.weights)
         self._bank: deque[Patch] = deque(maxlen=settings.bank)
         self._deposit_in_s = 0.0
         self._distance = _distance(windows)
@@ -53,9 +60,10 @@ class Templates:
         self._distance = _distance(windows)
 
     def renew(
-        self, image: Image, dt: float, body: BodyFilter, measured: Measured, seen: Patch
+        self, last: Frame, frame: Frame, body: BodyFilter, measured: Measured, seen: Patch
     ) -> None:
         """Apply the rule to the pixels that are `seen`, so that no one in front is learnt."""
+        dt = frame.time_s - last.time_s
         before, self._distance = self._distance, _distance(body.windows)
         share: Array | float
         if self._rule == "blend":
@@ -66,10 +74,19 @@ class Templates:
             share = 1.0 * (measured.ssd >= SSD_LIMIT)
         else:
             share = self._rule == "covariance" and body.spread[0] >= SPREAD_LIMIT * body.pose[2]
-        new = cut(image, body.windows)
+        new = cut(frame.image, body.windows)
+        old = cut(last.image, body.windows - (*frame.shift_since(last), 0, 0))
+        _compare(self.patches, new, old, seen, min(dt / MOVING_S, 1.0), self._moving)
         if self._bank.maxlen:
             self._use_bank(new, seen, dt)
         _blend(self.patches, new, seen, np.sign(measured.trust) * share)
+
+    def weigh(self, own: Patch | None) -> None:
+        """Weigh the pixels by their motion, and by how probably their colours are the person's."""
+        weights = WINDOW / (1 + np.exp(np.float32(-MOVING_GAIN) * self._moving))
+        if own is not None:
+            weights *= own
+        self.weights = weights * (_WINDOW_SUM / weights.sum((1, 2), keepdims=True))
 
     def _use_bank(self, new: Patch, seen: Patch, dt: float) -> None:
         """Give each area the template, present or earlier, that is most like what is there now."""
@@ -80,6 +97,20 @@ class Templates:
         choices = np.array([self.patches, *self._bank])
         ssd = (((choices - new) ** 2).sum(2) * self.weights * seen).sum((2, 3))
         self.patches = choices[ssd.argmin(0), np.arange(len(new))]
+
+
+@kernel
+def _compare(T: Patch, new: Patch, old: Patch, seen: Patch, share: float, moving: Patch) -> None:
+    """Draw `moving` to 1 where the template explains a new pixel, to −1 where the old scene does."""
+    for m in range(len(T)):
+        for i in range(SIDE):
+            for j in range(SIDE):
+                body, scene = np.float32(100), np.float32(100)
+                for c in range(3):
+                    a, b = new[m, c, i, j] - T[m, c, i, j], new[m, c, i, j] - old[m, c, i, j]
+                    body, scene = body + a * a, scene + b * b
+                vote = (scene - body) / (scene + body)
+                moving[m, i, j] += np.float32(share) * seen[m, i, j] * (vote - moving[m, i, j])
 
 
 @kernel

@@ -14,12 +14,12 @@ from articulated_kf_tracker.records import Array
 class Trust(NamedTuple):
     """How ESM's results are weighed."""
 
-    least_match: float = 0.3
+    least_match: float = 0.35
     full_match: float = 0.9
     least_visible: float = 0.35
-    correlation: float = 6.0
+    correlation: float = 9.0
     """Neighbouring pixels err together, so ESM's covariance is too small by this factor."""
-    floor: tuple[float, float, float] = (0.04, 0.04, 0.06)
+    floor: tuple[float, float, float] = (0.04, 0.04, 0.09)
     """What a body's change of shape adds to an area's x, y and size, as shares of its size."""
 
 
