@@ -46,7 +46,7 @@ class World:
         world, calibration = World(Settings()), Calibration(100, 100, 100.0, 100.0, 50.0, 50.0)
         for person, time_s in enumerate((0.0, 0.1)):
             tracks = Tracks((Track(person, Box(40, 30, 20, 50), 1.0),))
-            world.update(time_s, tracks, calibration, Mount(0.0, 0.0, 1.0), Velocity(1.0))
+            world.update(time_s, tracks, calibration, Mount(0.0, 0.0, 1.0), Velocity(1.0, 0.0, 0.1))
 
     def configure(self, settings: Settings) -> None:
         """Use new settings from the next frame on."""

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
@@ -71,9 +72,9 @@ def _turned(body: list[complex], turn: float) -> list[complex]:
     firsts: list[tuple[float, float]] = []
     lasts: list[tuple[float, float]] = []
     for radius in sorted([*between, *map(abs, body), *past_corners]):
-        angles = [cmath.phase(point / nearest) for point in _on_circle(low, high, radius)]
-        first = min(angles) + min(turn, 0)
-        last = min(max(angles) + max(turn, 0), first + math.tau - 1e-3)
+        least, greatest = _span(low, high, nearest, radius)
+        first = least + min(turn, 0)
+        last = min(greatest + max(turn, 0), first + math.tau - 1e-3)
         for side, angle in ((firsts, first), (lasts, last)):
             if radius in past_corners:  # The corner swings out along its own circle.
                 start = side[-1][1]
@@ -89,17 +90,19 @@ def _turned(body: list[complex], turn: float) -> list[complex]:
     return [cmath.rect(radius, angle) * nearest / inner for radius, angle in polar]
 
 
-def _on_circle(low: complex, high: complex, radius: float) -> list[complex]:
-    """Return where a circle about the origin meets the edges of a rectangle."""
-    points = []
-    for swapped, a, b in ((False, low, high), (True, 1j * low.conjugate(), 1j * high.conjugate())):
-        for edge in (a.real, b.real):
-            if abs(edge) <= radius + 1e-6:
-                rest = math.sqrt(abs(radius**2 - edge**2))
-                for end in (rest, -rest):
-                    if a.imag - 1e-3 <= end <= b.imag + 1e-3:
-                        points.append(complex(end, edge) if swapped else complex(edge, end))
-    return points
+@kernel
+def _span(low: complex, high: complex, nearest: complex, radius: float) -> tuple[float, float]:
+    """Return the least and greatest angle from `nearest` at which a circle meets a rectangle."""
+    least, greatest = math.inf, -math.inf
+    for side, edge in enumerate((low.real, high.real, low.imag, high.imag)):
+        if abs(edge) <= radius + 1e-6:
+            rest = math.sqrt(abs(radius**2 - edge**2))
+            for end in (rest, -rest):
+                x, y = (edge, end) if side < 2 else (end, edge)
+                if max(low.real - x, x - high.real, low.imag - y, y - high.imag) <= 1e-3:
+                    angle = cmath.phase(complex(x, y) * nearest.conjugate())
+                    least, greatest = min(least, angle), max(greatest, angle)
+    return least, greatest
 
 
 def _arc(radius: float, start: float, end: float) -> list[tuple[float, float]]:
