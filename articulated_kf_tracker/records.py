@@ -70,8 +70,6 @@ class Tracks:
     """The tracker's answer for one image."""
 
     people: tuple[Track, ...]
-    background_shift_px: tuple[float, float] | None = None
-    """How far the scene at the image's centre moved right and down since the last frame."""
     left_out: int = 0
     """People beyond `MAX_PEOPLE` who were not followed. The nearest are kept."""
     candidates: tuple[Track, ...] = ()

@@ -117,7 +117,7 @@ class TrackingSettings:
     )
     colour: bool = _p(True, "Hold the box on the person by their colours", live=False)
     start_score: float = _p(
-        0.75, "A detection with this score confirms a track at once", "", (0, 1), live=False
+        0.7, "A detection with this score confirms a track at once", "", (0, 1), live=False
     )
     memory_s: float = _p(
         3.0, "How long someone out of sight keeps their id", "s", (0, 30), live=False

@@ -120,8 +120,8 @@ def _moments(values: Patch, w: Patch) -> tuple[float, float]:
         total += w[n]
         first += w[n] * values[n]
         second += w[n] * values[n] * values[n]
-    mean = float(first) / total
-    return mean, max(second / total - mean * mean, 0.0)
+    mean = float(first) / float(total)
+    return mean, max(float(second) / float(total) - mean * mean, 0.0)
 
 
 @kernel
@@ -180,8 +180,8 @@ def _normal_equations(
     moments = np.zeros((3 * axes + 6, 3 * axes + 6))
     u, v, inner = warp.points[0, columns:], warp.points[1, columns:], w[columns:]
     for c in range(len(T)):
-        _gradient(T[c], I[c], np.float32(gain), columns - 1, columns + 1, g[0])
-        _gradient(T[c], I[c], np.float32(gain), np.int64(0), 2 * columns, g[1])
+        for axis, step in enumerate((1, columns)):
+            _gradient(T[c], I[c], np.float32(gain), columns - step, columns + step, g[axis])
         for n in range(size * (axes == 3)):
             g[2, n] = -u[n] * g[0, n] - v[n] * g[1, n]
         residual, row = r[c, columns:], g[axes]

@@ -18,7 +18,7 @@ from articulated_kf_tracker.records import Array, Image
 SIDE = 16
 """Every area is resampled to this many pixels a side."""
 
-ESM = Options(iterations=4, tolerance_px=0.1, lighting=0.2, outlier=1.5, stiffness=30.0)
+ESM = Options(iterations=4, tolerance_px=0.1, lighting=0.2, outlier=2.0, stiffness=30.0)
 
 
 class Search(NamedTuple):
@@ -141,7 +141,7 @@ def _common_shift(
             for j in range(cost.shape[1]):
                 x, y = (j - reach_x) * cell_x / step_x, (i - reach_y) * cell_y / step_y
                 cost[i, j] += evidence * np.log(look_up(ssd, x, y) + 4 * NOISE_FLOOR)
-    i, j = divmod(cost.argmin(), cost.shape[1])
+    i, j = divmod(int(cost.argmin()), cost.shape[1])
     return (j - reach_x) * cell_x, (i - reach_y) * cell_y
 
 

@@ -27,7 +27,7 @@ SPEED_NOISE = 0.3
 """Of the rate after one second, as a share of itself."""
 KNOWN_RATE = 0.4
 """The share of these that remains when a rate is given."""
-LOOMING = 0.45
+LOOMING = 0.5
 """Of the growth a second that the camera's approach gives a newcomer, away from the centre."""
 SHIFT_DOUBT = 0.4
 """Of the camera's measured turning, as a share of itself."""

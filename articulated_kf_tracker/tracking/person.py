@@ -26,11 +26,11 @@ FIX_SCORE = 0.6
 """Detections from this score on fix the course."""
 OUTLIER = 2.2
 """A less than sure detection moves the box as if it were at most this many deviations off."""
-PLACED = 0.25
+PLACED = 0.4
 """With a spread above this many body heights, nobody knows where they are."""
-PRESENT = 0.3
+PRESENT = 0.25
 """With less presence than this, what ESM follows is probably the background."""
-REGAIN = 0.3
+REGAIN = 0.2
 """The mean trust that the areas need to take up someone who was not found in the last frame."""
 COLOUR_VISIBLE = 0.9
 """The share of the areas that must show for their colours to be looked at."""
@@ -38,6 +38,12 @@ COLOUR_VISIBLE = 0.9
 
 class Person:
     """Started from a detection or by hand, then carried from frame to frame."""
+
+    detection: Detection | None
+    """The one that corrected them on this frame."""
+    found_s: float
+    """When alignment or the detector last found them."""
+    _aligned_s: float
 
     def __init__(
         self, settings: TrackingSettings, layout: Layout, frame: Frame, found: Detection, run: Run
@@ -169,7 +175,7 @@ class Person:
         self.templates = Templates(settings, frame.image, self.body.windows)
         self.silhouette = Silhouette(frame.image, pose)
         self.course = Course(frame, self.body)
-        self.detection: Detection | None = found
+        self.detection = found
         self.detected_s = self.found_s = self._aligned_s = frame.time_s
         self.visible, self._aligned = 1.0, 0.0
         self._seen = np.ones_like(self.templates.weights)

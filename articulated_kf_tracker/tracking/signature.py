@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from articulated_kf_tracker.alignment.sampling import sample
@@ -36,7 +38,7 @@ def signatures(image: Image, poses: Array) -> Array:
 @kernel
 def spread_out(light: float, blue: float, red: float) -> tuple[float, float, float]:
     """Each from 0 to under 1, and finest near dark grey, where most clothes are."""
-    f = np.float32
+    f: Any = np.float32
     return (
         np.sqrt(min(max(light, f(0)), f(255)) / f(256)),
         f(0.5) + f(0.5) * blue / (abs(blue) + f(25)),

@@ -18,7 +18,7 @@ from articulated_kf_tracker.tracking.trust import Measured
 
 OUTLINE_NOISE = (0.03, 0.03, 0.06)
 """Standard deviations of x, y and h in body heights, at full contrast over a tenth of a second."""
-LEARN_S = 2.5
+LEARN_S = 2.0
 """The time in which the body's colours are learnt anew."""
 SURROUNDINGS_SHARE = 0.3
 """Of the surroundings' colours, replaced on each look."""

@@ -71,7 +71,7 @@ class Templates:
         elif self._rule == "distance":
             share = abs(self._distance - before) >= DISTANCE_CHANGE * before
         elif self._rule == "ssd":
-            share = 1.0 * (measured.ssd >= SSD_LIMIT)
+            share = (measured.ssd >= SSD_LIMIT).astype(float)
         else:
             share = self._rule == "covariance" and body.spread[0] >= SPREAD_LIMIT * body.pose[2]
         new = cut(frame.image, body.windows)
@@ -101,7 +101,7 @@ class Templates:
 
 @kernel
 def _compare(T: Patch, new: Patch, old: Patch, seen: Patch, share: float, moving: Patch) -> None:
-    """Draw `moving` to 1 where the template explains a new pixel, to −1 where the old scene does."""
+    """Draw `moving` to 1 where the template explains a pixel, to −1 where the old scene does."""
     for m in range(len(T)):
         for i in range(SIDE):
             for j in range(SIDE):

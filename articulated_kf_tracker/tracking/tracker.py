@@ -114,7 +114,7 @@ class Tracker:
             left_out += sum(person.belief.holds for person in self._people[MAX_PEOPLE:])
             del self._people[MAX_PEOPLE:]
         people, candidates = self._report(frame)
-        return Tracks(people, shift_px, left_out, candidates)
+        return Tracks(people, left_out, candidates)
 
     def _start_by_hand(self, frame: Frame) -> None:
         for box, track_id, layout in self._starts:

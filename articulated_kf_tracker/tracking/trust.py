@@ -14,7 +14,7 @@ from articulated_kf_tracker.records import Array
 class Trust(NamedTuple):
     """How ESM's results are weighed."""
 
-    least_match: float = 0.35
+    least_match: float = 0.3
     full_match: float = 0.9
     least_visible: float = 0.35
     correlation: float = 9.0
