@@ -10,7 +10,7 @@ import numba
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets loops vectorise. Infinity and NaN keep their meaning.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
