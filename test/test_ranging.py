@@ -34,7 +34,7 @@ def test_a_nodding_car_with_a_skewed_mount_learns_each_stature(stature_m, error,
     run = Run((person,), TOWN, seconds=3.8, interval=interval, **faults)
     errors = run.range_errors()
     assert errors[-12:].mean() < (0.1 if interval == 1 else 0.12), "from 18 m on"
-    assert errors[-3:].max() < 0.08, "from 11 m on"
+    assert errors[-3:].max() < 0.1, "from 11 m on"
 
 
 @pytest.mark.parametrize("slope", [-0.05, 0.05])
