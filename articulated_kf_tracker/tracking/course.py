@@ -49,7 +49,7 @@ class Course:
 
     def coasted(self, frame: Frame) -> tuple[Array, Array]:
         """The same, had they gone straight on since the fix."""
-        dt = max(frame.time_s - self._fixed_s, 0.0)
+        dt = frame.time_s - self._fixed_s
         pose = self._fixed_pose + self._rate * min(dt, COAST_S) + (*frame.panned_px, 0)
         pose[2] = max(pose[2], self._fixed_pose[2] / 2)
         return pose, (self._rate_variance + np.multiply(WANDER, pose[2]) ** 2) * dt**2
@@ -57,5 +57,7 @@ class Course:
     def rate_to(self, frame: Frame, pose: Array) -> Array:
         """The rate of θ that leads from the fix to this pose."""
         moved = pose - (*frame.panned_px, 0) - self._fixed_pose
-        dt = max(frame.time_s - self._fixed_s, 0.0)
+        dt = frame.time_s - self._fixed_s
+        if dt <= 0:
+            return self._rate
         return (moved + _OLD_RATE_S * self._rate) / (dt + _OLD_RATE_S)

@@ -17,8 +17,6 @@ from articulated_kf_tracker.tracking.trust import Measured, measure
 
 SOLID = 0.7
 """The presence from which a track hides those behind it. One that is stuck must hide nobody."""
-ALIGN_IN_VIEW = 0.5
-"""With less of the body in the image, its areas would cling to the background."""
 
 
 def follow(
@@ -29,7 +27,7 @@ def follow(
     shift_px = frame.shift_since(last)
     for person in people:
         person.predict(dt, shift_px)
-    people = [p for p in people if not p.belief.lost and p.in_view(frame) > ALIGN_IN_VIEW]
+    people = [person for person in people if person.can_be_aligned(frame)]
     if not people:
         return
     first = np.array([0, *accumulate(len(person.body.windows) for person in people)])

@@ -16,6 +16,7 @@ from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.layout import BODY_ASPECT, pose_of
 from articulated_kf_tracker.tracking.signature import signatures
 from articulated_kf_tracker.tracking.silhouette import Silhouette
+from articulated_kf_tracker.tracking.stillness import Stillness
 from articulated_kf_tracker.tracking.templates import Templates
 from articulated_kf_tracker.tracking.trust import Measured
 
@@ -32,6 +33,8 @@ PRESENT = 0.25
 """With less presence than this, what ESM follows is probably the background."""
 REGAIN = 0.2
 """The mean trust that the areas need to take up someone who was not found in the last frame."""
+ALIGN_IN_VIEW = 0.5
+"""With less of the body in the image, its areas would cling to the background."""
 COLOUR_VISIBLE = 0.9
 """The share of the areas that must show for their colours to be looked at."""
 
@@ -44,6 +47,7 @@ class Person:
     found_s: float
     """When alignment or the detector last found them."""
     _aligned_s: float
+    _stillness: Stillness | None
 
     def __init__(
         self, settings: TrackingSettings, layout: Layout, frame: Frame, found: Detection, run: Run
@@ -68,6 +72,12 @@ class Person:
         return (
             self.body.spread[0] < PLACED * self.body.pose[2] and self.silhouette.presence > PRESENT
         )
+
+    def can_be_aligned(self, frame: Frame) -> bool:
+        """Whether ESM could tell anything of them in this frame."""
+        if self._stillness and (self.by_hand or not self._stillness.holds(frame.image)):
+            self._stillness = None
+        return not (self._stillness or self.belief.lost) and self.in_view(frame) > ALIGN_IN_VIEW
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on to the next frame, before it is looked at."""
@@ -125,6 +135,7 @@ class Person:
         sureness = min(max((score - SURE_SCORE) / 0.3 + 1, 0.0), 1.0)
         self.templates.anchor(now.image, body.windows, self._seen, sureness)
         self.silhouette.anchor(sureness)
+        self._stillness = Stillness(now.image, body.windows)
         self._weigh()
         if then is not now:
             left, top = (pose[:2] + scale * (box[:2] - before[:2])).tolist()
@@ -174,6 +185,7 @@ class Person:
         self.body = BodyFilter(settings.model, self._layout, pose, deviation, frame.size, rate)
         self.templates = Templates(settings, frame.image, self.body.windows)
         self.silhouette = Silhouette(frame.image, pose)
+        self._stillness = Stillness(frame.image, self.body.windows)
         self.course = Course(frame, self.body)
         self.detection = found
         self.detected_s = self.found_s = self._aligned_s = frame.time_s
