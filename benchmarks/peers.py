@@ -23,7 +23,9 @@ class Peer:
 
     def __init__(self, name: str, rate_hz: float, threshold: float) -> None:
         options = {"frame_rate": rate_hz, "high_conf_det_threshold": threshold}
-        if name != "OC-SORT":
+        if name == "OC-SORT":  # Its defaults cost it much when detections are far apart.
+            options |= {"minimum_consecutive_frames": 1, "minimum_iou_threshold": 0.1}
+        else:
             options["track_activation_threshold"] = threshold
         kinds = (trackers.ByteTrackTracker, trackers.OCSORTTracker, trackers.BoTSORTTracker)
         self._tracker = kinds[NAMES.index(name)](**options)

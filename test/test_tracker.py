@@ -180,16 +180,17 @@ def test_a_detector_700_ms_late_places_people_where_they_are_now():
     assert ids[:7] == [None] * 7 and set(ids[7:]) == {1}
 
 
+@pytest.mark.parametrize("view", [VIEW * 0, VIEW], ids=["blank", "frozen"])
 @pytest.mark.parametrize("late", [0, 3])
-def test_on_blank_frames_tracks_follow_their_detections(late):
-    frames = play(walker, 4, all_seen, late=late, picture=lambda actors, t: VIEW * 0)
+def test_where_the_picture_shows_nobody_tracks_follow_their_detections(late, view):
+    frames = play(walker, 4, all_seen, late=late, picture=lambda actors, t: view)
     assert set(ids_on(frames)[5 + late :]) == {1}
     assert all(track.aligned == 0 for _, tracks in frames for track in tracks)
 
 
 @pytest.mark.parametrize(("model", "count"), [("method1", 2), ("method2", 2), ("general", 4)])
 def test_explicit_areas_are_the_ones_followed(model, count):
-    areas = [Box(88, 215, 24, 24), Box(82, 240, 36, 40), Box(82, 280, 36, 30), Box(76, 310, 48, 30)]
+    areas = [Box(88, 215, 24, 24), Box(82, 240, 36, 40), Box(84, 232, 32, 20), Box(82, 272, 36, 24)]
     tracker = Tracker(Settings().updated({"tracking.model": model, "tracking.colour": False}))
     tracker.start(walker(0)[0].box, 7, areas[:count])
     tracks = [tracker.update(drawn(walker(k / 10), k / 10), k / 10).people[0] for k in range(21)]
