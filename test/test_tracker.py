@@ -33,6 +33,10 @@ def drawn(actors, t):
     return draw(VIEW, actors, t)
 
 
+def still(actors, t):
+    return drawn(walker(0), 0)
+
+
 def all_seen(actors, t):
     return [Detection(actor.box, 0.9) for actor in actors]
 
@@ -256,8 +260,9 @@ def test_a_still_picture_does_not_move_the_box():
     np.testing.assert_allclose(last.box, first.box, atol=0.5)
 
 
-def still(actors, t):
-    return drawn(walker(0), 0)
+def test_someone_standing_still_outlasts_a_long_wait_for_the_detector():
+    frames = play(lambda t: walker(0), 6, all_seen, interval=50, picture=still)
+    assert set(ids_on(frames)) == {1}
 
 
 def test_a_faint_newcomer_is_a_candidate_at_once():

@@ -94,7 +94,9 @@ def _take_turns(a: int, b: int) -> bool:
 
 
 def _likeness(people: Sequence[Person], looks: Array) -> Array:
-    return LOOKS * (np.array([person.signature for person in people]) @ looks.T - USUAL_LIKENESS)
+    """Where the picture stands still, the colours may be the background's, and cost nothing."""
+    odds = LOOKS * (np.array([person.signature for person in people]) @ looks.T - USUAL_LIKENESS)
+    return np.maximum(odds, [[0.0 if person.still else -np.inf] for person in people])
 
 
 def _best_pairs(odds: Array) -> list[tuple[int, int]]:

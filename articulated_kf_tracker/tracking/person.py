@@ -73,11 +73,18 @@ class Person:
             self.body.spread[0] < PLACED * self.body.pose[2] and self.silhouette.presence > PRESENT
         )
 
+    @property
+    def still(self) -> bool:
+        """Whether the picture has not changed where they were last detected."""
+        return self._stillness is not None
+
     def can_be_aligned(self, frame: Frame) -> bool:
-        """Whether ESM could tell anything of them in this frame."""
-        if self._stillness and (self.by_hand or not self._stillness.holds(frame.image)):
-            self._stillness = None
-        return not (self._stillness or self.belief.lost) and self.in_view(frame) > ALIGN_IN_VIEW
+        """Whether ESM could tell anything of them. An unchanged picture counts as finding them."""
+        if self._stillness and not self.by_hand and self._stillness.holds(frame.image):
+            self.found_s = frame.time_s
+            return False
+        self._stillness = None
+        return not self.belief.lost and self.in_view(frame) > ALIGN_IN_VIEW
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on to the next frame, before it is looked at."""
