@@ -59,10 +59,11 @@ class Tracker:
     def warm_up() -> None:
         """Compile or load all kernels, so that the first frame is as quick as the rest."""
         tracker = Tracker(Settings())
-        image = np.random.default_rng(0).integers(0, 256, (96, 128, 3), np.uint8)
-        for time_s in (0.0, 0.1, 0.2):
-            person = Detection(Box(40.0, 10.0, 30.0, 70.0), 0.9)
-            tracker.update(image, time_s, [DetectorResult(time_s, (person,))])
+        tiles = np.random.default_rng(0).integers(0, 256, (12, 16, 3), np.uint8)
+        image, person = tiles.repeat(8, 0).repeat(8, 1), Detection(Box(40.0, 10.0, 30.0, 70.0), 0.9)
+        for step in range(3):  # The picture must move, or nothing is aligned.
+            results = [DetectorResult(step / 10, (person,))]
+            tracker.update(np.roll(image, 2 * step, 1), step / 10, results)
 
     def reset(self) -> None:
         """Forget everyone. Their ids are not used again."""
