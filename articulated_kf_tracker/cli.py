@@ -85,7 +85,9 @@ def _parser() -> argparse.ArgumentParser:
 
     download = command("download", "Fetch a detector's model ahead of time, and print its path.")
     download.set_defaults(run=_download)
-    download.add_argument("kind", nargs="?", default="auto", choices=["auto", "yolox", "detr"])
+    download.add_argument(
+        "kind", nargs="?", default="auto", choices=["auto", "rtmdet", "yolox", "detr"]
+    )
     return parser
 
 

@@ -32,6 +32,7 @@ from articulated_kf_tracker.records import (
     Scene,
     Tracks,
     Velocity,
+    View,
 )
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.tracker import Tracker
@@ -149,12 +150,15 @@ class Pipeline:
         self._admit(image, tick, arrival_s)
 
         due = self._count_frame()
-        results = self._detector.step(self._frames, due, image, tick.time_s, stamp_s, arrival_s)
+        velocity = self._odometry.at(arrival_s, self._settings.input_timeout_s)
+        view = View(self._calibration, self._mount, velocity) if self._calibration else None
+        results = self._detector.step(
+            self._frames, due, image, tick.time_s, stamp_s, arrival_s, view, self._tracker.expected
+        )
         while self._selected:
             self._tracker.start(*self._selected.pop(0))
         tracks = self._tracker.update(image, tick.time_s, results)
 
-        velocity = self._odometry.at(arrival_s, self._settings.input_timeout_s)
         scene = self._place(tick.time_s, tracks, velocity or self._odometry.at(arrival_s, _COAST_S))
         self._left_out, self._zone_seen = tracks.left_out, scene.zone_seen
         alert = self._overall(scene.alert, arrival_s)

@@ -113,6 +113,26 @@ class Velocity:
     yaw_rate: float = 0.0
 
 
+@dataclass(frozen=True)
+class View:
+    """How the camera stands and moves, for the upright image that the detector sees."""
+
+    calibration: Calibration
+    mount: Mount
+    velocity: Velocity | None
+
+
+class Posture(str, Enum):
+    """The likeliest reading of a person's box."""
+
+    UPRIGHT = "upright"
+    LOW = "low"
+    """Sitting, crouching or in a wheelchair."""
+    LYING = "lying"
+    RIDING = "riding"
+    LEGS_HIDDEN = "legs_hidden"
+
+
 class Level(str, Enum):
     """How urgent things are. `BLIND` means that the system cannot tell."""
 
@@ -140,6 +160,7 @@ class Pedestrian:
     probability: float = 0.0
     """Of meeting the vehicle within the horizon."""
     time_to_collision_s: float | None = None
+    posture: Posture = Posture.UPRIGHT
 
 
 @dataclass(frozen=True)

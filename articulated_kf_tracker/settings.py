@@ -49,6 +49,13 @@ class CameraSettings:
         choices="auto raw rectified",
         live=False,
     )
+    fov: float = _p(
+        0.0,
+        "Horizontal field of view, which stands in for a missing calibration. 0 is none",
+        "deg",
+        (0, 170),
+    )
+    refine: bool = _p(True, "Refine pitch and yaw from the picture while driving")
 
 
 @dataclass(frozen=True)
@@ -66,11 +73,12 @@ class DetectorSettings:
 
     kind: str = _p(
         "auto",
-        "auto takes detector.model if set, else the first of yolox, detr and hog that can be had",
-        choices="auto yolox detr hog topic none",
+        "auto takes detector.model if set, else the first of rtmdet, yolox, detr and hog that "
+        "can be had",
+        choices="auto rtmdet yolox detr hog topic none",
         live=False,
     )
-    model: str = _p("", "Path of an ONNX export of YOLOX, YOLOv8 or YOLO11", live=False)
+    model: str = _p("", "Path of an ONNX export of RTMDet, YOLOX, YOLOv8 or YOLO11", live=False)
     interval: int = _p(5, "The detector sees one frame in this many", "frames", (1, 1000))
     max_pixels: int = _p(
         500_000,
@@ -82,6 +90,12 @@ class DetectorSettings:
     gpu: bool = _p(True, "Use a GPU if ONNX Runtime has a provider for one", live=False)
     person_class: str = _p(
         "person", "The class_id of people on the detections topic; several, split by commas"
+    )
+    box_size: str = _p(
+        "",
+        "The image size in which the detections topic gives its boxes: 416x416, 1x1 for boxes from "
+        "0 to 1, or '640x640 letterbox' if the image was padded around its centre. Empty is the "
+        "camera's",
     )
 
 
@@ -153,6 +167,18 @@ class RiskSettings:
     )
     hold_s: float = _p(0.3, "How long a level outlasts its cause", "s", (0, 10))
     memory_s: float = _p(3.0, "How long someone who drops out of sight stays a risk", "s", (0, 60))
+    standing_memory_s: float = _p(
+        10.0,
+        "The same for someone in or next to the zone of a vehicle that stands",
+        "s",
+        (0, 600),
+    )
+    unseen: str = _p(
+        "report",
+        "Whether the level is blind while the vehicle moves where this camera does not look. "
+        "The warning says so either way",
+        choices="report blind",
+    )
 
 
 @dataclass(frozen=True)
@@ -177,6 +203,12 @@ class Settings:
     )
     given: frozenset[str] = frozenset()
     """Names that the user has set, as opposed to defaults."""
+    velocity_source: str = _p(
+        "topic",
+        "camera takes speed and yaw rate from the picture, and ignores any that are given",
+        choices="topic camera",
+    )
+    velocity_check: bool = _p(True, "A velocity that the picture contradicts makes the level blind")
 
     def get(self, name: str) -> Value:
         """Return the value of a dotted name."""

@@ -16,7 +16,7 @@ from articulated_kf_tracker.detection import runtime
 from articulated_kf_tracker.detection.choice import open_detector, open_source
 from articulated_kf_tracker.detection.detector import best_boxes
 from articulated_kf_tracker.detection.free_size import with_free_size
-from articulated_kf_tracker.detection.sources import PushedDetections
+from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
 from benchmarks import detectors as benchmark

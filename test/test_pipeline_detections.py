@@ -7,12 +7,8 @@ import time
 import pytest
 from pipeline_rig import PERSON, START_S, STREET, KnownPerson, Rig, levels, picture
 
-from articulated_kf_tracker.detection.sources import (
-    BackgroundDetections,
-    Frame,
-    ListedDetections,
-    PushedDetections,
-)
+from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.detection.sources import BackgroundDetections, ListedDetections, Offer
 from articulated_kf_tracker.inputs.state import Condition
 from articulated_kf_tracker.records import Box, Detection, DetectorResult, Level
 
@@ -20,7 +16,7 @@ PATIENCE_S = 20
 
 
 def frame(number, wanted=True):
-    return Frame(number, picture(number), number / 10, START_S + number / 10, wanted, wanted)
+    return Offer(number, picture(number), number / 10, START_S + number / 10, wanted, wanted)
 
 
 class Gated(KnownPerson):

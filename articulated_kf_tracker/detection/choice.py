@@ -8,12 +8,8 @@ from pathlib import Path
 from articulated_kf_tracker.detection.detector import Detector
 from articulated_kf_tracker.detection.downloads import fetch_detr, fetch_yolox
 from articulated_kf_tracker.detection.hog import Hog
-from articulated_kf_tracker.detection.sources import (
-    BackgroundDetections,
-    InlineDetections,
-    PushedDetections,
-    Source,
-)
+from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.detection.sources import BackgroundDetections, InlineDetections, Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
 

@@ -1,22 +1,21 @@
-"""Where the pipeline's detections come from: a detector, a list, or another node."""
+"""Where the pipeline's detections come from: a detector or a list."""
 
 from __future__ import annotations
 
 import threading
-from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from articulated_kf_tracker.detection.detector import Detector, one_line
-from articulated_kf_tracker.records import Detection, DetectorResult, Image
+from articulated_kf_tracker.records import Box, Detection, DetectorResult, Image, View
 
 _CLOSE_WAIT_S = 2.0
 
 
 @dataclass(frozen=True)
-class Frame:
+class Offer:
     """One usable image, as offered to a source."""
 
     number: int
@@ -30,6 +29,10 @@ class Frame:
     """True on frames 1, 1 + N, ... for `detector.interval` N."""
     wanted: bool
     """True on those, and on the first frame after a dropped due frame, a gap or a restart."""
+    view: View | None = None
+    """None without a calibration."""
+    expected: tuple[Box, ...] = ()
+    """Where the tracker has people, those who were just missed included."""
 
 
 class Source:
@@ -39,13 +42,15 @@ class Source:
     """Which detector this is and why it was chosen, in one line."""
     error: str | None = None
     """Why the last run failed. None again once one succeeds."""
+    period_s: float | None = None
+    """The longest time between runs, unless `detector.interval` is set. None counts frames only."""
 
     @property
     def waiting(self) -> bool:
         """Whether an answer is outstanding."""
         return False
 
-    def step(self, frame: Frame) -> list[DetectorResult]:
+    def step(self, frame: Offer) -> list[DetectorResult]:
         """Return the results that are new, oldest first. None is for a later frame than this."""
         raise NotImplementedError
 
@@ -62,20 +67,22 @@ class Source:
 class InlineDetections(Source):
     """Runs a detector within the frame's own call, so that results are repeatable."""
 
+    period_s = 0.5
+
     def __init__(self, detector: Detector, description: str = "") -> None:
         self._detector = detector
         self.description = description or detector.name
 
-    def step(self, frame: Frame) -> list[DetectorResult]:
+    def step(self, frame: Offer) -> list[DetectorResult]:
         return self._detect(frame) if frame.wanted else []
 
     def warm_up(self) -> None:
-        self._detect(Frame(0, np.zeros((64, 64, 3), np.uint8), 0.0, 0.0, True, True))
+        self._detect(Offer(0, np.zeros((64, 64, 3), np.uint8), 0.0, 0.0, True, True))
 
     def close(self) -> None:
         self._detector.close()
 
-    def _detect(self, frame: Frame) -> list[DetectorResult]:
+    def _detect(self, frame: Offer) -> list[DetectorResult]:
         try:
             found = self._detector.detect(frame.image)
         except Exception as error:  # Whatever the cause, the answer is blind, and another try.
@@ -91,8 +98,8 @@ class BackgroundDetections(InlineDetections):
     def __init__(self, detector: Detector, description: str = "") -> None:
         super().__init__(detector, description)
         self._changed = threading.Condition()
-        self._next: Frame | None = None
-        self._running: Frame | None = None
+        self._next: Offer | None = None
+        self._running: Offer | None = None
         self._results: list[DetectorResult] = []
         self._closed = False
         self._thread = threading.Thread(target=self._work, name="detector", daemon=True)
@@ -103,7 +110,7 @@ class BackgroundDetections(InlineDetections):
         with self._changed:
             return bool(self._next or self._running or self._results)
 
-    def step(self, frame: Frame) -> list[DetectorResult]:
+    def step(self, frame: Offer) -> list[DetectorResult]:
         with self._changed:
             if frame.wanted or self._next is not None:
                 self._next = frame
@@ -150,54 +157,9 @@ class ListedDetections(Source):
     def waiting(self) -> bool:
         return self._missed
 
-    def step(self, frame: Frame) -> list[DetectorResult]:
+    def step(self, frame: Offer) -> list[DetectorResult]:
         if not frame.due:
             self._missed |= frame.wanted
             return []
         self._missed = False
         return [DetectorResult(frame.time_s, tuple(self._by_frame.get(frame.number, ())))]
-
-
-class PushedDetections(Source):
-    """Detections from elsewhere, matched to their frames by the image's stamp."""
-
-    _MEMORY_S = 10.0
-    _SAME_STAMP_S = 1e-3
-    _OTHER_CLOCK_S = 600.0
-
-    def __init__(self, description: str = "detections from another node") -> None:
-        self._pushed: deque[tuple[float, tuple[Detection, ...]]] = deque(maxlen=32)
-        self._frames: deque[tuple[float, float]] = deque()  # Stamp and time, oldest first.
-        self.description = description
-
-    @property
-    def waiting(self) -> bool:
-        return True
-
-    def push(self, stamp_s: float, detections: Iterable[Detection]) -> None:
-        """Take all that was found in one image, also if that is nobody. Any thread may call."""
-        self._pushed.append((stamp_s, tuple(detections)))
-
-    def step(self, frame: Frame) -> list[DetectorResult]:
-        self._frames.append((frame.stamp_s, frame.time_s))
-        while frame.time_s - self._frames[0][1] > self._MEMORY_S:
-            self._frames.popleft()
-        by_time = {}
-        for _ in range(len(self._pushed)):
-            stamp_s, detections = self._pushed.popleft()
-            ahead_s = stamp_s - frame.stamp_s
-            if not (stamp_s > 0 and frame.stamp_s > 0 and abs(ahead_s) < self._OTHER_CLOCK_S):
-                by_time[frame.time_s] = detections
-            elif self._SAME_STAMP_S < ahead_s < 1.0:  # It has overtaken its image.
-                self._pushed.append((stamp_s, detections))
-            elif (time_s := self._time_of(stamp_s)) is not None:
-                by_time[time_s] = detections
-        return [DetectorResult(time_s, by_time[time_s]) for time_s in sorted(by_time)]
-
-    def reset(self) -> None:
-        self._frames.clear()
-
-    def _time_of(self, stamp_s: float) -> float | None:
-        """Return the time of the nearest frame, as the one it was found in may have been lost."""
-        nearest_s, time_s = min(reversed(self._frames), key=lambda seen: abs(seen[0] - stamp_s))
-        return time_s if abs(nearest_s - stamp_s) <= 0.25 else None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from articulated_kf_tracker.detection.sources import Frame, Source
+from collections.abc import Callable
+
+from articulated_kf_tracker.detection.sources import Offer, Source
 from articulated_kf_tracker.inputs.state import Condition, InputState, Usual, missing
-from articulated_kf_tracker.records import DetectorResult, Image
+from articulated_kf_tracker.records import Box, DetectorResult, Image, View
 
 _RUNS_OF_PATIENCE = 3
 _TIMEOUTS_OF_PATIENCE = 2  # A quick detector on a busy computer may stall for many of its runs.
@@ -31,12 +33,22 @@ class DetectorWatch:
         self._owed = True
 
     def step(
-        self, number: int, due: bool, image: Image, time_s: float, stamp_s: float, now_s: float
+        self,
+        number: int,
+        due: bool,
+        image: Image,
+        time_s: float,
+        stamp_s: float,
+        now_s: float,
+        view: View | None = None,
+        expected: Callable[[], tuple[Box, ...]] = tuple,
     ) -> list[DetectorResult]:
         """Offer the source a frame, and return the results that are ready."""
         if self.source is None:
             return []
-        results = self.source.step(Frame(number, image, time_s, stamp_s, due, due or self._owed))
+        wanted = due or self._owed
+        boxes = expected() if wanted or self.source.waiting else ()
+        results = self.source.step(Offer(number, image, time_s, stamp_s, due, wanted, view, boxes))
         self._owed = False
         if results:
             age_s = time_s - results[-1].time_s

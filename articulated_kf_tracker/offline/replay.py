@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from articulated_kf_tracker.detection.sources import PushedDetections
+from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.episodes import Moment

@@ -7,7 +7,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from articulated_kf_tracker.detection.sources import ListedDetections, PushedDetections, Source
+from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.detection.sources import ListedDetections, Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.calibration import is_rectified
 from articulated_kf_tracker.offline.box_file import DetectionFile, read_seeds

@@ -13,7 +13,7 @@ import threading
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from articulated_kf_tracker.detection.sources import Frame, Source
+from articulated_kf_tracker.detection.sources import Offer, Source
 from articulated_kf_tracker.records import Box, Detection, DetectorResult
 from articulated_kf_tracker.ros.main import run_node
 
@@ -26,7 +26,7 @@ class SimulatedDetector(Source):
     def __init__(self, path: Path) -> None:
         self._rows = json.loads(path.read_text())
 
-    def step(self, frame: Frame) -> list[DetectorResult]:
+    def step(self, frame: Offer) -> list[DetectorResult]:
         if not frame.wanted:
             return []
         rows = self._rows.get(_key(frame.stamp_s), [])

@@ -8,7 +8,8 @@ from typing import Any
 
 from rclpy.node import Node
 
-from articulated_kf_tracker.detection.sources import PushedDetections, Source
+from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.detection.sources import Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.calibration import (
     CAMERA_INFO_TYPE,

@@ -117,6 +117,11 @@ class Tracker:
         people, candidates = self._report(frame)
         return Tracks(people, left_out, candidates)
 
+    def expected(self) -> tuple[Box, ...]:
+        """Return where confirmed people were in the last image, also if they were just missed."""
+        known = [person for person in self._people if person.known]
+        return tuple(person.track(self._frames.kept[-1], person.id or 0).box for person in known)
+
     def _start_by_hand(self, frame: Frame) -> None:
         for box, track_id, layout in self._starts:
             person = Person(self._settings, layout, frame, Detection(box, 1.0), Run(0.0, 0.0))

@@ -1,0 +1,69 @@
+"""Released names that have moved keep their old import paths, through the one table here."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+
+PACKAGE = "articulated_kf_tracker"
+
+MOVED: dict[str, dict[str, str]] = {
+    "detection.sources": {
+        "Frame": "detection.sources.Offer",
+        "PushedDetections": "detection.pushed.PushedDetections",
+    },
+}
+"""For each released module, the new places of its names. Under `*` is a module with all others."""
+
+
+def install() -> None:
+    """Make the old paths importable. Nothing is loaded until a program asks for it."""
+    if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _Finder())
+
+
+class _Finder:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, old = name.partition(".")
+        if package != PACKAGE or old not in MOVED:
+            return None
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec.loader = _Loader(spec.loader, MOVED[old])  # type: ignore[assignment]
+        return spec
+
+
+class _Loader:
+    """Loads the module if it still exists, and gives it a `__getattr__` for what has left it."""
+
+    def __init__(self, loader: object, moved: dict[str, str]) -> None:
+        self._loader, self._moved = loader, moved
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        def find(name: str) -> object:
+            if name in self._moved:
+                home, _, name = self._moved[name].rpartition(".")
+            elif "*" in self._moved and not name.startswith("__"):
+                home = self._moved["*"]
+            else:
+                raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            return getattr(import_module(f"{PACKAGE}.{home}"), name)
+
+        if self._loader is not None:
+            self._loader.exec_module(module)  # type: ignore[attr-defined]
+        vars(module)["__getattr__"] = find
+
+    def __getattr__(self, name: str) -> object:
+        """Serve `python -m` and tracebacks, from the module's new file if it has moved whole."""
+        if self._loader is None and name == "get_code" and "*" in self._moved:
+            new = f"{PACKAGE}.{self._moved['*']}"
+            source = f"import runpy; runpy.run_module({new!r}, run_name='__main__', alter_sys=True)"
+            return lambda _: compile(source, new, "exec")
+        return getattr(self._loader, name)
