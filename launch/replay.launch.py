@@ -24,9 +24,9 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from articulated_kf_tracker.offline.parameters import NODE_NAME
+from articulated_kf_tracker.parameter_file import NODE_NAME
+from articulated_kf_tracker.player.plan import plan_replay
 from articulated_kf_tracker.ros.environment import for_large_images
-from articulated_kf_tracker.ros.replay import plan_replay
 from launch import LaunchDescription
 
 PACKAGE = "articulated_kf_tracker"
@@ -87,7 +87,7 @@ def player(context, path, topics, awaited):
     options = ["--rate", LaunchConfiguration("rate"), f"--wait-for={awaited}"]
     options += ["--loop"] if is_set(context, "loop") else []
     return ExecuteProcess(
-        cmd=[sys.executable, "-m", f"{PACKAGE}.ros.player", *options, str(path), *topics],
+        cmd=[sys.executable, "-m", f"{PACKAGE}.player.main", *options, str(path), *topics],
         name="player",
         additional_env=for_large_images(),
         output="screen",

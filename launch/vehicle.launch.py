@@ -18,7 +18,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.offline.parameters import NODE_NAME, read_parameters
+from articulated_kf_tracker.parameter_file import NODE_NAME, read_parameters
 from articulated_kf_tracker.ros.environment import for_large_images
 from articulated_kf_tracker.settings import PARAMETERS
 from launch import LaunchDescription

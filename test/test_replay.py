@@ -9,12 +9,12 @@ import pytest
 import recordings
 from live import WAIT_S, new_namespace
 
+from articulated_kf_tracker.demo.rig import Rig, running
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.stamps import stamp_ns
-from articulated_kf_tracker.ros.replay import plan_replay
-from articulated_kf_tracker.ros.rig import Rig, running
+from articulated_kf_tracker.player.plan import plan_replay
 
-PLAYER = [sys.executable, "-m", "articulated_kf_tracker.ros.player"]
+PLAYER = [sys.executable, "-m", "articulated_kf_tracker.player.main"]
 INPUTS = {"image": recordings.IMAGES, "camera_info": recordings.INFO, "velocity": recordings.SPEED}
 
 

@@ -16,13 +16,13 @@ from typing import Any
 
 from tqdm import tqdm
 
+from articulated_kf_tracker.demo.node import node_command
+from articulated_kf_tracker.demo.rig import Rig, node_arguments, running
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
 from articulated_kf_tracker.offline.video import VideoWriter
-from articulated_kf_tracker.ros.demo_node import node_command
 from articulated_kf_tracker.ros.environment import for_large_images, on_loopback
-from articulated_kf_tracker.ros.rig import Rig, node_arguments, running
 from articulated_kf_tracker.ros.stop import Stop
 from articulated_kf_tracker.simulation.drive import Drive, SimulatedFrame
 from articulated_kf_tracker.simulation.scenarios import Scenario

@@ -20,7 +20,7 @@ from rclpy.qos import QoSProfile
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import OUTPUT_TYPES, image_message
 from articulated_kf_tracker.messages.sensors import camera_info_message, twist_message
-from articulated_kf_tracker.offline.parameters import NODE_NAME
+from articulated_kf_tracker.parameter_file import NODE_NAME
 from articulated_kf_tracker.records import Calibration, Image, Velocity
 from articulated_kf_tracker.ros.factory import make, message_class
 from articulated_kf_tracker.ros.inlet import Received

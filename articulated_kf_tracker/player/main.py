@@ -29,9 +29,9 @@ from articulated_kf_tracker.messages.transforms import TRANSFORMS_TYPE
 from articulated_kf_tracker.offline.bags.reader import Bag
 from articulated_kf_tracker.offline.bags.storage import Topic
 from articulated_kf_tracker.offline.console import cause_of, complain, warn
+from articulated_kf_tracker.player.plan import open_bag
 from articulated_kf_tracker.ros.factory import is_installed, make, message_class
 from articulated_kf_tracker.ros.main import explained_refusals
-from articulated_kf_tracker.ros.replay import open_bag
 from articulated_kf_tracker.ros.stop import Stop
 
 _CLOCK_TYPE = "rosgraph_msgs/msg/Clock"

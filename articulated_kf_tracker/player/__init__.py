@@ -1,0 +1,1 @@
+"""Plays a bag to the live node, for the replay launch file."""
