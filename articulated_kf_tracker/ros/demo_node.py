@@ -1,0 +1,3 @@
+"""Moved to demo.node."""
+
+from articulated_kf_tracker.demo.node import *  # noqa: F403

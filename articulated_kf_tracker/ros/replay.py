@@ -1,0 +1,3 @@
+"""Moved to player.plan."""
+
+from articulated_kf_tracker.player.plan import *  # noqa: F403
