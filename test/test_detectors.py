@@ -143,7 +143,8 @@ def test_yolox_does_not_wait_for_the_onnx_package(tmp_path):
     code = (
         "import sys; from articulated_kf_tracker.detection.choice import Settings, open_detector\n"
         "open_detector(Settings().updated({'detector.model': sys.argv[1]}))\n"
-        "assert not {'onnx', 'huggingface_hub'} & set(sys.modules)"
+        "assert not {'onnx', 'huggingface_hub'} & set(sys.modules)\n"
+        "import onnx; assert onnx.load(sys.argv[1]).graph.node"
     )
     subprocess.run([sys.executable, "-c", code, networks.yolox(tmp_path / "own.onnx")], check=True)
 

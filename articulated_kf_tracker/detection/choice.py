@@ -32,7 +32,7 @@ def open_detector(settings: Settings) -> tuple[Detector, str]:
     """Return a detector, and one line that says which it is and why. Raises InputError."""
     kind, model = settings.detector.kind, settings.detector.model
     path = Path(os.path.expanduser(model))
-    if model and kind in ("auto", _kind_of(path)):
+    if model and kind in ("auto", *_kinds_of(path)):
         detector = _open_file(path, settings)
         return detector, f"{detector.name}, because detector.model is {model}"
     if kind != "auto":
@@ -66,8 +66,8 @@ def download(kind: str = "auto") -> Path:
     raise InputError("; ".join(failures))
 
 
-def _kind_of(path: Path) -> str:
-    return "detr" if path.suffix.lower() == _DETR_SUFFIX else "yolox"
+def _kinds_of(path: Path) -> tuple[str, ...]:
+    return ("detr",) if path.suffix.lower() == _DETR_SUFFIX else ("rtmdet", "yolox")
 
 
 def _open_kind(kind: str, settings: Settings) -> Detector:
@@ -77,7 +77,7 @@ def _open_kind(kind: str, settings: Settings) -> Detector:
 def _open_file(path: Path, settings: Settings) -> Detector:
     """The networks' packages are imported here, so that HOG and topics work without them."""
     try:
-        if _kind_of(path) == "detr":
+        if "detr" in _kinds_of(path):
             from articulated_kf_tracker.detection.detr import Detr
 
             return Detr(path, settings)

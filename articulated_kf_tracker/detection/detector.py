@@ -54,6 +54,14 @@ def corners_of(centres: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.hstack([centres - sizes / 2, centres + sizes / 2])
 
 
+def overlaps(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the intersection over union of each row of corners in `a` with each in `b`."""
+    sides = np.minimum(a[:, None, 2:], b[:, 2:]) - np.maximum(a[:, None, :2], b[:, :2])
+    shared = np.maximum(sides, 0).prod(axis=2)
+    area_a, area_b = _sized(a)[:, 2:].prod(axis=1), _sized(b)[:, 2:].prod(axis=1)
+    return shared / np.maximum(area_a[:, None] + area_b - shared, 1e-9)
+
+
 def rescaled(image: Image, scale: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the image at another scale, and the factors that take corners in it back."""
     height, width = image.shape[:2]

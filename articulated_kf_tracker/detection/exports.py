@@ -4,40 +4,58 @@ from __future__ import annotations
 
 import ast
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from articulated_kf_tracker.detection.detector import Detector, one_line
-from articulated_kf_tracker.detection.free_size import with_free_size
+from articulated_kf_tracker.detection.graphs import cut, free_size, parse
+from articulated_kf_tracker.detection.rtmdet import Rtmdet, head_outputs
 from articulated_kf_tracker.detection.runtime import Network
 from articulated_kf_tracker.detection.yolov8 import Yolov8
 from articulated_kf_tracker.detection.yolox import Yolox, cell_count
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
 
-_WANTED = "give an ONNX export of YOLOX, YOLOv8 or YOLO11 for detection, without NMS"
+if TYPE_CHECKING:
+    from onnx import ModelProto
+
+_WANTED = "give an ONNX export of RTMDet, or of YOLOX, YOLOv8 or YOLO11 without NMS"
 _PERSON_NAMES = ("person", "pedestrian", "people", "human")
 _FREE_PROBE = (96, 160)
+_RTMDET_PROBE = (320, 320)
 
 
 def open_export(path: Path, settings: Settings) -> Detector:
     """Return the detector in an ONNX file. Raises InputError if it is none that is known."""
     try:
-        freed = _read_freed(path)
+        model = _read(path)
+        if heads := head_outputs(model):
+            return _rtmdet(model, heads, path, settings)
+        freed = free_size(model).SerializeToString()
         return _yolox_at_any_size(freed, path, settings) or _as_exported(path, settings)
     except InputError as error:
         raise InputError(f"detector.model {path}: {error}") from None
 
 
-def _read_freed(path: Path) -> bytes:
+def _read(path: Path) -> ModelProto:
     if path.suffix.lower() in (".pt", ".pth", ".engine", ".tflite", ".weights"):
         raise InputError(f"this is a {path.suffix} file; {_WANTED}")
     try:
-        return with_free_size(path.read_bytes())
+        return parse(path.read_bytes())
     except OSError as error:
         raise InputError(error.strerror or "cannot be read") from None
     except ValueError:
         raise InputError(f"not an ONNX file, or cut short; {_WANTED}") from None
+
+
+def _rtmdet(model: ModelProto, heads: list[str], path: Path, settings: Settings) -> Rtmdet:
+    network = _load(cut(model, heads).SerializeToString(), path, settings)
+    _probe(network, _FREE_PROBE)
+    detector = Rtmdet(network, settings.detector.max_pixels)
+    whole = _load(str(path), path, settings)
+    detector.check_against(whole, _image_size(whole) or _RTMDET_PROBE)
+    return detector
 
 
 def _yolox_at_any_size(freed: bytes, path: Path, settings: Settings) -> Yolox | None:
@@ -53,12 +71,7 @@ def _as_exported(path: Path, settings: Settings) -> Detector:
     network = _load(str(path), path, settings)
     if network.about.get("task", "detect") != "detect":
         raise InputError(f"this is a {network.about['task']!r} model; {_WANTED}")
-    shape, *others = network.inputs.values()
-    if others or len(shape) != 4 or shape[1] not in (0, 3) or shape[0] > 1:
-        found = ", ".join(f"{name!r} {shape}" for name, shape in network.inputs.items())
-        raise InputError(f"it takes {found}, not one image as [1, 3, height, width]; {_WANTED}")
-    size = (shape[2], shape[3]) if min(shape[2:]) > 0 else None
-
+    size = _image_size(network)
     outputs, cells = _probe(network, size or _FREE_PROBE), cell_count(*(size or _FREE_PROBE))
     if yolox := _yolox(network, outputs, size, settings):
         return yolox
@@ -67,6 +80,15 @@ def _as_exported(path: Path, settings: Settings) -> Detector:
         person = _person_class(network.about, shapes[0][1] - 4)
         return Yolov8(network, size, settings.detector.max_pixels, person)
     raise InputError(f"this looks like {_guess(shapes, cells)}, with outputs {shapes}; {_WANTED}")
+
+
+def _image_size(network: Network) -> tuple[int, int] | None:
+    """Return the height and width that the network is fixed at, if it is."""
+    shape, *others = network.inputs.values()
+    if others or len(shape) != 4 or shape[1] not in (0, 3) or shape[0] > 1:
+        found = ", ".join(f"{name!r} {shape}" for name, shape in network.inputs.items())
+        raise InputError(f"it takes {found}, not one image as [1, 3, height, width]; {_WANTED}")
+    return (shape[2], shape[3]) if min(shape[2:]) > 0 else None
 
 
 def _yolox(

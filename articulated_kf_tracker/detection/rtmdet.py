@@ -1,0 +1,117 @@
+"""RTMDet (Lyu et al. 2022), as MMDeploy exports it, run at any image size.
+
+The published file is fixed at 320x320 and has non-maximum suppression (NMS) inside. All before the
+last convolutions is free of the size, so the graph is cut there and the boxes are decoded here.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import cv2
+import numpy as np
+from scipy.special import expit, logit
+
+from articulated_kf_tracker.detection.detector import best_boxes, overlaps
+from articulated_kf_tracker.detection.runtime import Network
+from articulated_kf_tracker.detection.yolox import STRIDES, letterbox
+from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.records import Array, Detection, Image
+
+if TYPE_CHECKING:
+    from onnx import ModelProto, NodeProto
+
+_MEAN, _DEVIATION = (103.53, 116.28, 123.675), (57.375, 57.12, 58.395)  # BGR, as it was trained.
+_MOST_OVERLAP = 0.5
+# RTMDet's scores, and those at which a box of YOLOX-nano is a person as often, on 692 labels of
+# JAAD, KITTI and MOT15. That share is 3, 15, 28, 53, 75, 86, 95 and 99%.
+_RAW = (0.25, 0.325, 0.375, 0.425, 0.475, 0.525, 0.65, 0.8, 1.0)
+_MAPPED = (0.1, 0.33, 0.44, 0.56, 0.65, 0.7, 0.79, 0.9, 1.0)
+_SIDES = 4  # A cell gives its distances to the left, top, right and bottom of the box, in strides.
+_VOTE_POWER = 4
+
+
+def head_outputs(model: ModelProto) -> list[str] | None:
+    """Return the names of the scores and the distances at each stride, or None if not RTMDet."""
+    if [output.name for output in model.graph.output] != ["dets", "labels"]:
+        return None
+    filters = {weights.name: weights.dims[0] for weights in model.graph.initializer if weights.dims}
+    last: list[NodeProto] = []
+    followed: set[str] = set()  # Tensors that lead to a convolution.
+    for node in reversed(model.graph.node):
+        if followed.intersection(node.output):
+            followed.update(node.input)
+        elif node.op_type == "Conv":
+            followed.update(node.input)
+            last.insert(0, node)
+    if len(last) != 2 * len(STRIDES) or any(filters.get(n.input[1]) != _SIDES for n in last[1::2]):
+        return None
+    return [node.output[0] for node in last]
+
+
+class Rtmdet:
+    """`network` ends at the `head_outputs`. People are its first class."""
+
+    def __init__(self, network: Network, max_pixels: int) -> None:
+        self.name = f"RTMDet on {network.device}"
+        self._network, self._max_pixels = network, max_pixels
+
+    def detect(self, image: Image) -> tuple[Detection, ...]:
+        """Return the people in an image."""
+        pixels, back = letterbox(image, None, self._max_pixels)
+        corners, raw = self._cells(_normalised(pixels), _RAW[0])
+        scores = np.interp(raw, _RAW, _MAPPED)
+        return best_boxes(_voted(corners, raw) * back, scores, image, _MOST_OVERLAP)
+
+    def check_against(self, whole: Network, size: tuple[int, int]) -> None:
+        """Raise InputError unless the whole file's best box is decoded here too."""
+        pixels = _normalised(_figure(*size))
+        *corners, score = whole.run(pixels)[0][0, 0].astype(float)
+        if score == 0:  # Its own threshold left nothing to compare.
+            return
+        decoded, raw = self._cells(pixels, 0.9 * score)
+        limits = np.tile(size[::-1], 2)
+        apart_px = np.abs(np.clip(decoded, 0, limits) - np.clip(corners, 0, limits)).max(axis=1)
+        if not (apart_px < 1).any() or raw.max() > 1.1 * score:
+            raise InputError("it has the outputs of RTMDet, but decodes its boxes in another way")
+
+    def close(self) -> None:
+        """Cut short a run that is under way."""
+        self._network.close()
+
+    def _cells(self, pixels: np.ndarray, least: float) -> tuple[Array, Array]:
+        """Return the corners and the raw score of each cell that scores at least this."""
+        outputs, corners, scores = self._network.run(pixels), [], []
+        for stride, classes, sides in zip(STRIDES, outputs[::2], outputs[1::2], strict=True):
+            y, x = np.nonzero(classes[0, 0] >= logit(least))
+            left, top, right, bottom = sides[0][:, y, x]
+            corners.append(stride * np.column_stack([x - left, y - top, x + right, y + bottom]))
+            scores.append(expit(classes[0, 0, y, x].astype(float)))
+        return np.vstack(corners), np.concatenate(scores)
+
+
+def _normalised(pixels: np.ndarray) -> np.ndarray:
+    """(pixel - mean) / deviation, through a table because that is several times as fast."""
+    table = (np.arange(256)[:, None, None] - np.array(_MEAN)) / _DEVIATION
+    return cv2.LUT(pixels, table.astype(np.float32))
+
+
+def _voted(corners: Array, scores: Array) -> Array:
+    """Replace each box by the weighted mean of those that NMS will merge with it.
+
+    This is box voting (Gidaris and Komodakis 2015). It adds 2 points of precision at an overlap
+    of 0.75.
+    """
+    weights = (overlaps(corners, corners) > _MOST_OVERLAP) * scores**_VOTE_POWER
+    return weights @ corners / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
+
+
+def _figure(height: int, width: int) -> Image:
+    """A dark figure on a light ground, which any person detector scores a little."""
+    image = np.full((320, 320, 3), 200, np.uint8)
+    cv2.circle(image, (160, 70), 16, (110, 140, 190), -1)
+    cv2.line(image, (160, 110), (160, 165), (40, 40, 150), 44)
+    for side in (-1, 1):
+        cv2.line(image, (160 + 24 * side, 102), (160 + 38 * side, 175), (40, 40, 150), 14)
+        cv2.line(image, (160 + 11 * side, 180), (160 + 20 * side, 275), (70, 40, 30), 20)
+    return np.asarray(cv2.resize(image, (width, height)), np.uint8)
