@@ -15,6 +15,13 @@ MOVED: dict[str, dict[str, str]] = {
         "Frame": "detection.sources.Offer",
         "PushedDetections": "detection.pushed.PushedDetections",
     },
+    "offline.parameters": {"*": "parameter_file"},
+    "offline.text": {"*": "text"},
+    "ros.demo": {"*": "demo.live"},
+    "ros.demo_node": {"*": "demo.node"},
+    "ros.player": {"*": "player.main"},
+    "ros.replay": {"*": "player.plan"},
+    "ros.rig": {"*": "demo.rig"},
 }
 """For each released module, the new places of its names. Under `*` is a module with all others."""
 

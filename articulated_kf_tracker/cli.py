@@ -147,7 +147,7 @@ def _demo(args: argparse.Namespace) -> int:
         bag, params = (shlex.quote(str(path)) for path in (args.bag, args.bag / "params.yaml"))
         print(f"  {PROGRAM} track {bag} --params {params} --out out/{scenario.name}")
         return 0
-    from articulated_kf_tracker.ros.demo import run_demo
+    from articulated_kf_tracker.demo.live import run_demo
 
     return run_demo(scenario, args.out)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.offline.text import read_yaml, to_number
 from articulated_kf_tracker.settings import PARAMETERS, Parameter, Settings, Value, find_parameter
+from articulated_kf_tracker.text import read_yaml, to_number
 
 NODE_NAME = "pedestrian_tracker"
 

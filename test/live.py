@@ -22,6 +22,7 @@ from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
+from articulated_kf_tracker.demo.rig import CAMERA_FRAME, Rig, node_arguments, running
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import TRACK_POINT, image_message
 from articulated_kf_tracker.messages.sensors import camera_info_message, twist_message
@@ -29,7 +30,6 @@ from articulated_kf_tracker.messages.stamps import stamp_ns
 from articulated_kf_tracker.records import Calibration, Velocity
 from articulated_kf_tracker.ros.environment import on_loopback
 from articulated_kf_tracker.ros.factory import make
-from articulated_kf_tracker.ros.rig import CAMERA_FRAME, Rig, node_arguments, running
 
 _ROBOTS_DOMAIN = os.environ.get("ROS_DOMAIN_ID")
 # Tests publish /clock and /tf_static, so they keep out of the domain of a robot that they run on.

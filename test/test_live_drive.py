@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from live import NODE, beside, started, values
 
+from articulated_kf_tracker.demo.node import node_command
 from articulated_kf_tracker.offline.camera_file import read_camera
 from articulated_kf_tracker.records import Velocity
-from articulated_kf_tracker.ros.demo_node import node_command
 from articulated_kf_tracker.simulation.drive import Drive
 from articulated_kf_tracker.simulation.scenarios import find_scenario
 

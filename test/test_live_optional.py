@@ -7,13 +7,13 @@ import pytest
 from live import MOUNT, NODE, START_WAIT_S, VEHICLE, beside, header, make, started
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from articulated_kf_tracker.demo.rig import CAMERA_FRAME
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
 from articulated_kf_tracker.messages.outputs import WARN
 from articulated_kf_tracker.messages.sensors import detections_message
 from articulated_kf_tracker.messages.transforms import TRANSFORMS_TYPE, mount_message
 from articulated_kf_tracker.records import Box, Detection, Mount
 from articulated_kf_tracker.ros.factory import is_installed
-from articulated_kf_tracker.ros.rig import CAMERA_FRAME
 
 
 def needs(type_name):

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.offline.box_file import DetectionFile, read_seeds
 from articulated_kf_tracker.offline.camera_file import read_camera
-from articulated_kf_tracker.offline.parameters import load_settings, read_parameters
 from articulated_kf_tracker.offline.velocity_file import read_velocities
+from articulated_kf_tracker.parameter_file import load_settings, read_parameters
 from articulated_kf_tracker.records import Box, Calibration, Detection
 
 VELOCITY = "time,speed,yaw_rate\n0.0,1.5,-0.25\n0.1,2,0.5\n"

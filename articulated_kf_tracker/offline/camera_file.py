@@ -10,8 +10,8 @@ from typing import Any
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.calibration import to_calibration
-from articulated_kf_tracker.offline.text import read_yaml, to_number
 from articulated_kf_tracker.records import Calibration
+from articulated_kf_tracker.text import read_yaml, to_number
 
 _FIELD_OF_KEY = {
     "image_width": "width",

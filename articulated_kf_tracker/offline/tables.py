@@ -10,7 +10,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.offline.text import read_lines, to_number
+from articulated_kf_tracker.text import read_lines, to_number
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _LINES_SNIFFED = 50

@@ -17,11 +17,11 @@ from articulated_kf_tracker.offline.console import Progress, cause_of, complain,
 from articulated_kf_tracker.offline.inputs import open_recording, with_velocities
 from articulated_kf_tracker.offline.job import Job
 from articulated_kf_tracker.offline.out_folder import OutFolder
-from articulated_kf_tracker.offline.parameters import load_settings
 from articulated_kf_tracker.offline.recording import Frame, Motion, Recording
 from articulated_kf_tracker.offline.replay import Replay
 from articulated_kf_tracker.offline.results import Results
 from articulated_kf_tracker.offline.velocity_file import read_velocities
+from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import Level
 from articulated_kf_tracker.settings import Settings

@@ -17,7 +17,7 @@ from articulated_kf_tracker.detection import choice
 from articulated_kf_tracker.detection.sources import Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
-from articulated_kf_tracker.offline.parameters import NODE_NAME
+from articulated_kf_tracker.parameter_file import NODE_NAME
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.ros import parameters
 from articulated_kf_tracker.ros.factory import is_installed

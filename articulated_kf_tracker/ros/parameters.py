@@ -9,7 +9,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
-from articulated_kf_tracker.offline.parameters import read_parameters
+from articulated_kf_tracker.parameter_file import read_parameters
 from articulated_kf_tracker.settings import PARAMETERS, Parameter, Settings
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")

@@ -12,7 +12,7 @@ from articulated_kf_tracker.messages.outputs import OUTPUT_TYPES, Outputs, image
 from articulated_kf_tracker.messages.transforms import mount_message
 from articulated_kf_tracker.offline.bags.types import make
 from articulated_kf_tracker.offline.bags.writer import BagWriter
-from articulated_kf_tracker.offline.parameters import NODE_NAME
+from articulated_kf_tracker.parameter_file import NODE_NAME
 from articulated_kf_tracker.records import Image, Mount, Report
 from articulated_kf_tracker.settings import Settings
 

@@ -1,3 +1,0 @@
-"""Moved to demo.live."""
-
-from articulated_kf_tracker.demo.live import *  # noqa: F403

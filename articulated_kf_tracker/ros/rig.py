@@ -1,3 +1,0 @@
-"""Moved to demo.rig."""
-
-from articulated_kf_tracker.demo.rig import *  # noqa: F403
