@@ -74,6 +74,8 @@ class Tracks:
     """People beyond `MAX_PEOPLE` who were not followed. The nearest are kept."""
     candidates: tuple[Track, ...] = ()
     """Detected, but too faintly or too far outside the image to be sure of. They count for risk."""
+    merged: tuple[tuple[int, int], ...] = ()
+    """Pairs of ids just found to be one person. The first id ends, and the second goes on."""
 
 
 @dataclass(frozen=True)
