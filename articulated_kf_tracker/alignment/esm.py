@@ -15,7 +15,7 @@ import numpy as np
 
 from articulated_kf_tracker.alignment.sampling import Patch, sample
 from articulated_kf_tracker.alignment.warps import Warp, compose
-from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.compiled import kernel, pixel_kernel
 from articulated_kf_tracker.filtering.matrices import inverse, product
 from articulated_kf_tracker.records import Array, Image
 
@@ -60,12 +60,11 @@ def align(
     """
     channels, rows, columns = template.shape
     count = len(warp.generators)
-    patch = np.empty_like(template)
+    patch = np.empty(template.shape, np.float32)
     T, I = template.reshape(channels, -1), patch.reshape(channels, -1)  # noqa: E741
-    prior = _without_rim(weights)
-    w = prior.copy()
-    r = np.empty_like(T)
-    moved, covariance = np.zeros(count), np.eye(count)
+    prior, w = _without_rim(weights), _without_rim(weights)
+    r = np.empty(T.shape, np.float32)
+    moved, covariance = np.zeros(count), np.zeros((count, count))
     ssd, match, noise = 0.0, 0.0, NOISE_FLOOR
     for _ in range(options.iterations):
         sample(image, H, patch)
@@ -91,7 +90,10 @@ def align(
         H = compose(H, warp.generators, x)
         if length_px < options.tolerance_px:
             break
-    return Fit(H, covariance * noise, ssd, match)
+    for k in range(count):
+        for j in range(count):
+            covariance[k, j] *= noise
+    return Fit(H, covariance, ssd, match)
 
 
 @kernel
@@ -104,24 +106,16 @@ def _without_rim(weights: Patch) -> Patch:
     return inner
 
 
-@kernel
-def _total(values: Patch) -> float:
-    total = np.float32(0)
-    for n in range(len(values)):
-        total += values[n]
-    return float(total)
-
-
-@kernel
-def _moments(values: Patch, w: Patch) -> tuple[float, float]:
-    """The weighted mean and variance."""
+@pixel_kernel
+def _moments(values: Patch, w: Patch) -> tuple[float, float, float]:
+    """The weighted mean and variance, and the sum of the weights."""
     total, first, second = np.float32(1e-9), np.float32(0), np.float32(0)
     for n in range(len(w)):
         total += w[n]
         first += w[n] * values[n]
         second += w[n] * values[n] * values[n]
     mean = float(first) / float(total)
-    return mean, max(float(second) / float(total) - mean * mean, 0.0)
+    return mean, max(float(second) / float(total) - mean * mean, 0.0), float(total)
 
 
 @kernel
@@ -129,21 +123,25 @@ def _residual(T: Patch, I: Patch, w: Patch, lighting: float, r: Patch) -> tuple[
     """Fill r. Return the gain, and the summed variance of both patches."""
     gain, contrast = 1.0, 0.0
     for c in range(len(T)):
-        mean_T, variance_T = _moments(T[c], w)
-        mean_I, variance_I = _moments(I[c], w)
+        mean_T, variance_T, _ = _moments(T[c], w)
+        mean_I, variance_I, _ = _moments(I[c], w)
         bias = 0.0
         if c == 0:
             ratio = (variance_T + NOISE_FLOOR) / (variance_I + NOISE_FLOOR)
             gain = min(max(ratio, 1 / 9), 9.0) ** (lighting / 2)
             bias = mean_I + lighting * (mean_T - mean_I) - gain * mean_I
         contrast += variance_T + gain * gain * variance_I
-        g, b = np.float32(gain), np.float32(bias)
-        for n in range(len(w)):
-            r[c, n] = g * I[c, n] + b - T[c, n]
+        _difference(T[c], I[c], np.float32(gain), np.float32(bias), r[c])
     return gain, contrast
 
 
-@kernel
+@pixel_kernel
+def _difference(T: Patch, I: Patch, gain: np.float32, bias: np.float32, r: Patch) -> None:  # noqa: E741
+    for n in range(len(r)):
+        r[n] = gain * I[n] + bias - T[n]
+
+
+@pixel_kernel
 def _reweigh(r: Patch, prior: Patch, outlier: float, w: Patch) -> tuple[float, float]:
     """Set w to Cauchy weights. Return the SSD, and the variance of one channel among inliers."""
     squares = np.zeros(len(w), np.float32)
@@ -176,21 +174,23 @@ def _normal_equations(
     pixels are the same few moments for every group, and the generators come in afterwards.
     """
     size, axes = len(w) - 2 * columns, warp.entries.shape[1] // 3
-    g = np.ones((axes + 2, size), np.float32)  # Its last two rows are r and 1.
+    g, ones = np.empty((axes, size), np.float32), np.empty(size, np.float32)
+    for n in range(size):
+        ones[n] = 1
     moments = np.zeros((3 * axes + 6, 3 * axes + 6))
     u, v, inner = warp.points[0, columns:], warp.points[1, columns:], w[columns:]
     for c in range(len(T)):
-        for axis, step in enumerate((1, columns)):
+        for axis in range(2):
+            step = columns if axis else 1
             _gradient(T[c], I[c], np.float32(gain), columns - step, columns + step, g[axis])
         for n in range(size * (axes == 3)):
             g[2, n] = -u[n] * g[0, n] - v[n] * g[1, n]
-        residual, row = r[c, columns:], g[axes]
-        for n in range(size):
-            row[n] = residual[n]
+        residual = r[c, columns:]
         for a in range(axes):
-            for b in range(a, axes + 1 + (c == 0)):
-                _add_moments(g, a, b, inner, u, v, moments)
-    count, total = len(warp.entries), 1e-9 + _total(w)
+            for b in range(a, axes + 1 + (c == 0)):  # After the rows of g come r and 1.
+                other = g[b] if b < axes else residual if b == axes else ones
+                _add_moments(_weighted_moments(g[a], other, inner, u, v), a, b, moments)
+    count, total = len(warp.entries), _moments(w, w)[2]
     sums = product(warp.entries, moments[: 3 * axes])
     normal, slope = np.empty((count, count)), np.empty(count)
     for k in range(count):
@@ -202,7 +202,7 @@ def _normal_equations(
     return normal, slope
 
 
-@kernel
+@pixel_kernel
 def _gradient(T: Patch, I: Patch, gain: np.float32, before: int, after: int, out: Patch) -> None:  # noqa: E741
     """The mean of both patches' central differences, along flattened rows or columns."""
     T0, T1, I0, I1 = T[before:], T[after:], I[before:], I[after:]
@@ -210,16 +210,21 @@ def _gradient(T: Patch, I: Patch, gain: np.float32, before: int, after: int, out
         out[n] = np.float32(0.25) * (T1[n] - T0[n] + gain * (I1[n] - I0[n]))
 
 
-@kernel
-def _add_moments(g: Patch, a: int, b: int, w: Patch, u: Patch, v: Patch, moments: Array) -> None:
-    """Add Σ w g_a g_b p pᵀ to the blocks (a, b) and (b, a)."""
+@pixel_kernel
+def _weighted_moments(f: Patch, g: Patch, w: Patch, u: Patch, v: Patch) -> tuple[np.float32, ...]:
+    """Σ w f g p pᵀ, row after row."""
     uu = uv = vv = u1 = v1 = one = np.float32(0)
-    for n in range(g.shape[1]):
-        weight = w[n] * g[a, n] * g[b, n]
+    for n in range(len(f)):
+        weight = w[n] * f[n] * g[n]
         wu, wv = weight * u[n], weight * v[n]
         uu, uv, vv = uu + wu * u[n], uv + wu * v[n], vv + wv * v[n]
         u1, v1, one = u1 + wu, v1 + wv, one + weight
-    block = (uu, uv, u1, uv, vv, v1, u1, v1, one)
+    return uu, uv, u1, uv, vv, v1, u1, v1, one
+
+
+@kernel
+def _add_moments(block: tuple[np.float32, ...], a: int, b: int, moments: Array) -> None:
+    """Add to the blocks (a, b) and (b, a)."""
     for i in range(3):
         for j in range(3):
             moments[3 * a + i, 3 * b + j] += block[3 * i + j]

@@ -136,13 +136,19 @@ def _common_shift(
         sample(image, upright(x, y, step_x, step_y), region)
         weights = halve(areas.weights[m : m + 1])[0]
         ssd = ssd_map(region, halve(areas.templates[m]), weights, lighting)
-        evidence = 2 * search.evidence * weights.mean()
+        evidence = 0.0
+        for weight in weights.flat:
+            evidence += 2 * search.evidence * weight / weights.size
         for i in range(cost.shape[0]):
             for j in range(cost.shape[1]):
                 x, y = (j - reach_x) * cell_x / step_x, (i - reach_y) * cell_y / step_y
                 cost[i, j] += evidence * np.log(look_up(ssd, x, y) + 4 * NOISE_FLOOR)
-    i, j = divmod(int(cost.argmin()), cost.shape[1])
-    return (j - reach_x) * cell_x, (i - reach_y) * cell_y
+    least, shift = np.inf, (0.0, 0.0)
+    for i in range(cost.shape[0]):
+        for j in range(cost.shape[1]):
+            if cost[i, j] < least:
+                least, shift = cost[i, j], ((j - reach_x) * cell_x, (i - reach_y) * cell_y)
+    return shift
 
 
 @kernel

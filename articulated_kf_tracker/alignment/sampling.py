@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.compiled import kernel, pixel_kernel
 from articulated_kf_tracker.records import Array, Image
 
 Patch = NDArray[np.float32]
@@ -34,7 +34,8 @@ def sample(image: Image, H: Array, patch: Patch) -> None:
         for n in range(rows * columns):
             at = np.uint64(corners[n])
             out[0, n] = _between(pixels, at, right, down, shares[0, n], shares[1, n])
-        out[1:] = 0
+            for c in range(1, channels):
+                out[c, n] = 0
         return
     for n in range(rows * columns):
         at, fx, fy = np.uint64(depth * corners[n]), shares[0, n], shares[1, n]
@@ -50,7 +51,7 @@ def sample(image: Image, H: Array, patch: Patch) -> None:
         out[2, n] = np.float32(COLOUR_GAIN) * (red - brightness)
 
 
-@kernel
+@pixel_kernel
 def _taps(
     H: Array, rows: int, columns: int, height: int, width: int, gap_x: int, gap_y: int
 ) -> tuple[NDArray[np.int32], Patch]:

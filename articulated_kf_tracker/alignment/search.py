@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from articulated_kf_tracker.alignment.sampling import Patch
-from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.compiled import kernel, pixel_kernel
 
 
 @kernel
@@ -14,11 +14,24 @@ def ssd_map(region: Patch, template: Patch, weights: Patch, lighting: float) -> 
 
     As in ESM, the share `lighting` of a difference in mean brightness is taken out.
     """
+    (_, rows, columns), (_, height, width) = template.shape, region.shape
+    squares, sums, total = _sums(region.reshape(len(region), -1), width, template, weights)
+    ssd = np.empty((height - rows + 1, width - columns + 1), np.float32)
+    forgiven = 1 - (1 - lighting) ** 2
+    for i in range(ssd.shape[0]):
+        for j in range(ssd.shape[1]):
+            n = i * width + j
+            ssd[i, j] = max(squares[n] / total - forgiven * (sums[n] / total) ** 2, 0.0)
+    return ssd
+
+
+@pixel_kernel
+def _sums(
+    flat: Patch, width: int, template: Patch, weights: Patch
+) -> tuple[Patch, Patch, np.float32]:
+    """Σ w r², Σ w r of the brightness, and Σ w. All places lie in one row, to vectorise."""
     channels, rows, columns = template.shape
-    height, width = region.shape[1:]
-    flat = region.reshape(channels, -1)
-    # All places are handled in one long row, so that the inner loops vectorise.
-    places = (height - rows) * width + width - columns + 1
+    places = flat.shape[1] - (rows - 1) * width - columns + 1
     squares, sums = np.zeros(places, np.float32), np.zeros(places, np.float32)
     total = np.float32(1e-9)
     for i in range(rows):
@@ -36,13 +49,7 @@ def ssd_map(region: Patch, template: Patch, weights: Patch, lighting: float) -> 
                 shifted, t = flat[c, i * width + j :], template[c, i, j]
                 for n in range(places):
                     squares[n] += w * (shifted[n] - t) * (shifted[n] - t)
-    ssd = np.empty((height - rows + 1, width - columns + 1), np.float32)
-    forgiven = 1 - (1 - lighting) ** 2
-    for i in range(ssd.shape[0]):
-        for j in range(ssd.shape[1]):
-            n = i * width + j
-            ssd[i, j] = max(squares[n] / total - forgiven * (sums[n] / total) ** 2, 0.0)
-    return ssd
+    return squares, sums, total
 
 
 @kernel

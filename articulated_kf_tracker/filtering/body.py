@@ -123,7 +123,8 @@ class BodyFilter:
         """Take in by how much rows θ was found to be off, `ago_s` of pure prediction ago."""
         readings = self._model.readings
         C = rows @ (readings[:3] - ago_s * readings[6:] if ago_s else readings[:3])
-        self._set(*correct(self.X, self.P, C @ self.X + error, C, np.diag(deviation**2)))
+        Y, R = C @ self.X + error, np.diag(deviation**2)
+        self._set(*_aligned(self.X, self.P, C[None], C[:0], Y[None], R[None], 0.0))
 
     def lay_out(self) -> None:
         """Put the areas back in their places on the body, for new templates to be cut there.
@@ -155,7 +156,7 @@ def _moved(
     velocities = applied(moving, rate)
     # Someone who nears at a steady speed moves ever faster in the image.
     growth = min(max(rate[2] / h * dt, -0.15), 0.25)
-    A, Q = np.empty_like(P), np.empty_like(P)
+    A, Q = np.zeros(P.shape), np.zeros(P.shape)
     for i in range(len(X)):
         for j in range(len(X)):
             A[i, j] = steps[0, i, j] + dt * steps[1, i, j]
@@ -163,9 +164,11 @@ def _moved(
             Q[i, j] += speed_noise**2 * dt * velocities[i] * velocities[j]
             Q[i, j] += (doubt * right_px) ** 2 * placed[i, 0] * placed[j, 0]
             Q[i, j] += (doubt * down_px) ** 2 * placed[i, 1] * placed[j, 1]
-    X, P = predict(X + growth * velocities, P, A, Q)
+    X, P = predict(X, P, A, Q)
+    gained = applied(A, velocities)
     for i in range(len(X)):
-        X[i] += growth * velocities[i] + placed[i, 0] * right_px + placed[i, 1] * down_px
+        X[i] += growth * (gained[i] + velocities[i])
+        X[i] += placed[i, 0] * right_px + placed[i, 1] * down_px
     return X, P
 
 
@@ -180,12 +183,14 @@ def _aligned(
     slack_px: float,
 ) -> tuple[Array, Array]:
     """R has one block for each area and one for ψ, so the blocks can be taken in turn."""
-    size = C.shape[1]
     for i in range(len(C)):
         if np.isfinite(covariances[i, 0, 0]):
-            X, P = correct(X, P, places[i, :size].copy(), C[i], covariances[i, :size, :size].copy())
+            X, P = correct(X, P, places[i], C[i], covariances[i])
     count = len(constraints)
-    return correct(X, P, np.zeros(count), constraints, np.eye(count) * slack_px**2)
+    R = np.zeros((count, count))
+    for k in range(count):
+        R[k, k] = slack_px**2
+    return correct(X, P, np.zeros(count), constraints, R)
 
 
 @kernel
@@ -197,13 +202,14 @@ def _read(
     A model with surfaces does the like with all its distances and surfaces at once.
     """
     values, variances = applied(readings, X), np.zeros(5)
-    rows = product(readings[:5], P)
+    rows = product(readings, P)
     for k in range(5):
         for j in range(len(X)):
             variances[k] += rows[k, j] * readings[k, j]
     windows = np.empty((len(C), 4))
     for i in range(len(C)):
-        windows[i, 0], windows[i, 1] = applied(C[i, :2], X)
+        place = applied(C[i], X)
+        windows[i, 0], windows[i, 1] = place[0], place[1]
     height = values[5]
     if C.shape[1] == 2:
         d = np.hypot(windows[1, 0] - windows[0, 0], windows[1, 1] - windows[0, 1])
@@ -211,4 +217,6 @@ def _read(
     height, values[2] = max(height, LEAST_HEIGHT_PX), max(values[2], LEAST_HEIGHT_PX)
     for i in range(len(C)):
         windows[i, 2], windows[i, 3] = height * layout[i, 2], height * layout[i, 3]
-    return values[:3], variances[:3], np.sqrt(np.abs(variances[3:]) + 0.25), windows
+    for k in range(3, 5):
+        variances[k] = np.sqrt(abs(variances[k]) + 0.25)
+    return values[:3], variances[:3], variances[3:], windows

@@ -8,14 +8,14 @@ Y  measurement    K  gain           S  covariance of the innovation
 from __future__ import annotations
 
 from articulated_kf_tracker.compiled import kernel
-from articulated_kf_tracker.filtering.matrices import applied, inverse, product
+from articulated_kf_tracker.filtering.matrices import add, applied, inverse, product, transposed
 from articulated_kf_tracker.records import Array
 
 
 @kernel
 def predict(X: Array, P: Array, A: Array, Q: Array) -> tuple[Array, Array]:
     """X' = A X and P' = A P Aᵀ + Q."""
-    return applied(A, X), product(A, product(A, P).T.copy()) + Q
+    return applied(A, X), add(product(A, transposed(product(A, P))), Q)
 
 
 @kernel
@@ -25,7 +25,14 @@ def correct(X: Array, P: Array, Y: Array, C: Array, R: Array) -> tuple[Array, Ar
     The paper prints the gain without its transposes.
     """
     CP = product(C, P)
-    S = product(C, CP.T.copy()) + R
-    K = product(inverse(S), CP).T.copy()
-    P = P - product(K, CP)
-    return X + applied(K, Y - applied(C, X)), (P + P.T) / 2
+    S = add(product(C, transposed(CP)), R)
+    K = transposed(product(inverse(S), CP))
+    innovation = applied(C, X)
+    for k in range(len(innovation)):
+        innovation[k] = Y[k] - innovation[k]
+    new_X, new_P = applied(K, innovation), product(K, CP)
+    for i in range(len(X)):
+        new_X[i] += X[i]
+        for j in range(i + 1):  # One triangle serves both, so that P stays symmetric.
+            new_P[i, j] = new_P[j, i] = P[i, j] - new_P[i, j]
+    return new_X, new_P

@@ -1,4 +1,7 @@
-"""Arithmetic on small matrices for kernels, without the call overhead and threads of BLAS."""
+"""Arithmetic on small matrices for kernels, without the call overhead and threads of BLAS.
+
+They also stand in for NumPy's array expressions, each of which takes Numba 0.15 s to compile.
+"""
 
 from __future__ import annotations
 
@@ -32,9 +35,28 @@ def product(A: Array, B: Array) -> Array:
 
 
 @kernel
+def transposed(A: Array) -> Array:
+    """Aᵀ, as a new matrix."""
+    B = np.zeros((A.shape[1], len(A)))
+    for i in range(len(A)):
+        for j in range(len(B)):
+            B[j, i] = A[i, j]
+    return B
+
+
+@kernel
+def add(A: Array, B: Array) -> Array:
+    """Add B to A, in place, and return A."""
+    for i in range(len(A)):
+        for j in range(A.shape[1]):
+            A[i, j] += B[i, j]
+    return A
+
+
+@kernel
 def inverse(S: Array) -> Array:
     """Of a positive definite matrix, by Gauss-Jordan elimination."""
-    S = S.copy()
+    S = transposed(S)
     for k in range(len(S)):
         pivot = 1 / max(S[k, k], 1e-12)
         S[k, k] = 1.0

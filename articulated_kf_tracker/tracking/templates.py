@@ -9,7 +9,7 @@ import numpy as np
 
 from articulated_kf_tracker.alignment.people import SIDE, cut
 from articulated_kf_tracker.alignment.sampling import Patch
-from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.compiled import pixel_kernel
 from articulated_kf_tracker.filtering.body import BodyFilter
 from articulated_kf_tracker.records import Array, Image
 from articulated_kf_tracker.settings import TrackingSettings
@@ -99,7 +99,7 @@ class Templates:
         self.patches = choices[ssd.argmin(0), np.arange(len(new))]
 
 
-@kernel
+@pixel_kernel
 def _compare(T: Patch, new: Patch, old: Patch, seen: Patch, share: float, moving: Patch) -> None:
     """Draw `moving` to 1 where the template explains a pixel, to −1 where the old scene does."""
     for m in range(len(T)):
@@ -113,7 +113,7 @@ def _compare(T: Patch, new: Patch, old: Patch, seen: Patch, share: float, moving
                 moving[m, i, j] += np.float32(share) * seen[m, i, j] * (vote - moving[m, i, j])
 
 
-@kernel
+@pixel_kernel
 def _blend(patches: Patch, new: Patch, seen: Patch, shares: Array) -> None:
     for m in range(len(patches)):
         for c in range(3):

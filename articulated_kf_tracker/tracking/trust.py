@@ -32,7 +32,7 @@ class Measured(NamedTuple):
     places: Array
     """The centre and the root of the surface, in pixels."""
     covariances: Array
-    """Infinite where the area was not found."""
+    """The first entry is infinite where the area was not found."""
     trust: Array
     """From 0, not found, to 1."""
     ssd: Array
@@ -62,7 +62,7 @@ def _weigh(
     for m in range(len(windows)):
         share = min((match[m] - least_match) / (full_match - least_match), 1.0)
         if not (share > 0.01 and visible[m] > least_visible and abs(places[m, 2] - 1) < 0.5):
-            covariances[m] = np.inf
+            covariances[m, 0, 0] = np.inf
             continue
         side = np.sqrt(windows[m, 2] * windows[m, 3])
         units = (1.0, 1.0, side)
