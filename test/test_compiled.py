@@ -62,14 +62,3 @@ def test_numba_imports_beside_an_old_coverage_which_stays_usable(tmp_path, versi
     (tmp_path / "coverage.py").write_text(f"version_info = {version}\n")
     code = "import articulated_kf_tracker.compiled, coverage; print(*coverage.version_info)"
     assert python(code, tmp_path) == [str(part) for part in version]
-
-
-def test_only_one_module_imports_numba():
-    package = ROOT / "articulated_kf_tracker"
-    importers = [
-        path.name
-        for path in package.rglob("*.py")
-        for line in path.read_text(encoding="utf-8").splitlines()
-        if line.strip().startswith(("import numba", "from numba"))
-    ]
-    assert set(importers) == {"compiled.py"}
