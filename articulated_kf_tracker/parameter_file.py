@@ -61,6 +61,22 @@ def read_parameters(
     return values
 
 
+def is_for_others(path: Path) -> bool:
+    """Return whether this is a sound parameter file, such as Nav2's, without the node in it."""
+    try:
+        sections = list(_sections(read_yaml(path), ""))
+        return bool(sections) and not any(_names_the_node(*section) for section in sections)
+    except InputError:
+        return False
+
+
+def _names_the_node(pattern: str, section: Any) -> bool:
+    """Under a wildcard it takes a dotted parameter: others have autostart and base_frame too."""
+    leaf = pattern.rpartition("/")[2]
+    dotted = (name in PARAMETERS for name in _flattened(section) if "." in name)
+    return leaf == NODE_NAME or ("*" in leaf and any(dotted))
+
+
 def _sections(tree: dict[str, Any], where: str) -> Iterator[tuple[str, Any]]:
     """Yield each node pattern with its parameters. A value beside them would be lost."""
     if not _has_section(tree):

@@ -12,8 +12,7 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from articulated_kf_tracker.ros.environment import on_loopback
-from articulated_kf_tracker.simulation.scenarios import DEFAULT_SCENARIO
+from articulated_kf_tracker.ros.environment import kept_environment, on_loopback
 from launch import LaunchDescription
 
 PACKAGE = "articulated_kf_tracker"
@@ -21,6 +20,9 @@ CONFIG = Path(get_package_share_directory(PACKAGE)) / "config"
 
 
 def generate_launch_description():
+    with kept_environment():
+        from articulated_kf_tracker.simulation.scenarios import DEFAULT_SCENARIO
+
     arguments = {
         "scenario": (DEFAULT_SCENARIO, f"A name from: python3 -m {PACKAGE} demo --list"),
         "out": ("out/demo", "Folder for the annotated video"),

@@ -25,8 +25,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from articulated_kf_tracker.parameter_file import NODE_NAME
-from articulated_kf_tracker.player.plan import plan_replay
-from articulated_kf_tracker.ros.environment import for_large_images
+from articulated_kf_tracker.ros.environment import for_large_images, kept_environment
 from launch import LaunchDescription
 
 PACKAGE = "articulated_kf_tracker"
@@ -48,7 +47,10 @@ def generate_launch_description():
 def start(context):
     given = context.launch_configurations
     path = Path(given["bag"]).expanduser().absolute()
-    replay = plan_replay(path, given)
+    with kept_environment():
+        from articulated_kf_tracker.player.plan import plan_replay
+
+        replay = plan_replay(path, given)
     if not replay.inputs:
         rviz = Node(
             package="rviz2",
@@ -62,7 +64,9 @@ def start(context):
 
     arguments = {name: "/" + topic.lstrip("/") for name, topic in replay.inputs.items()}
     arguments["use_sim_time"] = "true"
-    if (path / "params.yaml").is_file() and not given.get("params_file"):
+    if given.get("params_file"):
+        arguments["params_file"] = given["params_file"]
+    elif (path / "params.yaml").is_file():
         arguments["params_file"] = str(path / "params.yaml")
     vehicle = PythonLaunchDescriptionSource(str(SHARE / "launch" / "vehicle.launch.py"))
     return [

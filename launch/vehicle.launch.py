@@ -4,21 +4,37 @@ ros2 launch articulated_kf_tracker vehicle.launch.py image:=/camera/image_raw ve
 
 Any of the node's parameters is an argument too, as in camera.z:=0.4, and wins over params_file.
 An argument that is left unset changes nothing.
+
+Launch files share one table of arguments, and Nav2's use four of this file's names. So this file
+takes those only from the files that include it, and leaves the table as it found it.
 """
 
+import inspect
 import posixpath
 from contextlib import suppress
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    LogInfo,
+    OpaqueFunction,
+    SetLaunchConfiguration,
+)
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
+from launch.utilities import (
+    normalize_to_list_of_substitutions,
+    perform_substitutions,
+    visit_all_entities_and_collect_futures,
+)
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.parameter_file import NODE_NAME, read_parameters
+from articulated_kf_tracker.parameter_file import NODE_NAME, is_for_others, read_parameters
 from articulated_kf_tracker.ros.environment import for_large_images
 from articulated_kf_tracker.settings import PARAMETERS
 from launch import LaunchDescription
@@ -37,9 +53,10 @@ OTHERS = {
     "namespace": "Namespace of the node and of RViz, to run several cameras side by side",
     "use_sim_time": "Follow /clock",
     "autostart": "false leaves the node unconfigured, for a lifecycle manager",
-    "detector.kind": "auto, yolox, detr, hog, topic or none",
+    "detector.kind": ", ".join(PARAMETERS["detector.kind"].choices),
     "detector.model": PARAMETERS["detector.model"].description,
 }
+SHARED_WITH_NAV2 = ("params_file", "namespace", "use_sim_time", "autostart")
 
 
 def generate_launch_description():
@@ -48,7 +65,58 @@ def generate_launch_description():
         for name, text in {**TOPICS, **OTHERS}.items()
     ]
     rviz = DeclareLaunchArgument("rviz", default_value="false", description="Start RViz")
-    return LaunchDescription([*unset, rviz, OpaqueFunction(function=start)])
+    actions = [*unset, rviz, OpaqueFunction(function=start)]
+    # An include loads its file first, and only then writes its arguments into the table.
+    for _, context in enclosing()[:1]:
+        actions.append(OpaqueFunction(function=restore, args=[dict(context.launch_configurations)]))
+    return LaunchDescription(actions)
+
+
+def restore(context, configurations):
+    context.launch_configurations.clear()
+    context.launch_configurations.update(configurations)
+
+
+def enclosing():
+    """Return the entities that are being carried out, innermost first, each with its context.
+
+    The launch API does not tell where an argument came from, but the call stack does.
+    """
+    frames = (entry.frame for entry in inspect.stack(0))
+    visits = (f for f in frames if f.f_code is visit_all_entities_and_collect_futures.__code__)
+    return [(frame.f_locals["entity"], frame.f_locals["context"]) for frame in visits]
+
+
+def names_set_by(entity, context):
+    """Return the arguments that an include passes, or that a file or a group itself defines."""
+    names = []
+    if isinstance(entity, IncludeLaunchDescription):
+        names = [name for name, _ in entity.launch_arguments]
+    elif isinstance(entity, LaunchDescription | GroupAction):
+        children = entity.get_sub_entities() if isinstance(entity, GroupAction) else entity.entities
+        setters = DeclareLaunchArgument | SetLaunchConfiguration
+        names = [child.name for child in children if isinstance(child, setters)]
+    return {perform_substitutions(context, normalize_to_list_of_substitutions(n)) for n in names}
+
+
+def meant_for_others(given, context):
+    """Return the names in `given` whose values are another launch file's."""
+    entities = [entity for entity, _ in enclosing()]
+    while entities and not isinstance(entities[0], IncludeLaunchDescription):
+        del entities[0]  # this file's own
+    if not entities:
+        return set()
+    command_line = {word.partition(":=")[0] for word in context.argv}
+    passed = names_set_by(entities[0], context)
+    from_above = command_line.union(*(names_set_by(entity, context) for entity in entities))
+    inherited = given.keys() & set(SHARED_WITH_NAV2) - passed
+    others = inherited - from_above
+    if "params_file" in inherited and is_for_others(Path(find_file(given["params_file"]))):
+        others.add("params_file")
+    pushed = given.get("ros_namespace", "")
+    if "namespace" in inherited and pushed.endswith("/" + given["namespace"].strip("/")):
+        others.add("namespace")
+    return others
 
 
 def start(context):
@@ -57,6 +125,8 @@ def start(context):
         for name, value in context.launch_configurations.items()
         if isinstance(value, str) and value
     }
+    left = ", ".join(f"{n}:={given.pop(n)}" for n in sorted(meant_for_others(given, context)))
+    note = [LogInfo(msg=f"{NODE_NAME} leaves {left} to the other launch files")] if left else []
     # Passed as a ROS argument, since launch_ros would go on without a file that is missing.
     file = ["--params-file", find_file(given["params_file"])] if "params_file" in given else []
     values = {
@@ -83,7 +153,7 @@ def start(context):
         parameters=[{"use_sim_time": given.get("use_sim_time", "").lower() == "true"}],
         condition=IfCondition(LaunchConfiguration("rviz")),
     )
-    return [tracker, rviz]
+    return [*note, tracker, rviz]
 
 
 def is_parameter(name):
@@ -111,6 +181,7 @@ def base_frame(given):
     values = {}
     if "params_file" in given:
         with suppress(InputError):
-            node = posixpath.join(given.get("namespace", ""), NODE_NAME)
+            spaces = (given.get(name, "") for name in ("ros_namespace", "namespace"))
+            node = posixpath.join(*spaces, NODE_NAME)
             values = read_parameters(Path(find_file(given["params_file"])), node)
     return {**values, **given}.get("base_frame", PARAMETERS["base_frame"].default)

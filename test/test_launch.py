@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -9,6 +10,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
+import yaml
 from live import START_WAIT_S, Tracker, Vehicle, new_namespace, values
 from rcl_interfaces.srv import GetParameters
 
@@ -39,8 +41,9 @@ def workspace(tmp_path_factory):
 @contextmanager
 def launched(workspace, folder, name, *arguments, namespace="/"):
     """Ends as Ctrl-C does, which reaches every process of the terminal's group."""
-    script = 'source "$0/install/local_setup.bash" && exec ros2 launch articulated_kf_tracker "$@"'
-    command = ["bash", "-c", script, str(workspace), name, *arguments]
+    script = 'source "$0/install/local_setup.bash" && exec ros2 launch "$@"'
+    package = [] if "/" in name else ["articulated_kf_tracker"]
+    command = ["bash", "-c", script, str(workspace), *package, name, *arguments]
     with (folder / "node.log").open("w") as log:
         process = subprocess.Popen(
             command,
@@ -97,6 +100,86 @@ def test_the_vehicle_launch_remaps_and_unset_arguments_leave_the_file_alone(work
             kind, height = car.call(GetParameters, "get_parameters", request).values
             assert (kind.string_value, height.double_value) == ("none", 1.3)
     assert "process has finished cleanly" in launch.log
+
+
+NAVIGATION = """<launch>
+  <arg name="namespace" default=""/> <arg name="params_file" default="nav2.yaml"/>
+  <arg name="use_sim_time" default="false"/> <arg name="autostart" default="true"/>
+  <let name="rest" value="$(var params_file) $(var use_sim_time) $(var autostart)"/>
+  <log message="nav2 has [$(var namespace)] $(var rest)"/>
+</launch>"""
+
+
+def include(file, **arguments):
+    passed = "".join(f'<arg name="{name}" value="{value}"/>' for name, value in arguments.items())
+    return f'<include file="{file}">{passed}</include>'
+
+
+def vehicle(**arguments):
+    share = "$(find-pkg-share articulated_kf_tracker)"
+    return include(f"{share}/launch/vehicle.launch.py", **arguments)
+
+
+def bring_up(workspace, folder, parts, *arguments):
+    """Return Nav2's arguments, and each tracker's namespace, files and parameters.
+
+    The prefix has each command printed in place of being run.
+    """
+    (folder / "nav2.yaml").write_text("lifecycle_manager:\n  ros__parameters: {autostart: true}\n")
+    (folder / "nav2.launch.xml").write_text(NAVIGATION)
+    (folder / "robot.launch.xml").write_text(f"<launch>{''.join(parts)}</launch>")
+    arguments = ["launch-prefix:=echo", *arguments]
+    with launched(workspace, folder, "./robot.launch.xml", *arguments) as launch:
+        assert launch.process.wait(START_WAIT_S) == 0, launch.log
+    trackers = []
+    for command in re.findall(r"/tracker_node (--ros-args.*)", launch.log):
+        found = dict(re.findall(r"__(ns):=(\S+)", command))
+        for file in map(Path, re.findall(r"--params-file (\S+)", command)):
+            if file.suffix:
+                found["file"] = file.name
+            else:
+                (section,) = yaml.safe_load(file.read_text()).values()
+                found.update(section["ros__parameters"])
+        trackers.append(found)
+    return re.findall(r"nav2 has (.*)", launch.log), trackers
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["before", "after"])
+@pytest.mark.parametrize("wrap", ["{}", "<group>{}</group>"], ids=["bare", "in a group"])
+def test_neither_nav2_nor_the_tracker_takes_the_others_arguments(workspace, tmp_path, order, wrap):
+    given = {"namespace": "one", "use_sim_time": "true", "autostart": "false"}
+    parts = [wrap.format(vehicle(params_file="car", **given)), include("nav2.launch.xml")]
+    nav2, trackers = bring_up(workspace, tmp_path, parts[::order])
+    assert nav2 == ["[] nav2.yaml false true"]
+    assert trackers == [
+        {"ns": "/one", "file": "car.yaml", "use_sim_time": "true", "autostart": "false"}
+    ]
+
+    parts = [wrap.format(vehicle()), include("nav2.launch.xml", **given)]
+    nav2, trackers = bring_up(workspace, tmp_path, parts[::order])
+    assert nav2 == ["[one] nav2.yaml true false"] and trackers == [{}]
+
+
+def test_arguments_of_the_including_file_are_for_both(workspace, tmp_path):
+    parts = [
+        '<arg name="params_file" default="nav2.yaml"/> <arg name="namespace" default="one"/>',
+        '<group><push-ros-namespace namespace="$(var namespace)"/>',
+        vehicle(params_file="car", **{"camera.z": "2"}),
+        vehicle(),
+        "</group>",
+        include("nav2.launch.xml"),
+    ]
+    nav2, trackers = bring_up(workspace, tmp_path, parts, "use_sim_time:=true")
+    assert nav2 == ["[one] nav2.yaml true true"]
+    both = {"ns": "/one", "use_sim_time": "true"}
+    assert sorted(trackers, key=len) == [both, {**both, "file": "car.yaml", "camera.z": "2"}]
+
+
+def test_a_file_that_holds_both_is_inherited(workspace, tmp_path):
+    text = "amcl: {ros__parameters: {alpha1: 1}}\npedestrian_tracker: {ros__parameters: {}}"
+    (tmp_path / "all.yaml").write_text(text)
+    _, trackers = bring_up(workspace, tmp_path, [vehicle()], "params_file:=all.yaml")
+    assert trackers == [{"file": "all.yaml"}]
 
 
 def test_the_demo_launch_reaches_danger(workspace, tmp_path):

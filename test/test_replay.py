@@ -1,5 +1,6 @@
 """The replay's choice of topics, and its player over real DDS."""
 
+import os
 import subprocess
 import sys
 from contextlib import closing
@@ -13,6 +14,7 @@ from articulated_kf_tracker.demo.rig import Rig, running
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.stamps import stamp_ns
 from articulated_kf_tracker.player.plan import plan_replay
+from articulated_kf_tracker.ros.environment import kept_environment
 
 PLAYER = [sys.executable, "-m", "articulated_kf_tracker.player.main"]
 INPUTS = {"image": recordings.IMAGES, "camera_info": recordings.INFO, "velocity": recordings.SPEED}
@@ -27,6 +29,22 @@ def test_inputs_are_found_by_type_and_drive_commands_are_not_played(tmp_path):
     recordings.write_bag(tmp_path / "bag", entries)
     replay = plan_replay(tmp_path / "bag", {})
     assert replay.inputs == INPUTS and set(replay.played) == {*INPUTS.values(), "/tf_static"}
+
+
+def test_moving_transforms_are_played_too_from_any_namespace(tmp_path):
+    entries = recordings.messages() + copies("/tf_static", "/robot/tf")
+    recordings.write_bag(tmp_path / "bag", entries + copies("/tf_static", "/tf_old"))
+    played = plan_replay(tmp_path / "bag", {}).played
+    assert set(played) == {*INPUTS.values(), "/tf_static", "/robot/tf"}
+
+
+def test_what_an_import_does_to_the_environment_is_undone(monkeypatch):
+    monkeypatch.delenv("QT_QPA_PLATFORM_PLUGIN_PATH", raising=False)
+    monkeypatch.setenv("QT_QPA_FONTDIR", "the user's")
+    with kept_environment():
+        os.environ.update(QT_QPA_PLATFORM_PLUGIN_PATH="cv2/qt/plugins", QT_QPA_FONTDIR="cv2/qt")
+    assert "QT_QPA_PLATFORM_PLUGIN_PATH" not in os.environ
+    assert os.environ["QT_QPA_FONTDIR"] == "the user's"
 
 
 def test_of_several_cameras_one_is_chosen_with_a_launch_argument(tmp_path):

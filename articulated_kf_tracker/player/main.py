@@ -29,7 +29,7 @@ from articulated_kf_tracker.messages.transforms import TRANSFORMS_TYPE
 from articulated_kf_tracker.offline.bags.reader import Bag
 from articulated_kf_tracker.offline.bags.storage import Topic
 from articulated_kf_tracker.offline.console import cause_of, complain, warn
-from articulated_kf_tracker.player.plan import open_bag
+from articulated_kf_tracker.player.plan import open_bag, transform_target
 from articulated_kf_tracker.ros.factory import is_installed, make, message_class
 from articulated_kf_tracker.ros.main import explained_refusals
 from articulated_kf_tracker.ros.stop import Stop
@@ -37,7 +37,7 @@ from articulated_kf_tracker.ros.stop import Stop
 _CLOCK_TYPE = "rosgraph_msgs/msg/Clock"
 _CLOCK_S = 0.025
 _SETTLE_S = 1.0
-_LATCHED = {TRANSFORMS_TYPE: 100, CAMERA_INFO_TYPE: 1}
+_DEPTHS = {TRANSFORMS_TYPE: 100, CAMERA_INFO_TYPE: 1}
 
 
 class Player:
@@ -51,10 +51,10 @@ class Player:
             if not is_installed(topic.type):
                 warn(f"{topic.name} is not played: {topic.type} is not installed")
                 continue
-            qos = QoSProfile(depth=_LATCHED.get(topic.type, 10))
-            if topic.type in _LATCHED:
+            name = transform_target(topic) or topic.name
+            qos = QoSProfile(depth=_DEPTHS.get(topic.type, 10))
+            if name == "/tf_static" or topic.type == CAMERA_INFO_TYPE:
                 qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
-            name = "/tf_static" if topic.type == TRANSFORMS_TYPE else topic.name
             self._publishers[topic] = node.create_publisher(message_class(topic.type), name, qos)
 
     def await_subscriber(self, name: str) -> None:

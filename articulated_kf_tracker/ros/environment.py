@@ -1,10 +1,12 @@
-"""Environment variables for the middleware of processes that play a drive."""
+"""Environment variables for the processes that the launch files and the demo start."""
 
 from __future__ import annotations
 
 import os
 import random
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 PROFILE = "fastdds_large_images.xml"
@@ -15,6 +17,21 @@ _OWN_TRANSPORTS = (_PROFILE_VARIABLE, "FASTDDS_DEFAULT_PROFILES_FILE", "FASTDDS_
 _SHARED_MEMORY, _LEAST_FREE_BYTES = Path("/dev/shm"), 128 << 20
 # Higher domains use ports that Linux also hands out to other programs.
 _DOMAINS = range(10, 100)
+
+
+@contextmanager
+def kept_environment() -> Iterator[None]:
+    """Undo what imports do to the environment.
+
+    pip's opencv-python points Qt to plugins of its own, with which RViz does not start.
+    """
+    before = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def on_loopback() -> dict[str, str]:
