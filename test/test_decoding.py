@@ -125,6 +125,13 @@ def test_a_compressed_mosaic_is_in_colour():
     assert_red_then_blue(ImageDecoder().decode(message))
 
 
+@pytest.mark.parametrize("kind", ["jpeg", "png"])
+def test_a_bayer_topic_that_was_made_grey_before_compression_stays_grey(kind):
+    data = encoded(f".{kind}", np.random.default_rng(0).integers(0, 256, GREY.shape, np.uint8))
+    image = ImageDecoder().decode(compressed(f"bayer_rggb8; {kind} compressed mono8", data))
+    assert np.array_equal(image, ImageDecoder().decode(compressed("mono8", data)))
+
+
 JPEG = encoded(".jpg", np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8))
 PNG = encoded(".png", PICTURE)
 

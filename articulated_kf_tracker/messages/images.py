@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.messages.bit_depth import BitDepth
 from articulated_kf_tracker.messages.compressed import VIDEO_REMEDY, check_size, decompress
 from articulated_kf_tracker.records import Image
 
@@ -61,15 +62,14 @@ BRIDGE_ENCODINGS = tuple(
 """cv_bridge turns 10-bit pictures black, and will not convert the unnamed encodings."""
 
 _DEPTH = re.compile(r"^(16[us]c1|32[fs]c1|64fc1)|compresseddepth", re.I)
-_SENSOR_BITS = (10, 12, 14, 16)
 
 
 class ImageDecoder:
-    """Decodes one camera's images. It remembers how many of a 16-bit image's bits are in use."""
+    """Decodes one camera's images. It remembers the scale of 16-bit images."""
 
     def __init__(self, use_cv_bridge: bool = True) -> None:
         self._use_cv_bridge = use_cv_bridge
-        self._bits = _SENSOR_BITS[0]
+        self._depth = BitDepth()
         self._mode: tuple[object, ...] = ()
 
     def decode(self, message: Any) -> Image:
@@ -97,24 +97,19 @@ class ImageDecoder:
             raise _refusal(str(pixels.dtype))
         if pixels.ndim == 3:
             return self._to_bgr(pixels, None)
-        # image_transport compresses a Bayer mosaic as if it were grey.
-        return self._to_bgr(pixels, _BAYER.get(label[: len("bayer_rggb")], cv2.COLOR_GRAY2BGR))
+        # image_transport compresses a Bayer mosaic as if it were grey, unless it names a target:
+        # "bayer_rggb8; jpeg compressed mono8" was made grey first.
+        pattern = "" if "mono" in label else label[: len("bayer_rggb")]
+        return self._to_bgr(pixels, _BAYER.get(pattern, cv2.COLOR_GRAY2BGR))
 
     def _to_bgr(self, pixels: NDArray[Any], code: int | None) -> Image:
         if (mode := (code, pixels.shape, pixels.dtype)) != self._mode:
-            self._mode, self._bits = mode, _SENSOR_BITS[0]  # The driver has other settings now.
+            self._mode, self._depth = mode, BitDepth()  # The driver has other settings now.
         if pixels.dtype.itemsize == 2:
-            pixels = self._to_8_bits(pixels.astype(np.uint16, copy=False))
+            grey = code == cv2.COLOR_GRAY2BGR
+            pixels = self._depth.to_8_bits(pixels.astype(np.uint16, copy=False), grey)
         converted = pixels if code is None else cv2.cvtColor(pixels, code)
         return np.require(converted, np.uint8, ["C", "W"])
-
-    def _to_8_bits(self, pixels: NDArray[np.uint16]) -> NDArray[np.uint8]:
-        """The depth only ever grows, so that nothing flickers, and hot pixels do not move it."""
-        stride = max(min(pixels.shape[:2]) // 100, 1) | 1  # odd, to meet every colour of a mosaic
-        colours = pixels[..., :3] if pixels.ndim == 3 else pixels
-        bright = np.percentile(colours[::stride, ::stride], 99.5)
-        self._bits = next(bits for bits in _SENSOR_BITS if bits >= self._bits and bright < 2**bits)
-        return np.minimum(pixels >> (self._bits - 8), 255).astype(np.uint8)
 
 
 def is_depth(message: Any) -> bool:
