@@ -27,6 +27,7 @@ from articulated_kf_tracker.records import (
     Level,
     Mount,
     Pedestrian,
+    Posture,
     Report,
     Velocity,
 )
@@ -105,6 +106,29 @@ def test_a_person_has_id_range_arrow_ellipse_and_path():
     assert (end.x, end.y) == pytest.approx((12, -5 + 1.5 * SETTINGS.risk.horizon_s))
     assert shown["zone"].color.r > 3 * shown["zone"].color.g
     assert {marker.header.frame_id for marker in shown.values()} == {"base_link"}
+
+
+@pytest.mark.parametrize("level", Level)
+def test_the_reason_and_one_colour_are_shown_at_any_level(level):
+    reason = "the vehicle moves where the camera does not look, and has done so for a while"
+    told = report(alert=Alert(level, reason))
+    shown = markers(told)
+    assert shown["reason"].text.split() == reason.split() and shown["level"].text == level.name
+    assert build("warning", told).status[0].message == f"{level.value}: {reason}"
+    picture = Outputs(make).build("debug_image", told, 0, SETTINGS, np.zeros((90, 400, 3), "u1"))
+    zone = shown["zone"].color
+    assert [round(255 * share) for share in (zone.b, zone.g, zone.r)] == list(picture.data[:3])
+
+
+def test_each_posture_has_a_shape_and_a_label():
+    shown = {posture: markers(report(replace(WALKER, posture=posture))) for posture in Posture}
+    bodies = {posture: each["body"] for posture, each in shown.items()}
+    assert len({(b.type, b.scale.x, b.scale.y, b.scale.z) for b in bodies.values()}) == len(Posture)
+    lying, upright = bodies[Posture.LYING], bodies[Posture.UPRIGHT]
+    assert (lying.scale.y, upright.scale.z) == (1.8, 1.8) and lying.scale.z < 0.5
+    assert lying.pose.position.z == lying.scale.z / 2
+    assert yaw(bodies[Posture.RIDING].pose) == pytest.approx(math.pi / 2)
+    assert shown[Posture.LYING]["label"].text.split() == ["#7", "13.0m", "lying"]
 
 
 def test_the_trail_of_someone_who_stands_stays_under_them_in_a_bend():

@@ -117,6 +117,8 @@ def test_the_level_is_blind_once_the_velocity_table_ends(side, flags, tmp_path, 
     result = track(side / "drive.avi", tmp_path / "out", *flags, "--velocity", tmp_path / "v.csv")
     assert "blind" not in result.levels[:10] and set(result.levels[11:]) == {"blind"}
     assert "blind spell lasted 0.8 s: no velocity" in capsys.readouterr().err
+    (spell,) = [row for row in result.table("episodes.csv") if row["level"] == "blind"]
+    assert (spell["first_frame"], spell["last_frame"]) == ("12", "20")
 
 
 def test_a_video_that_is_cut_short_is_tracked_with_a_warning(clean, side, flags, tmp_path, capsys):

@@ -8,12 +8,14 @@ fixed frame they need no transform.
 from __future__ import annotations
 
 import math
-from typing import Any
+import textwrap
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker.drawing.colours import LEVEL_RGB
 from articulated_kf_tracker.messages.common import Make, point, pose
-from articulated_kf_tracker.records import Array, Level, Pedestrian, Report, Velocity
+from articulated_kf_tracker.records import Array, Level, Pedestrian, Posture, Report, Velocity
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world.vehicle import pose_after, rotation
 
@@ -21,11 +23,8 @@ ARROW, CUBE, CYLINDER, LINE_STRIP, TEXT = 0, 1, 3, 4, 9
 DELETE_ALL = 3
 
 Colour = tuple[float, float, float]
-_LEVEL_COLOURS: dict[Level, Colour] = {
-    Level.CLEAR: (0.2, 0.8, 0.3),
-    Level.CAUTION: (1.0, 0.7, 0.0),
-    Level.DANGER: (1.0, 0.15, 0.15),
-    Level.BLIND: (0.6, 0.6, 0.6),
+_COLOURS: dict[Level, Colour] = {
+    level: (red / 255, green / 255, blue / 255) for level, (red, green, blue) in LEVEL_RGB.items()
 }
 _WHITE = (1.0, 1.0, 1.0)
 _BLUE = (0.3, 0.55, 0.9)
@@ -35,6 +34,26 @@ _LIFETIME_S = 1
 _TRAIL_S = 3.0
 _TRAIL_STEP_S = 0.2
 _LEAST_ARROW_M_S = 0.2
+_REASON_COLUMNS = 40
+
+
+class _Figure(NamedTuple):
+    """How a posture is drawn. Lengths are in statures."""
+
+    shape: int
+    length: float
+    width: float
+    bottom: float
+    top: float
+
+
+_FIGURES = {
+    Posture.UPRIGHT: _Figure(CYLINDER, 0.24, 0.24, 0.0, 1.0),
+    Posture.LOW: _Figure(CYLINDER, 0.4, 0.4, 0.0, 0.7),
+    Posture.LYING: _Figure(CUBE, 0.3, 1.0, 0.0, 0.2),
+    Posture.RIDING: _Figure(CUBE, 1.0, 0.24, 0.0, 1.0),
+    Posture.LEGS_HIDDEN: _Figure(CYLINDER, 0.24, 0.24, 0.45, 1.0),
+}
 
 
 class Trails:
@@ -88,34 +107,48 @@ class Markers:
 
     def _vehicle(self, report: Report, settings: Settings) -> list[Any]:
         vehicle, level = settings.vehicle, report.alert.level
-        colour = _LEVEL_COLOURS[level]
+        colour = _COLOURS[level]
         size = (max(vehicle.front + vehicle.rear, 0.05), vehicle.width, 0.4 * vehicle.width)
         centre = ((vehicle.front - vehicle.rear) / 2, 0.0)
         body = pose(self._make, centre, size[2] / 2)
-        behind = pose(self._make, (-vehicle.rear - settings.risk.margin - 0.8, 0.0), 0.3)
+        behind_m = -vehicle.rear - settings.risk.margin - 0.8
+        behind = pose(self._make, (behind_m, 0.0), 0.3)
         outline = np.vstack([report.zone, report.zone[:1]])
-        return [
+        markers = [
             self._marker("vehicle", 0, CUBE, size, _BLUE, pose=body),
             self._line("zone", 0, outline, 0.07 * vehicle.width, colour),
             self._marker("level", 0, TEXT, (0, 0, 0.7), colour, pose=behind, text=level.name),
         ]
+        if lines := textwrap.wrap(report.alert.reason, _REASON_COLUMNS):
+            # RViz centres a text on its pose, so more lines start further from the level's name.
+            below = pose(self._make, (behind_m - 0.8 - 0.3 * len(lines), 0.0), 0.3)
+            text = "\n".join(lines)
+            markers.append(
+                self._marker("reason", 0, TEXT, (0, 0, 0.3), _WHITE, pose=below, text=text)
+            )
+        return markers
 
     def _person(self, person: Pedestrian, horizon_s: float) -> list[Any]:
         """Someone who is only remembered is drawn faintly. A speed's arrow is one second long."""
         make, id_, at, stature = self._make, person.id, person.position, person.stature_m
-        colour, alpha = _LEVEL_COLOURS[person.level], 0.9 if person.in_view else 0.4
-        body, above = pose(make, at, stature / 2), pose(make, at, stature + 0.7)
-        label = f"#{id_}\n{math.hypot(*at):.1f}m"
+        colour, alpha = _COLOURS[person.level], 0.9 if person.in_view else 0.4
+        figure, course = _FIGURES[person.posture], math.atan2(*person.velocity[::-1])
+        middle, top = stature * (figure.bottom + figure.top) / 2, stature * figure.top
+        size = (stature * figure.length, stature * figure.width, 2 * (top - middle))
+        body = pose(make, at, middle, course if person.posture is Posture.RIDING else 0.0)
+        above, label = pose(make, at, top + 0.7), f"#{id_}\n{math.hypot(*at):.1f}m"
+        if person.posture is not Posture.UPRIGHT:
+            label += f"\n{person.posture.value}"
         length, width, heading = ellipse(person.covariance[:2, :2])
         flat = pose(make, at, 0.01, heading)
         markers = [
-            self._marker("body", id_, CYLINDER, (0.4, 0.4, stature), colour, alpha, pose=body),
+            self._marker("body", id_, figure.shape, size, colour, alpha, pose=body),
             self._marker("label", id_, TEXT, (0, 0, 0.5), _WHITE, pose=above, text=label),
             self._marker("ellipse", id_, CYLINDER, (length, width, 0.02), colour, 0.3, pose=flat),
         ]
         speed = math.hypot(*person.velocity)
         if speed >= _LEAST_ARROW_M_S:
-            start = pose(make, at, stature / 2, math.atan2(person.velocity[1], person.velocity[0]))
+            start = pose(make, at, middle, course)
             path = np.array([at, at + person.velocity * horizon_s])
             markers += [
                 self._marker("velocity", id_, ARROW, (speed, 0.12, 0.12), _WHITE, pose=start),

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from articulated_kf_tracker.drawing import annotate
+from articulated_kf_tracker.drawing import Annotator
 from articulated_kf_tracker.messages.common import Make, header, pose
 from articulated_kf_tracker.messages.markers import Markers
 from articulated_kf_tracker.records import Alert, Image, Level, Pedestrian, Report
@@ -46,6 +46,7 @@ class Outputs:
     def __init__(self, make: Make) -> None:
         self._make = make
         self._markers = Markers(make)
+        self._annotator = Annotator()
         self._headings: dict[int, float] = {}
         self._point_fields = [
             make(
@@ -72,7 +73,7 @@ class Outputs:
             if image is None:
                 raise ValueError("debug_image needs the image")
             head = header(self._make, stamp_ns, camera_frame)
-            return image_message(self._make, head, annotate(image, report, settings))
+            return image_message(self._make, head, self._annotator.draw(image, report, settings))
         head = header(self._make, stamp_ns, settings.base_frame)
         if name == "markers":
             return self._markers.build(head, report, settings)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,7 +31,11 @@ class Moment(NamedTuple):
 
 
 @dataclass
-class _Episode:
+class Episode:
+    """A warning about one person, or a blind spell, which has no `person_id`."""
+
+    number: int
+    """Counts episodes in the order of their starts."""
     first: Moment
     last: Moment
     person_id: int | None
@@ -47,40 +54,53 @@ def gap_m(person: Pedestrian, vehicle: VehicleSettings) -> float:
 
 
 class Episodes:
-    """Writes episodes in the order of their starts, as soon as that order is known."""
+    """Writes episodes in the order of their starts, as soon as that order is known.
 
-    def __init__(self, path: Path, vehicle: VehicleSettings) -> None:
-        self._vehicle, self._file = vehicle, RowFile(path)
-        self._open: dict[tuple[int | None, bool], _Episode] = {}
-        self._ended: list[_Episode] = []
+    `on_end` hears of each episode as it ends.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        vehicle: VehicleSettings,
+        on_end: Callable[[Episode], object] | None = None,
+    ) -> None:
+        self._vehicle, self._file, self._on_end = vehicle, RowFile(path), on_end
+        self._open: dict[int | None, Episode] = {}
+        self._ended: list[tuple[int, Episode]] = []
+        self._numbers = count()
         self.counts: Counter[Level] = Counter()
         self.longest_blind = (0.0, "")
         """The duration and the reason of the longest blind spell."""
         self._file.append(_COLUMNS + "\n")
         self._file.keep()
 
-    def add(self, moment: Moment, report: Report) -> None:
-        """Take in the next report."""
-        if report.alert.level is Level.CLEAR and not self._open:
-            return
+    def add(self, moment: Moment, report: Report) -> list[Episode]:
+        """Take in the next report. Return the episodes that it starts, or raises to danger."""
         people = {person.id: person for person in report.pedestrians}
         alerts = [Alert(p.level, "", p.id, p.time_to_collision_s) for p in people.values()]
-        current = {
-            (alert.person_id, alert.level is Level.BLIND): alert
-            for alert in (*alerts, report.alert)
-            if alert.level is not Level.CLEAR
-        }
-        self._end([key for key in self._open if report.restarted or key not in current])
+        overall = report.alert
+        if overall.level is Level.BLIND:  # It names whoever is at risk, who has a row of their own.
+            overall = Alert(Level.BLIND, overall.reason)
+        current = {a.person_id: a for a in (*alerts, overall) if a.level is not Level.CLEAR}
+        # After a restart an id is someone else's, but blind is still blind.
+        going_on = current.keys() & {None} if report.restarted else current.keys()
+        self._end([key for key in self._open if key not in going_on])
+        raised = []
         for key, alert in current.items():
-            episode = self._open.setdefault(key, _Episode(moment, moment, key[0], alert.level))
-            episode.last = moment
-            if alert.level is Level.DANGER and episode.level is not Level.DANGER:
+            episode = self._open.get(key)
+            if episode is None:
+                episode = Episode(next(self._numbers), moment, moment, key, alert.level)
+                self._open[key] = episode
+                raised.append(episode)
+            elif alert.level is Level.DANGER and episode.level is not Level.DANGER:
                 episode.level, episode.reason = Level.DANGER, ""
-            episode.reason = episode.reason or alert.reason
+                raised.append(episode)
+            episode.last, episode.reason = moment, episode.reason or alert.reason
             episode.soonest_s = _least(episode.soonest_s, alert.time_to_collision_s)
-            if alert.person_id in people:
-                gap = gap_m(people[alert.person_id], self._vehicle)
-                episode.closest_m = _least(episode.closest_m, gap)
+            if key in people:
+                episode.closest_m = _least(episode.closest_m, gap_m(people[key], self._vehicle))
+        return raised
 
     def close(self) -> None:
         """End the episodes that still run, and close the file."""
@@ -89,16 +109,18 @@ class Episodes:
         finally:
             self._file.close()
 
-    def _end(self, keys: list[tuple[int | None, bool]]) -> None:
-        if not keys:
-            return
-        self._ended += [self._open.pop(key) for key in keys]
-        self._ended.sort(key=lambda episode: episode.first.elapsed_s)
-        earliest_open_s = min((e.first.elapsed_s for e in self._open.values()), default=math.inf)
-        while self._ended and self._ended[0].first.elapsed_s <= earliest_open_s:
-            self._write(self._ended.pop(0))
+    def _end(self, keys: list[int | None]) -> None:
+        ended = [self._open.pop(key) for key in keys]
+        for episode in ended:
+            heapq.heappush(self._ended, (episode.number, episode))
+        earliest_open = min((episode.number for episode in self._open.values()), default=math.inf)
+        while self._ended and self._ended[0][0] < earliest_open:
+            self._write(heapq.heappop(self._ended)[1])
+        if self._on_end:
+            for episode in ended:
+                self._on_end(episode)
 
-    def _write(self, episode: _Episode) -> None:
+    def _write(self, episode: Episode) -> None:
         first, last = episode.first, episode.last
         span = (seconds(first.time_ns), seconds(last.time_ns))
         risk = (decimals(episode.closest_m), episode.level.value, decimals(episode.soonest_s))

@@ -10,8 +10,8 @@ from pathlib import Path
 from articulated_kf_tracker.errors import InputError
 
 TRACKS, PEDESTRIANS, RISK, EPISODES = "tracks.txt", "pedestrians.csv", "risk.csv", "episodes.csv"
-VIDEO, TIMELINE, BAG = "annotated.mp4", "timeline.png", "bag"
-_RESULTS = (TRACKS, PEDESTRIANS, RISK, EPISODES, VIDEO, TIMELINE, BAG)
+VIDEO, TIMELINE, PAGE, BAG = "annotated.mp4", "timeline.png", "report.html", "bag"
+_RESULTS = (TRACKS, PEDESTRIANS, RISK, EPISODES, VIDEO, TIMELINE, PAGE, BAG)
 _IN_OUR_BAG = {"bag.mcap", "metadata.yaml"}
 
 

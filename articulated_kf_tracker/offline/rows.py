@@ -13,7 +13,7 @@ from articulated_kf_tracker.records import Alert, Pedestrian, Track
 
 _PEDESTRIAN_COLUMNS = (
     "frame,time,id,x,y,vx,vy,cov_xx,cov_xy,cov_yy,cov_vxvx,cov_vxvy,cov_vyvy,"
-    "level,probability,time_to_collision,stature,in_view\n"
+    "level,probability,time_to_collision,stature,in_view,posture\n"
 )
 _RISK_COLUMNS = "frame,time,level,id,time_to_collision,reason\n"
 
@@ -120,5 +120,5 @@ def _pedestrian_row(frame: int, time: str, person: Pedestrian) -> str:
     return (
         f"{frame},{time},{person.id},{x:.3f},{y:.3f},{vx:.3f},{vy:.3f},{spread},"
         f"{person.level.value},{person.probability:.3f},{decimals(person.time_to_collision_s)},"
-        f"{person.stature_m:.2f},{person.in_view:d}\n"
+        f"{person.stature_m:.2f},{person.in_view:d},{person.posture.value}\n"
     )

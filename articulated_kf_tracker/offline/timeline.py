@@ -3,35 +3,43 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
+import cv2
 import numpy as np
 
+from articulated_kf_tracker.drawing.chart import Chart
+from articulated_kf_tracker.drawing.colours import LEVEL_BGR
 from articulated_kf_tracker.offline.episodes import gap_m
 from articulated_kf_tracker.records import Level, Report
 from articulated_kf_tracker.settings import VehicleSettings
 
-_LANES = {
-    Level.BLIND: "#808080",
-    Level.CLEAR: "#2e9e4f",
-    Level.CAUTION: "#f0a000",
-    Level.DANGER: "#e02020",
-}
+_LANES = (Level.DANGER, Level.CAUTION, Level.CLEAR, Level.BLIND)
 _MOST_SPANS = 2000
 _FIRST_SPAN_S = 0.01
+_FARTHEST_M = 50.0
 
 
-class _Span:
+@dataclass
+class Span:
     """The extremes of a stretch of time, so that one frame of danger in an hour still shows."""
 
-    def __init__(self, time_s: float, speed: float, nearest_m: float, level: Level) -> None:
-        self.time_s, self.speed, self.nearest_m, self.levels = time_s, speed, nearest_m, {level}
+    time_s: float
+    speed: float
+    """NaN without a velocity."""
+    nearest_m: float
+    """Infinite if nobody is placed."""
+    marks: set[str]
+    """The levels that occurred, and whatever `Timeline.mark` has added."""
 
-    def join(self, later: _Span) -> None:
+    def join(self, later: Span) -> None:
+        """Take in the span that follows."""
         if math.isnan(self.speed) or abs(later.speed) > abs(self.speed):
             self.speed = later.speed
         self.nearest_m = min(self.nearest_m, later.nearest_m)
-        self.levels |= later.levels
+        self.marks |= later.marks
 
 
 class Timeline:
@@ -39,8 +47,13 @@ class Timeline:
 
     def __init__(self, vehicle: VehicleSettings) -> None:
         self._vehicle = vehicle
-        self._spans: list[_Span] = []
-        self._span_s, self._end_s = _FIRST_SPAN_S, 0.0
+        self.spans: list[Span] = []
+        self._span_s, self._last_s = _FIRST_SPAN_S, 0.0
+
+    @property
+    def end_s(self) -> float:
+        """Where the last span ends, if it is as long as the others."""
+        return max(self._last_s * (1 + 1 / max(len(self.spans) - 1, 1)), 0.1)
 
     def add(self, elapsed_s: float, report: Report) -> None:
         """Take in the next report."""
@@ -49,42 +62,35 @@ class Timeline:
         if motion is not None:
             speed = math.copysign(math.hypot(motion.forward, motion.left), motion.forward)
         nearest_m = min((gap_m(p, self._vehicle) for p in report.pedestrians), default=math.inf)
-        self._end_s = max(self._end_s, elapsed_s)
-        self._append(_Span(self._end_s, speed, nearest_m, report.alert.level))
-        while len(self._spans) > _MOST_SPANS:
-            narrow, self._spans, self._span_s = self._spans, [], 2 * self._span_s
+        self._last_s = max(self._last_s, elapsed_s)
+        self._append(Span(self._last_s, speed, nearest_m, {report.alert.level.value}))
+        while len(self.spans) > _MOST_SPANS:
+            narrow, self.spans, self._span_s = self.spans, [], 2 * self._span_s
             for span in narrow:
                 self._append(span)
 
+    def mark(self, marks: Iterable[str]) -> None:
+        """Note what else held at the last report."""
+        if self.spans:
+            self.spans[-1].marks.update(marks)
+
     def draw(self, path: Path, title: str) -> None:
         """Save the picture."""
-        from matplotlib.figure import Figure
+        unit, unit_s = ("minutes", 60.0) if self._last_s > 300 else ("seconds", 1.0)
+        edges = np.array([*(span.time_s for span in self.spans), self.end_s]) / unit_s
+        chart = Chart(title, f"Time from the first frame ({unit})", edges, panels=3)
+        chart.plot("Speed (km/h)", np.array([3.6 * span.speed for span in self.spans]))
+        nearest_m = np.array([span.nearest_m for span in self.spans])
+        chart.plot("Nearest person (m)", np.where(nearest_m <= _FARTHEST_M, nearest_m, np.nan))
+        lanes = [
+            (level.value, LEVEL_BGR[level], [level.value in span.marks for span in self.spans])
+            for level in _LANES
+        ]
+        chart.lanes("Level", lanes)
+        path.write_bytes(cv2.imencode(".png", chart.image)[1].tobytes())
 
-        unit, unit_s = ("minutes", 60.0) if self._end_s > 300 else ("seconds", 1.0)
-        starts = np.array([span.time_s for span in self._spans]) / unit_s
-        end = max(self._end_s / unit_s * (1 + 1 / len(starts)), 0.1)
-        widths = np.diff(starts, append=end)
-        figure = Figure(figsize=(14, 6.5), dpi=100, constrained_layout=True)
-        speed, nearest, levels = figure.subplots(3, sharex=True)
-        speed.set_title(title.replace("$", r"\$"), loc="left")
-        speed.plot(starts, [3.6 * span.speed for span in self._spans], color="#2060b0")
-        speed.set_ylabel("Speed (km/h)")
-        slowest, fastest = speed.get_ylim()
-        speed.set_ylim(min(1.1 * slowest, -0.1), max(1.1 * fastest, 1))
-        nearest.plot(starts, [span.nearest_m for span in self._spans], ".", ms=3, color="#303030")
-        nearest.set_ylabel("Nearest person (m)")
-        nearest.set_ylim(0, min(max(nearest.get_ylim()[1], 5), 50))
-        for lane, (level, colour) in enumerate(_LANES.items()):
-            bars = [(starts[i], widths[i]) for i, s in enumerate(self._spans) if level in s.levels]
-            levels.broken_barh(bars, (lane - 0.4, 0.8), color=colour, linewidth=1)
-        levels.set_yticks(range(len(_LANES)), [level.value for level in _LANES])
-        levels.set(xlim=(0, end), ylim=(-0.6, 3.6), xlabel=f"Time from the first frame ({unit})")
-        for axes in (speed, nearest, levels):
-            axes.grid(alpha=0.3)
-        figure.savefig(path)
-
-    def _append(self, span: _Span) -> None:
-        if self._spans and self._spans[-1].time_s // self._span_s == span.time_s // self._span_s:
-            self._spans[-1].join(span)
+    def _append(self, span: Span) -> None:
+        if self.spans and self.spans[-1].time_s // self._span_s == span.time_s // self._span_s:
+            self.spans[-1].join(span)
         else:
-            self._spans.append(span)
+            self.spans.append(span)

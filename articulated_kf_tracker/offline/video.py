@@ -1,8 +1,10 @@
-"""Video files, read and written through OpenCV."""
+"""Video files. OpenCV reads them, and writes them where PyAV has no H.264 encoder."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
 
 import cv2
@@ -15,6 +17,11 @@ from articulated_kf_tracker.records import Image
 FASTEST_HZ = 1000.0
 
 _MOST_FAILURES = 300
+# The fastest preset takes about half the time of OpenCV's MPEG-4, for a file of half the size.
+_X264_OPTIONS = {"preset": "ultrafast", "crf": "27"}
+# OpenCV converts by BT.601. Without this tag, browsers take large pictures for BT.709.
+_X264_OPTIONS["x264-params"] = "colormatrix=smpte170m"
+_KEY_FRAME_EVERY_S = 2.0  # A player decodes from the last key frame at each jump.
 _TEXT_CODEC = int.from_bytes(b"ansi", "little")  # FFmpeg will play any .txt file as a terminal
 
 
@@ -61,36 +68,24 @@ class VideoWriter:
     def __init__(self, path: Path, rate_hz: float) -> None:
         self._path = path
         # MPEG-4 keeps its time base in 16 bits.
-        self._rate_hz = round(min(max(rate_hz, 1.0), 240.0), 2)
-        self._writer: cv2.VideoWriter | None = None
+        self.rate_hz = round(min(max(rate_hz, 1.0), 240.0), 2)
+        self._encoder: _H264 | _Mpeg4 | None = None
         self._size = (0, 0)
-        self._count = 0
 
     def write(self, image: Image) -> None:
         """Append a frame."""
         height, width = image.shape[:2]
-        if self._writer is None:
+        if self._encoder is None:
             self._size = (width + width % 2, height + height % 2)
-            codec = cv2.VideoWriter.fourcc(*"mp4v")
-            writer = cv2.VideoWriter(str(self._path.resolve()), codec, self._rate_hz, self._size)
-            if not writer.isOpened():
-                raise InputError(f"cannot write the video {self._path}")
-            self._writer = writer
-        self._writer.write(image if (width, height) == self._size else self._fitted(image))
-        self._count += 1
+            kind = _H264 if writes_h264() else _Mpeg4
+            self._encoder = kind(self._path, self.rate_hz, self._size)
+        self._encoder.write(image if (width, height) == self._size else self._fitted(image))
 
     def close(self) -> None:
         """Finish the file, which cannot be played before that."""
-        if self._writer is None:
-            return
-        self._writer.release()
-        self._writer = None
-        # OpenCV does not say when writing fails.
-        check = cv2.VideoCapture(str(self._path.resolve()))
-        written = check.get(cv2.CAP_PROP_FRAME_COUNT)
-        check.release()
-        if written < self._count:
-            raise InputError(f"{self._path} could not be finished; is the disk full?")
+        encoder, self._encoder = self._encoder, None
+        if encoder is not None:
+            encoder.close()
 
     def __enter__(self) -> VideoWriter:
         return self
@@ -107,3 +102,68 @@ class VideoWriter:
         canvas = np.zeros((height, width, 3), np.uint8)
         canvas[:rows, :columns] = image
         return canvas
+
+
+def writes_h264() -> bool:
+    """Return whether videos are written as H.264, which browsers play."""
+    try:
+        import av
+
+        av.Codec("libx264", "w")
+    except (ImportError, ValueError):
+        return False
+    return True
+
+
+class _H264:
+    def __init__(self, path: Path, rate_hz: float, size: tuple[int, int]) -> None:
+        import av
+
+        self._av, self._path, self._count = av, path, 0
+        self._file = av.open(str(path.resolve()), "w", format="mp4")
+        rate = Fraction(round(100 * rate_hz), 100)
+        self._stream = self._file.add_stream("libx264", rate, options=dict(_X264_OPTIONS))
+        codec = self._stream.codec_context
+        codec.width, codec.height = size
+        codec.pix_fmt, codec.thread_count = "yuv420p", 1
+        codec.gop_size = round(_KEY_FRAME_EVERY_S * rate_hz)
+
+    def write(self, image: Image) -> None:
+        planes = np.asarray(cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420), np.uint8)
+        frame = self._av.VideoFrame.from_ndarray(planes, format="yuv420p")
+        frame.pts, self._count = self._count, self._count + 1
+        with self._naming_the_file():
+            self._file.mux(self._stream.encode(frame))
+
+    def close(self) -> None:
+        with self._naming_the_file(), self._file:
+            self._file.mux(self._stream.encode())
+
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except self._av.FFmpegError as error:
+            raise InputError(f"cannot write the video {self._path}: {error.strerror}") from None
+
+
+class _Mpeg4:
+    def __init__(self, path: Path, rate_hz: float, size: tuple[int, int]) -> None:
+        self._path, self._count = path, 0
+        codec = cv2.VideoWriter.fourcc(*"mp4v")
+        self._writer = cv2.VideoWriter(str(path.resolve()), codec, rate_hz, size)
+        if not self._writer.isOpened():
+            raise InputError(f"cannot write the video {path}")
+
+    def write(self, image: Image) -> None:
+        self._writer.write(image)
+        self._count += 1
+
+    def close(self) -> None:
+        self._writer.release()
+        # OpenCV does not say when writing fails.
+        check = cv2.VideoCapture(str(self._path.resolve()))
+        written = check.get(cv2.CAP_PROP_FRAME_COUNT)
+        check.release()
+        if written < self._count:
+            raise InputError(f"{self._path} could not be finished; is the disk full?")
