@@ -63,7 +63,8 @@ def test_the_top_view_has_forward_up_and_left_on_the_left():
     def dot(place):
         report = report_of(Person(place))
         blue, green, red = annotate(GREY, report, Settings())[60:, :260].astype(int).T
-        return np.argwhere((green > red + 100) & (green > blue + 60)).mean(axis=0)
+        dot = cv2.erode(((green > red + 100) & (green > blue + 60)).astype("u1"), np.ones((5, 5)))
+        return np.argwhere(dot).mean(axis=0)
 
     far_left, near_right = dot(24 + 4j), dot(16 - 4j)
     assert (far_left < near_right - 30).all()
