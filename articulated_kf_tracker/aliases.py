@@ -15,6 +15,8 @@ MOVED: dict[str, dict[str, str]] = {
         "Frame": "detection.sources.Offer",
         "PushedDetections": "detection.pushed.PushedDetections",
     },
+    "messages.transforms": {"StaticTransforms": "compat.messages.StaticTransforms"},
+    "offline.recording": {"Frame": "offline.recording.RecordedFrame"},
     "offline.parameters": {"*": "parameter_file"},
     "offline.text": {"*": "text"},
     "ros.demo": {"*": "demo.live"},

@@ -7,24 +7,28 @@ the frame's own time in a video. Pass the inputs in their order of arrival, from
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from articulated_kf_tracker.alignment.threads import limit_threads
-from articulated_kf_tracker.detection.sources import Source
-from articulated_kf_tracker.inputs.answers import DetectorWatch
-from articulated_kf_tracker.inputs.camera import choose_mount, fit_calibration
-from articulated_kf_tracker.inputs.clock import FrameClock, Tick
+from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.detection.sources import ListedDetections, Source
+from articulated_kf_tracker.inputs.answers import DetectorWatch, interval
+from articulated_kf_tracker.inputs.boxes import ForeignBoxes
+from articulated_kf_tracker.inputs.camera import CameraSetup
+from articulated_kf_tracker.inputs.clock import Tick
+from articulated_kf_tracker.inputs.coverage import Coverage
+from articulated_kf_tracker.inputs.footing import Footing
+from articulated_kf_tracker.inputs.image import ImageStream
 from articulated_kf_tracker.inputs.odometry import Odometry
-from articulated_kf_tracker.inputs.picture import PictureCheck, refusal
-from articulated_kf_tracker.inputs.state import SLACK_S, Condition, InputState, Notices, missing
+from articulated_kf_tracker.inputs.picture import refusal
+from articulated_kf_tracker.inputs.state import Condition, InputState, Notices, Remarks, worst
 from articulated_kf_tracker.records import (
-    MAX_PEOPLE,
     Alert,
     Box,
     Calibration,
+    DetectorResult,
     Image,
     Level,
     Mount,
@@ -36,10 +40,9 @@ from articulated_kf_tracker.records import (
 )
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.tracker import Tracker
-from articulated_kf_tracker.world.scene import World
+from articulated_kf_tracker.world.scene import LONGEST_GAP_S, World
 from articulated_kf_tracker.world.zone import outline
 
-_DROP_NOTICE_EVERY_S = 10.0
 _COAST_S = 2.0  # For placing people, a stale velocity is a better guess than none for this long.
 _GAP_PERIODS = 3
 
@@ -49,23 +52,18 @@ class Pipeline:
 
     `detections` is None to follow only people given to `select`. `check_picture` is False where
     detections do not come from the pixels, so that a blank or frozen picture is no fault.
+    Boxes, the calibration and the mount are those of the image as it comes, also if it is rolled.
     """
 
     def __init__(
         self, settings: Settings, detections: Source | None, check_picture: bool = True
     ) -> None:
         limit_threads(settings.threads)
-        self._settings = settings
-        self._tracker = Tracker(settings)
-        self._world = World(settings)
-        self._detector = DetectorWatch(detections)
-        self._check_picture = check_picture
-        self._notices = Notices()
-        self._given_calibration: Calibration | None = None
-        self._given_mount: Mount | None = None
-        self._mount, self._mount_state = choose_mount(settings, None)
-        self._drop_said_s: float
-        self._restarted: bool
+        self._settings, self._check_picture = settings, check_picture
+        self._tracker, self._world = Tracker(settings), World(settings)
+        self._detector, self._camera = DetectorWatch(detections), CameraSetup(settings)
+        self._notices, self._remarks, self._coverage = Notices(), Remarks(), Coverage()
+        self._restarted = False
         self.dropped_frames = 0
         """Frames that were unusable or out of order."""
         self._forget_inputs()
@@ -73,12 +71,12 @@ class Pipeline:
     @property
     def calibration(self) -> Calibration | None:
         """The calibration in use, fitted to the size of the images."""
-        return self._calibration
+        return self._camera.calibration
 
     @property
     def mount(self) -> Mount:
         """The mount in use."""
-        return self._mount
+        return self._camera.mount
 
     def warm_up(self) -> None:
         """Compile the kernels and run the detector once, so that the first frame is not slow."""
@@ -89,9 +87,11 @@ class Pipeline:
 
     def configure(self, settings: Settings) -> None:
         """Take changed parameters, keeping the tracks."""
+        if settings.camera != self._settings.camera:
+            self._footing = Footing()
         self._settings = settings
         self._world.configure(settings)
-        self.set_mount(self._given_mount)
+        self._fit_camera()
 
     def reset(self) -> None:
         """Forget people, frames and velocity. The calibration and the mount stay."""
@@ -105,17 +105,25 @@ class Pipeline:
 
     def set_calibration(self, calibration: Calibration | None) -> None:
         """Use this calibration from now on, at whichever resolution it was made."""
-        self._given_calibration = calibration
-        self._calibration, self._calibration_state = fit_calibration(calibration, self._size)
+        self._camera.given_calibration = calibration
+        self._fit_camera()
 
     def set_mount(self, mount: Mount | None) -> None:
         """Use a mount that was found in transforms. Parameters that are set win over it."""
-        self._given_mount = mount
-        self._mount, self._mount_state = choose_mount(self._settings, mount)
+        self._camera.given_mount = mount
+        self._fit_camera()
+
+    def set_remarks(self, remarks: Remarks) -> None:
+        """Take what the messages show of the inputs. It holds until the next call."""
+        if self._remarks.camera not in ("", remarks.camera):
+            self._restart()
+        self._remarks = remarks
+        self._fit_camera()
 
     def add_velocity(self, velocity: Velocity, stamp_s: float | None, arrival_s: float) -> None:
         """Take the vehicle's newest velocity."""
         self._odometry.add(velocity, stamp_s, arrival_s)
+        self._images.delay.add_velocity(stamp_s, arrival_s)
 
     def select(self, box: Box, track_id: int | None = None) -> None:
         """Start a track on the next usable frame."""
@@ -130,51 +138,49 @@ class Pipeline:
         if self._count_frame():
             self._detector.hurry()
         self.dropped_frames += 1
-        self._drop_reason = reason
-        if abs(arrival_s - self._drop_said_s) >= _DROP_NOTICE_EVERY_S:
-            self._drop_said_s = arrival_s
-            self._notices.say(f"dropped a frame ({self.dropped_frames} so far): {reason}")
+        self._images.drop(reason, arrival_s, self.dropped_frames)
 
-    def process(self, image: Image, stamp_s: float | None, arrival_s: float) -> Report | None:
+    def process(
+        self, image: Image, stamp_s: float | None, arrival_s: float, age_s: float | None = None
+    ) -> Report | None:
         """Return the report for a frame, or None if the frame is dropped.
 
+        `age_s` is the receiver's ROS time at the frame's arrival less its stamp, if that is known.
         A detector in the background may read `image` later, so do not write to it again.
         """
         stamp_s = stamp_s or 0.0
         reason = refusal(image)
-        tick = None if reason else self._clock.tick(stamp_s, arrival_s)
+        tick = None if reason else self._images.clock.tick(stamp_s, arrival_s)
         if tick is None:
             self.reject_image(reason or "it is no newer than the frame before", arrival_s)
             return None
-        image = np.ascontiguousarray(image)
-        self._admit(image, tick, arrival_s)
-
-        due = self._count_frame()
+        image = self._admit(np.ascontiguousarray(image), tick, arrival_s, age_s)
         velocity = self._odometry.at(arrival_s, self._settings.input_timeout_s)
-        view = View(self._calibration, self._mount, velocity) if self._calibration else None
-        results = self._detector.step(
-            self._frames, due, image, tick.time_s, stamp_s, arrival_s, view, self._tracker.expected
-        )
-        while self._selected:
-            self._tracker.start(*self._selected.pop(0))
-        tracks = self._tracker.update(image, tick.time_s, results)
+        view = self._camera.view(velocity or self._odometry.at(arrival_s, _COAST_S))
 
-        scene = self._place(tick.time_s, tracks, velocity or self._odometry.at(arrival_s, _COAST_S))
-        self._left_out, self._zone_seen = tracks.left_out, scene.zone_seen
+        results = self._detect(image, tick, stamp_s, arrival_s, view)
+        while self._selected:
+            box, track_id = self._selected.pop(0)
+            self._tracker.start(self._camera.turn.box(box), track_id)
+        tracks = self._tracker.update(image, tick.time_s, results)
+        scene = self._place(tick.time_s, tracks, view, velocity)
+        self._coverage.add(tracks, scene, tick.step_s, self._detector.source is not None)
+
         alert = self._overall(scene.alert, arrival_s)
         restarted, self._restarted = self._restarted, False
         placed = {person.id for person in scene.pedestrians}
         shown = (*tracks.people, *(track for track in tracks.candidates if track.id in placed))
+        shown = tuple(map(self._camera.turn.back.track, shown))
         return Report(tick.time_s, shown, scene.pedestrians, scene.zone, alert, velocity, restarted)
 
     def status(self, now_s: float) -> Report | None:
         """Return a blind report if frames are missing, and None while they come."""
-        if self._frames_are_fresh(now_s):
+        if self._images.is_fresh(now_s, self._settings.input_timeout_s):
             return None
         velocity = self._odometry.at(now_s, self._settings.input_timeout_s)
         zone = outline(self._settings, velocity or Velocity(0.0))
-        alert = Alert(Level.BLIND, _faults(self.inputs(now_s)))
-        return Report(self._clock.time_at(now_s), (), (), zone, alert, velocity)
+        alert = Alert(Level.BLIND, worst(*self.inputs(now_s).values()).text)
+        return Report(self._images.clock.time_at(now_s), (), (), zone, alert, velocity)
 
     def notices(self) -> list[str]:
         """Return the messages for the log that have come up since the last call."""
@@ -183,111 +189,105 @@ class Pipeline:
     def inputs(self, now_s: float) -> dict[str, InputState]:
         """Return the state of image, calibration, velocity, detector, mount and coverage."""
         timeout_s = self._settings.input_timeout_s
-        return {
-            "image": self._image_state(now_s),
-            "calibration": self._calibration_state,
+        states = {
+            "image": self._images.state(now_s, timeout_s),
+            "calibration": self._camera.calibration_state,
             "velocity": self._odometry.state(now_s, timeout_s),
-            "detector": self._detector.state(now_s, timeout_s),
-            "mount": self._mount_state,
-            "coverage": self._coverage_state(),
+            "detector": worst(self._detector.state(now_s, timeout_s), *self._boxes.faults),
+            "mount": worst(self._camera.mount_state, *self._footing.faults()),
+            "coverage": self._coverage.state(self._settings),
         }
+        for name, fault in self._remarks.faults:
+            states[name] = worst(fault, states[name])
+        return states
 
     def _forget_inputs(self) -> None:
-        self._clock = FrameClock(self._notices)
-        self._odometry = Odometry(self._notices)
-        self._picture = PictureCheck()
-        self._picture_fault: str | None = None
-        self._selected: list[tuple[Box, int | None]] = []
-        self._size: tuple[int, int] | None = None
-        self._frame_arrival_s: float | None = None
+        self._images, self._odometry = ImageStream(self._notices), Odometry(self._notices)
+        self._boxes, self._footing = ForeignBoxes(), Footing()
         self._frames: int = 0
-        self._left_out = 0
-        self._drop_reason = ""
-        self._drop_said_s = -math.inf
-        self._zone_seen, self._restarted = True, False
-        self.set_calibration(self._given_calibration)
+        self._selected: list[tuple[Box, int | None]] = []
+        self._camera.size = None
+        self._fit_camera()
 
-    def _restart(self) -> None:
+    def _fit_camera(self) -> None:
+        before = self._camera.turn
+        self._camera.fit(self._settings, self._remarks.cropped)
+        if before.width and before.quarters != self._camera.turn.quarters:
+            self._restart()
+
+    def _restart(self, looped: bool = False) -> None:
         self._tracker.reset()
         self._world.reset()
         self._detector.reset()
+        self._coverage.restart(looped)
         self._restarted = True
 
     def _count_frame(self) -> bool:
-        """Return whether this is one of frames 1, 1 + N, ..., which are the detector's."""
+        """Return whether this frame is one of the detector's."""
         self._frames += 1
-        return (self._frames - 1) % self._settings.detector.interval == 0
+        every = interval(self._settings, self._detector.source, self._images.clock.period.seconds)
+        return (self._frames - 1) % every == 0
 
-    def _admit(self, image: Image, tick: Tick, arrival_s: float) -> None:
-        """Bring the inputs up to this frame, and start afresh if it does not follow the last."""
-        timeout_s = self._settings.input_timeout_s
+    def _admit(self, image: Image, tick: Tick, arrival_s: float, age_s: float | None) -> Image:
+        """Bring the inputs up to this frame, and return it upright."""
+        timeout_s, images = self._settings.input_timeout_s, self._images
         size = image.shape[1], image.shape[0]
-        resized = self._size not in (None, size)
-        if resized:
-            text = f"the image's size changed to {size[0]}x{size[1]}: tracks start afresh"
-            self._notices.once(text, "size")
-        if size != self._size:
-            self._size = size
-            self.set_calibration(self._given_calibration)
-        if resized or tick.restarted:
-            self._restart()
-        elif tick.step_s > max(timeout_s, _GAP_PERIODS * self._clock.period.seconds):
+        if images.accept(size, arrival_s) or tick.restarted or tick.step_s > LONGEST_GAP_S:
+            self._restart(tick.looped)
+        elif tick.step_s > max(timeout_s, _GAP_PERIODS * images.clock.period.seconds):
             self._detector.hurry()
-        self._frame_arrival_s, self._drop_reason = arrival_s, ""
-        self._odometry.count_frame(tick.step_s)
+        if size != self._camera.size:
+            self._camera.size = size
+            self._fit_camera()
+        if tick.restarted:
+            images.delay.restart()
+        images.delay.add_frame(tick.time_s, arrival_s, age_s, timeout_s)
+        self._odometry.count_frame(tick.step_s, images.delay.due_s)
         if self._check_picture:
             velocity = self._odometry.at(arrival_s, timeout_s)
-            fault = self._picture.fault(image, tick.step_s, velocity, timeout_s)
-            if self._picture_fault and not fault:
+            fault = images.picture.fault(image, tick.step_s, velocity, timeout_s)
+            if images.picture_fault and not fault:
                 self._detector.reset()  # What it saw meanwhile says nothing of who is there.
-            self._picture_fault = fault
+            images.picture_fault = fault
+        return self._camera.turn.image(image)
 
-    def _place(self, time_s: float, tracks: Tracks, velocity: Velocity | None) -> Scene:
-        if self._calibration is None:
+    def _detect(
+        self, image: Image, tick: Tick, stamp_s: float, arrival_s: float, view: View | None
+    ) -> list[DetectorResult]:
+        """Return the results that are ready, in the upright image's pixels."""
+        source, turn = self._detector.source, self._camera.turn
+        due = self._count_frame()
+        frame = (self._frames, due, image, tick.time_s, stamp_s, arrival_s)
+        results = self._detector.step(*frame, view, self._tracker.expected)
+        if not isinstance(source, PushedDetections | ListedDetections):
+            return results
+        box_size = self._settings.detector.box_size
+        return [self._boxes.take(result, box_size, turn) for result in results]
+
+    def _place(
+        self, time_s: float, tracks: Tracks, view: View | None, velocity: Velocity | None
+    ) -> Scene:
+        if view is None:
             return Scene((), outline(self._settings, velocity or Velocity(0.0)), Alert(Level.BLIND))
-        return self._world.update(time_s, tracks, self._calibration, self._mount, velocity)
+        if self._camera.mount_state.condition is Condition.OK:
+            self._footing.add(tracks.people, view.calibration, view.mount)
+        return self._world.update(time_s, tracks, view.calibration, view.mount, view.velocity)
 
     def _overall(self, alert: Alert, now_s: float) -> Alert:
         """Blind overrules every other level, but goes on naming a person who is at risk."""
         states = self.inputs(now_s)
-        for state in states.values():
+        for name, state in states.items():
             if state.condition is Condition.DOUBTFUL:
-                self._notices.once(state.text)
-        faults = _faults(states)
-        return replace(alert, level=Level.BLIND, reason=faults) if faults else alert
-
-    def _frames_are_fresh(self, now_s: float) -> bool:
-        if self._frame_arrival_s is None:
-            return False
-        return abs(now_s - self._frame_arrival_s) <= self._settings.input_timeout_s + SLACK_S
-
-    def _image_state(self, now_s: float) -> InputState:
-        timeout_s, period = self._settings.input_timeout_s, self._clock.period
-        if self._frames_are_fresh(now_s) and self._size is not None:
-            if self._picture_fault:
-                return missing(self._picture_fault)
-            return InputState(Condition.OK, "{}x{}".format(*self._size))
-        if self._drop_reason:
-            return missing(f"no usable image: {self._drop_reason}")
-        if self._size is None:
-            return missing("no image yet")
-        if period.exceeds(timeout_s):
-            return missing(
-                f"images come only every {period.seconds:.2g} s: "
-                "raise the frame rate or input_timeout_s"
-            )
-        return missing(f"no image for more than {timeout_s:g} s")
-
-    def _coverage_state(self) -> InputState:
-        doubts = []
-        if not self._zone_seen:
-            doubts.append("the vehicle moves where the camera does not look")
-        if self._left_out:
-            doubts.append(f"more than {MAX_PEOPLE} people: only the nearest are followed")
-        if doubts:
-            return InputState(Condition.DOUBTFUL, "; ".join(doubts))
-        return InputState(Condition.OK, "no known gap")
+                self._notices.once(state.text, name + _without_numbers(state.text))
+        overall = worst(*states.values())
+        if overall.condition is Condition.MISSING:
+            return replace(alert, level=Level.BLIND, reason=overall.text)
+        if states["coverage"].condition is Condition.DOUBTFUL:
+            reasons = filter(None, (alert.reason, states["coverage"].text))
+            return replace(alert, reason="; ".join(reasons))
+        return alert
 
 
-def _faults(states: dict[str, InputState]) -> str:
-    return "; ".join(text for condition, text in states.values() if condition is Condition.MISSING)
+def _without_numbers(text: str) -> str:
+    """A doubt whose figures change on every frame is still one doubt."""
+    return "".join(filter(str.isalpha, text))

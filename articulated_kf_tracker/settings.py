@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, TypeVar
@@ -24,17 +25,21 @@ def _p(
     limits: tuple[float, float] | None = None,
     choices: str = "",
     live: bool = True,
+    pattern: re.Pattern[str] | None = None,
 ) -> _V:
     about = {"description": description, "unit": unit, "limits": limits, "live": live}
-    return field(default=default, metadata={**about, "choices": tuple(choices.split())})
+    return field(
+        default=default, metadata={**about, "choices": tuple(choices.split()), "pattern": pattern}
+    )
 
 
+BOX_SIZE = re.compile(r"\s*([1-9]\d*)\s*[x×]\s*([1-9]\d*)[\s,]*(letterbox)?\s*|", re.IGNORECASE)
 _TURN = (-2 * math.pi, 2 * math.pi)
 
 
 @dataclass(frozen=True)
 class CameraSettings:
-    """The mount in the base frame (REP 103). A value that is set wins over /tf_static."""
+    """The mount in the base frame (REP 103). A value that is set wins over the transforms."""
 
     x: float = _p(2.0, "Camera's distance ahead of the base frame's origin", "m", (-30, 30))
     y: float = _p(0.0, "Camera's distance to the left of the origin", "m", (-10, 10))
@@ -79,7 +84,13 @@ class DetectorSettings:
         live=False,
     )
     model: str = _p("", "Path of an ONNX export of RTMDet, YOLOX, YOLOv8 or YOLO11", live=False)
-    interval: int = _p(5, "The detector sees one frame in this many", "frames", (1, 1000))
+    interval: int = _p(
+        5,
+        "The detector sees one frame in this many. Unless this is set, a slow camera's frames "
+        "are seen more often",
+        "frames",
+        (1, 1000),
+    )
     max_pixels: int = _p(
         500_000,
         "Larger images are shrunk to this for the network. More finds smaller people, more slowly",
@@ -96,6 +107,7 @@ class DetectorSettings:
         "The image size in which the detections topic gives its boxes: 416x416, 1x1 for boxes from "
         "0 to 1, or '640x640 letterbox' if the image was padded around its centre. Empty is the "
         "camera's",
+        pattern=BOX_SIZE,
     )
 
 
@@ -240,6 +252,7 @@ class Parameter:
     limits: tuple[float, float] | None
     choices: tuple[str, ...]
     live: bool
+    pattern: re.Pattern[str] | None = None
 
     def checked(self, raw: object) -> Value:
         """Return `raw` as this parameter's type, taking 2 for 2.0 and 2.0 for 2."""
@@ -252,6 +265,8 @@ class Parameter:
                 raise self._refusal("one of " + ", ".join(self.choices), raw)
             if isinstance(raw, bool) or not isinstance(raw, str | int):
                 raise self._refusal("text", raw)
+            if self.pattern and not self.pattern.fullmatch(str(raw)):
+                raise InputError(f"parameter {self.name} cannot be {raw!r}. {self.description}")
             return str(raw)
         if isinstance(raw, bool) or not isinstance(raw, int | float):
             raise self._refusal("a number", raw)

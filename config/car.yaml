@@ -1,9 +1,10 @@
-# A passenger car with a camera behind the windscreen. These are the defaults: copy the file and
-# change what differs. docs/warnings.md says how to measure and tune; docs/reference.md lists all.
+# A passenger car with a camera behind the windscreen. These are the defaults, but for risk.unseen.
+# Copy the file and change what differs. docs/warnings.md says how to measure and tune, and
+# docs/reference.md lists all parameters.
 /**:
   ros__parameters:
     # The mount in base_link, which lies on the ground under the middle of the rear axle.
-    # It is read from /tf_static. Without that, set it here: a value that is set wins.
+    # It is read from the transforms. Without that, set it here: a value that is set wins.
     # camera:
     #   x: 2.0      # m ahead
     #   y: 0.0      # m to the left
@@ -18,8 +19,8 @@
       width: 1.82   # m
 
     detector:
-      kind: auto    # auto, yolox, detr, hog, topic or none
-      interval: 5   # the detector sees one frame in this many; alignment follows people between
+      kind: auto    # auto, rtmdet, yolox, detr, hog, topic or none
+      # interval: 5  # the detector sees one frame in this many; unset, a slow camera's more often
 
     ranging:
       stature: 1.71  # m, the mean height of adults where you drive, as the detector boxes them
@@ -33,3 +34,4 @@
       danger_probability: 0.7
       hold_s: 0.3               # how long a level outlasts its cause
       memory_s: 3.0             # how long someone who drops out of sight stays a risk
+      unseen: blind             # one camera: reversing, where it does not look, is never clear

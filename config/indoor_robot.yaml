@@ -20,8 +20,8 @@
       width: 0.5    # m
 
     detector:
-      kind: auto    # auto, yolox, detr, hog, topic or none
-      interval: 5   # the detector sees one frame in this many; alignment follows people between
+      kind: auto    # auto, rtmdet, yolox, detr, hog, topic or none
+      # interval: 5  # the detector sees one frame in this many; unset, a slow camera's more often
 
     risk:
       reaction_s: 0.5           # from the warning to the start of braking

@@ -50,7 +50,7 @@ def test_stamps_may_start_at_zero(arrival_from_s):
     reports = [rig.frame(stamp_s=n / 10) for n in range(8)]
     assert steps(reports) == pytest.approx([0.1] * 7)
     assert not any(report.restarted for report in reports)
-    assert bool(rig.pipeline.notices()) == bool(arrival_from_s)
+    assert rig.pipeline.notices() == []
 
 
 @pytest.mark.parametrize("length", [4, 8, 40])
@@ -120,7 +120,7 @@ def test_a_stopped_camera_is_blind_within_a_second_and_recovers():
 def test_a_slow_camera_is_told_which_parameter_to_raise():
     rig = Rig(period_s=1.0)
     assert levels(rig.frames(7)) == "." * 7
-    assert len(rig.detector.images) == 2
+    assert len(rig.detector.images) == 7
     assert "input_timeout_s" in rig.pipeline.status(rig.now_s + 0.9).alert.reason
     rig.pipeline.configure(rig.settings.updated({"input_timeout_s": 1.5}))
     assert rig.pipeline.status(rig.now_s + 0.9) is None

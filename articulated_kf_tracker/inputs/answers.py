@@ -1,15 +1,35 @@
-"""Which frames go to the detector, and whether it still answers."""
+"""Which frames go to the detector, and whether its answers still come, and come in time."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
+from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.detection.sources import Offer, Source
-from articulated_kf_tracker.inputs.state import Condition, InputState, Usual, missing
+from articulated_kf_tracker.inputs.state import (
+    SLACK_S,
+    Condition,
+    InputState,
+    Usual,
+    doubtful,
+    missing,
+)
 from articulated_kf_tracker.records import Box, DetectorResult, Image, View
+from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.tracking.frames import KEPT_S
 
+_JITTER = 1.1  # A camera that is this much slower than it says is not yet a slower one.
 _RUNS_OF_PATIENCE = 3
 _TIMEOUTS_OF_PATIENCE = 2  # A quick detector on a busy computer may stall for many of its runs.
+
+
+def interval(settings: Settings, source: Source | None, frame_period_s: float) -> int:
+    """Return N, where frames 1, 1 + N, ... are the detector's. Unless set, it suits the camera."""
+    frames, period_s = settings.detector.interval, source and source.period_s
+    if not period_s or not frame_period_s or "detector.interval" in settings.given:
+        return frames
+    return max(min(frames, int(_JITTER * period_s / frame_period_s)), 1)
 
 
 class DetectorWatch:
@@ -18,13 +38,11 @@ class DetectorWatch:
     def __init__(self, source: Source | None) -> None:
         self.source = source
         self._run = Usual()
-        self._owed = True
-        self._answered = False
-        self._waiting_since_s: float | None = None
+        self._forget()
 
     def reset(self) -> None:
         """Discard what is under way. Until the next answer nothing is known of who is there."""
-        self._owed, self._answered, self._waiting_since_s = True, False, None
+        self._forget()
         if self.source is not None:
             self.source.reset()
 
@@ -43,34 +61,48 @@ class DetectorWatch:
         view: View | None = None,
         expected: Callable[[], tuple[Box, ...]] = tuple,
     ) -> list[DetectorResult]:
-        """Offer the source a frame, and return the results that are ready."""
+        """Offer the source a frame, and return the results that are ready and not too old."""
         if self.source is None:
             return []
         wanted = due or self._owed
         boxes = expected() if wanted or self.source.waiting else ()
         results = self.source.step(Offer(number, image, time_s, stamp_s, due, wanted, view, boxes))
         self._owed = False
+        results = [result for result in results if result.time_s >= self._result_s]
         if results:
-            age_s = time_s - results[-1].time_s
-            since_s = self._waiting_since_s if self._answered else None
-            self._run.add(age_s if since_s is None else now_s - since_s)
-            self._answered, self._waiting_since_s = True, None
+            since_s = self._waiting_since_s if self._age_s is not None else None
+            self._result_s = results[-1].time_s
+            self._age_s, self._waiting_since_s = time_s - self._result_s, None
+            self._run.add(self._age_s if since_s is None else now_s - since_s)
         if not self.source.waiting:
             self._waiting_since_s = None
         elif self._waiting_since_s is None:
             self._waiting_since_s = now_s
-        return results
+        return [result for result in results if time_s - result.time_s <= KEPT_S]
 
     def state(self, now_s: float, timeout_s: float) -> InputState:
         """Return the state for `/diagnostics`."""
         if self.source is None:
-            text = "no detector: only people who are selected by hand are followed"
-            return InputState(Condition.DOUBTFUL, text)
+            return doubtful("no detector: only people who are selected by hand are followed")
         if self.source.error:
             return missing(self.source.error)
-        if not self._answered:
+        if self._age_s is None:
             return missing("the detector has not answered yet")
-        patience_s = max(_RUNS_OF_PATIENCE * self._run.seconds, _TIMEOUTS_OF_PATIENCE * timeout_s)
+        # Our own detector takes the newest frame, so its answers are only as old as one run.
+        least_s = _TIMEOUTS_OF_PATIENCE * timeout_s
+        oldest_s = min(least_s, KEPT_S) if isinstance(self.source, PushedDetections) else KEPT_S
+        if self._age_s > oldest_s + SLACK_S:
+            return missing(
+                f"the detector's results are more than {oldest_s:g} s old: use a quicker "
+                "detector, or have it skip frames"
+            )
+        patience_s = max(min(_RUNS_OF_PATIENCE * self._run.seconds, 2 * oldest_s), least_s)
         if self._waiting_since_s is not None and now_s - self._waiting_since_s > patience_s:
             return missing(f"the detector has not answered for more than {patience_s:.1f} s")
         return InputState(Condition.OK, self.source.description)
+
+    def _forget(self) -> None:
+        self._owed = True
+        self._result_s = -math.inf
+        self._age_s: float | None = None  # Of the newest result, when it came.
+        self._waiting_since_s: float | None = None

@@ -3,24 +3,58 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 
-from articulated_kf_tracker.inputs.state import Condition, InputState, missing
-from articulated_kf_tracker.records import Calibration, Mount
+from articulated_kf_tracker.inputs.plausibility import calibration_faults, mount_faults
+from articulated_kf_tracker.inputs.state import Condition, InputState, doubtful, missing
+from articulated_kf_tracker.inputs.upright import Turn
+from articulated_kf_tracker.records import Calibration, Mount, Velocity, View
 from articulated_kf_tracker.settings import Settings
 
 _ROUNDING_PX = 2  # Encoders pad or trim a side to an even length.
 _SAME_ASPECT = 0.01
 
 
+class CameraSetup:
+    """Set what is given, then call `fit`. The results are for the image as it comes."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.given_calibration: Calibration | None = None
+        self.given_mount: Mount | None = None
+        self.size: tuple[int, int] | None = None
+        self.turn = Turn()
+        """What makes the image upright."""
+        self.fit(settings, cropped=False)
+
+    def fit(self, settings: Settings, cropped: bool) -> None:
+        """Work out the calibration and the mount to use, with their states."""
+        fitted = fit_calibration(self.given_calibration, self.size, cropped)
+        self.calibration, self.calibration_state = fitted
+        self.mount, self.mount_state = choose_mount(settings, self.given_mount)
+        self._mounted = self.mount_state.condition is not Condition.MISSING
+        if self.size is not None:
+            self.turn = self.turn.following(self.mount.roll if self._mounted else 0.0, self.size)
+
+    def view(self, velocity: Velocity | None) -> View | None:
+        """Return the camera of the upright image, or None if people cannot be placed with it."""
+        if self.calibration is None or not self._mounted:
+            return None
+        return View(self.turn.calibration(self.calibration), self.turn.mount(self.mount), velocity)
+
+
 def fit_calibration(
-    calibration: Calibration | None, size: tuple[int, int] | None
+    calibration: Calibration | None, size: tuple[int, int] | None, cropped: bool = False
 ) -> tuple[Calibration | None, InputState]:
-    """Return the calibration for images of `size`, which is width and height, and its state."""
+    """Return the calibration for images of `size`, which is width and height, and its state.
+
+    A calibration that cannot be true is none.
+    """
     if calibration is None or not _is_sound(calibration):
         return None, missing("no calibration: calibrate the camera and supply its camera_info")
     known = calibration.width, calibration.height
     width, height = size or known
+    if size and (faults := list(calibration_faults(calibration, size, cropped))):
+        return None, faults[0]
     text = f"{calibration.model}, {width}x{height}"
     if min(known) <= 0 or max(abs(width - known[0]), abs(height - known[1])) <= _ROUNDING_PX:
         return replace(calibration, width=width, height=height), InputState(Condition.OK, text)
@@ -29,10 +63,9 @@ def fit_calibration(
     state = InputState(Condition.OK, f"{text}, scaled from {known[0]}x{known[1]}")
     if abs(scale_x / scale_y - 1) > _SAME_ASPECT:
         scale_x = scale_y = max(scale_x, scale_y)
-        state = InputState(
-            Condition.DOUBTFUL,
+        state = doubtful(
             f"the calibration is for {known[0]}x{known[1]} but the images are {width}x{height}, "
-            "another aspect ratio: taking them as a central crop. Calibrate at this size",
+            "another aspect ratio: taking them as a central crop. Calibrate at this size"
         )
     fitted = replace(
         calibration,
@@ -55,21 +88,22 @@ def _is_sound(calibration: Calibration) -> bool:
 def choose_mount(settings: Settings, measured: Mount | None) -> tuple[Mount, InputState]:
     """Return the mount and its state. Each parameter that is set wins over the transform."""
     camera = settings.camera
-    values = asdict(Mount(camera.x, camera.y, camera.z, camera.roll, camera.pitch, camera.yaw))
-    given = {name: values[name] for name in values if f"camera.{name}" in settings.given}
-    if measured is not None and all(map(math.isfinite, asdict(measured).values())):
-        mount, origin = replace(measured, **given), "transforms"
-        origin += " and parameters" if given else ""
-    else:
-        mount, origin = Mount(**values), "parameters" if given else ""
-    text = ", ".join(f"{name} {value:.3g}" for name, value in asdict(mount).items())
-    if not origin:
-        text = f"no camera mount: assuming {text}. Set camera.x to camera.yaw, or use /tf_static"
-        return mount, InputState(Condition.DOUBTFUL, text)
-    if mount.z <= 0:
-        text = (
-            f"the transforms put the camera at z = {mount.z:.2f} m, not above the ground: "
-            f"assuming {camera.z:g} m. Set camera.z"
-        )
-        return replace(mount, z=camera.z), InputState(Condition.DOUBTFUL, text)
-    return mount, InputState(Condition.OK, f"{text}, from {origin}")
+    stated = Mount(camera.x, camera.y, camera.z, camera.roll, camera.pitch, camera.yaw)
+    given = {name: v for name, v in vars(stated).items() if f"camera.{name}" in settings.given}
+    mount, origin = stated, "parameters"
+    if measured is not None:
+        mount, origin = replace(measured, **given), "transforms" + " and parameters" * bool(given)
+    elif not given:
+        remedy = "Set camera.x to camera.yaw, or publish the transform"
+        return stated, doubtful(f"no camera mount: assuming {_described(stated)}. {remedy}")
+    fault = next(mount_faults(mount), None)
+    if fault is None:
+        return mount, InputState(Condition.OK, f"{_described(mount)}, from {origin}")
+    # With these two the parameters place the camera, and nothing is left of a car's defaults.
+    if given.keys() >= {"x", "z"} and not any(mount_faults(stated)):
+        return stated, doubtful(f"{fault.text}. Using the parameters alone: {_described(stated)}")
+    return replace(mount, z=mount.z if mount.z > 0 else camera.z), fault
+
+
+def _described(mount: Mount) -> str:
+    return ", ".join(f"{name} {value:.3g}" for name, value in vars(mount).items())

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import NamedTuple
 
-from articulated_kf_tracker.inputs.state import Notices, Usual
+from articulated_kf_tracker.inputs.state import InputState, Notices, Usual, missing
 
 _LATEST_S = 1.0  # A frame further behind than this is a recording that starts again.
 _MOST_LATE_IN_A_ROW = 3
 _LONGEST_GAP_S = 10.0  # Nobody can be followed across more.
 _SHORTEST_STEP_S = 1e-5
 _AGREEMENT_S = 0.25
+_SHORTEST_PERIOD_S = 1e-3  # Slower stamps hold milliseconds or microseconds as nanoseconds.
+_RESTLESS_S = 3.0  # Two restarts within this time are a fault of the stamps, not a loop.
+SIMULATOR_START_S = 10.0
+"""A stamp this small that follows a zero shows that the zero was a time, not a blank."""
 
 
 class Tick(NamedTuple):
@@ -22,6 +27,8 @@ class Tick(NamedTuple):
     step_s: float = 0.0
     """Since the frame before. Zero for the first frame and after a restart."""
     restarted: bool = False
+    looped: bool = False
+    """Whether a restart went back to the first stamp or before, as a looping recording does."""
 
 
 class FrameClock:
@@ -30,6 +37,7 @@ class FrameClock:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
         self.period = Usual()
+        self._restarts_s: deque[float] = deque(maxlen=2)
         self.reset()
 
     def reset(self) -> None:
@@ -48,15 +56,29 @@ class FrameClock:
             return now_s
         return self._time_s + max(now_s - self._arrival_s, 0.0)
 
+    def faults(self, now_s: float) -> list[InputState]:
+        """Return a fault while the stamps restart the tracks too often to judge anyone."""
+        if len(self._restarts_s) < 2 or not 0 <= now_s - self._restarts_s[0] < _RESTLESS_S:
+            return []
+        remedy = "correct the driver's clock, or have it leave them at zero"
+        return [missing(f"the images' stamps keep jumping: {remedy}")]
+
     def tick(self, stamp_s: float, arrival_s: float) -> Tick | None:
         """Return the frame's time, or None if a later frame has been seen already."""
-        stamped = math.isfinite(stamp_s) and stamp_s > 0 and stamp_s != self._stamp_s
-        if not stamped and not stamp_s == arrival_s == 0:  # A video starts at zero.
-            self._notices.once("image stamps are zero or repeated: using the time of arrival")
         if self._time_s is None:
             return self._start(stamp_s, arrival_s, restarted=False)
+        waited_s = arrival_s - self._arrival_s
+        if self._frames == 1 and self._stamp_s is None and 0 < stamp_s < SIMULATOR_START_S:
+            self._stamp_s = self._first_stamp_s = 0.0
+            self._offset_s, self._by_arrival = self._time_s, False
+        stamped = _is_stamp(stamp_s) and not self._stands_still(stamp_s, waited_s)
+        if not stamped:
+            self._notices.once("image stamps are zero or repeated: using the time of arrival")
+        elif slip_s := self._slip_s(stamp_s, waited_s):
+            self._notices.once("image stamps jump by a second: using the time of arrival for that")
+            self._offset_s -= slip_s
 
-        time_s = self._time_s + (arrival_s - self._arrival_s)
+        time_s = self._time_s + waited_s
         if stamped and self._follows_on(stamp_s, time_s):
             time_s = stamp_s + self._offset_s
         elif stamped and self._stamp_s is not None and stamp_s < self._stamp_s:
@@ -82,6 +104,26 @@ class FrameClock:
         self.period.add(step_s)
         return Tick(time_s, step_s)
 
+    def _stands_still(self, stamp_s: float, waited_s: float) -> bool:
+        """Whether the stamp repeats, or crawls while the frames come at a camera's pace."""
+        if self._stamp_s is None:
+            return False
+        step_s = stamp_s - self._stamp_s
+        return step_s == 0 or 0 < step_s < min(_SHORTEST_PERIOD_S, waited_s / 10)
+
+    def _slip_s(self, stamp_s: float, waited_s: float) -> float:
+        """Return ±1 if a frame came on time but its stamp's seconds are off by one, else 0."""
+        if self._stamp_s is None or self._by_arrival or self._is_loop(stamp_s):
+            return 0.0
+        period_s = self.period.seconds or waited_s
+        excess_s = stamp_s - self._stamp_s - period_s
+        on_time = abs(waited_s - period_s) < period_s < _AGREEMENT_S
+        slipped = on_time and abs(abs(excess_s) - 1) < period_s / 3
+        return math.copysign(1.0, excess_s) if slipped else 0.0
+
+    def _is_loop(self, stamp_s: float) -> bool:
+        return stamp_s == self._first_stamp_s and self._frames > 2
+
     def _follows_on(self, stamp_s: float, time_by_arrival_s: float) -> bool:
         """After a frame without a stamp of its own, stamps must show that they fit in again."""
         if not self._by_arrival:
@@ -94,13 +136,21 @@ class FrameClock:
         return (
             behind_s > max(_LATEST_S, 2.5 * self.period.seconds)
             or self._late > _MOST_LATE_IN_A_ROW
-            or (stamp_s == self._first_stamp_s and self._frames > 2)
+            or self._is_loop(stamp_s)
         )
 
     def _start(self, stamp_s: float, arrival_s: float, restarted: bool) -> Tick:
+        first_s = self._first_stamp_s
+        looped = first_s is not None and stamp_s <= first_s + _AGREEMENT_S
+        if restarted:
+            self._restarts_s.append(arrival_s)
         self.reset()
-        stamped = math.isfinite(stamp_s) and stamp_s > 0
+        stamped = _is_stamp(stamp_s)
         self._stamp_s = self._first_stamp_s = stamp_s if stamped else None
         self._time_s = stamp_s if stamped else arrival_s
         self._arrival_s, self._by_arrival, self._frames = arrival_s, not stamped, 1
-        return Tick(self._time_s, 0.0, restarted)
+        return Tick(self._time_s, 0.0, restarted, looped)
+
+
+def _is_stamp(stamp_s: float) -> bool:
+    return math.isfinite(stamp_s) and stamp_s > 0

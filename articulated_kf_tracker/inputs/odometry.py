@@ -6,6 +6,7 @@ Its stamps are never compared with the images', so it may come from another cloc
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from articulated_kf_tracker.inputs.state import (
     SLACK_S,
@@ -21,6 +22,7 @@ MAX_SPEED_M_S = 100.0
 MAX_YAW_RATE_RAD_S = 4 * math.pi
 _REORDERING_S = 0.2
 _STEADY_S = 1.0
+_KEPT = 1000  # For frames that come late: five seconds of a 200 Hz odometer.
 
 
 class _Jitter:
@@ -52,6 +54,8 @@ class Odometry:
         self._arrival_s = 0.0
         self._filmed_s: float | None = None  # The images' time for which it has served.
         self._rejection = ""
+        self._past: deque[tuple[float, Velocity]] = deque(maxlen=_KEPT)  # With their arrivals.
+        self._served_s: float | None = None  # The arrival of the value that the last frame took.
 
     def add(self, velocity: Velocity, stamp_s: float | None, arrival_s: float) -> None:
         """Take a measurement, unless no vehicle can move like that or a newer one is here."""
@@ -74,9 +78,18 @@ class Odometry:
             velocity = Velocity(0.0, 0.0, yaw_rate if turns else 0.0)
         self._velocity, self._stamp_s, self._arrival_s = velocity, stamp_s, arrival_s
         self._filmed_s, self._rejection = None, ""
+        self._past.append((arrival_s, velocity))
 
-    def count_frame(self, step_s: float) -> None:
-        """Age the value by the images' time too, for recordings played or written at speed."""
+    def count_frame(self, step_s: float, due_s: float | None = None) -> None:
+        """Age the value by the images' time too, for recordings played or written at speed.
+
+        A frame that came late takes the value that was the newest at `due_s`, when it was due.
+        """
+        if self._past:
+            due = (each for each in reversed(self._past) if due_s is None or each[0] <= due_s)
+            served_s, self._velocity = next(due, self._past[0])
+            if served_s != self._served_s:
+                self._served_s, self._filmed_s = served_s, None
         self._filmed_s = 0.0 if self._filmed_s is None else self._filmed_s + step_s
 
     def at(self, now_s: float, oldest_s: float) -> Velocity | None:

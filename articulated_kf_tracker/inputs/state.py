@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import dataclass
 from enum import Enum
 from statistics import median_low
 from typing import NamedTuple
@@ -29,6 +30,30 @@ class InputState(NamedTuple):
 def missing(text: str) -> InputState:
     """Return the state of an input that cannot be used."""
     return InputState(Condition.MISSING, text)
+
+
+def doubtful(text: str) -> InputState:
+    """Return the state of an input that is used, but that the user should look at."""
+    return InputState(Condition.DOUBTFUL, text)
+
+
+def worst(*states: InputState) -> InputState:
+    """Return the worst condition among the states, with the texts of all that have it."""
+    condition = max((state.condition for state in states), key=list(Condition).index)
+    texts = dict.fromkeys(state.text for state in states if state.condition is condition)
+    return InputState(condition, "; ".join(texts))
+
+
+@dataclass(frozen=True)
+class Remarks:
+    """What only the messages show, and the records made from them do not."""
+
+    faults: tuple[tuple[str, InputState], ...] = ()
+    """Each with the name of its input, as in `Pipeline.inputs`."""
+    camera: str = ""
+    """The frame of the camera in use."""
+    cropped: bool = False
+    """Whether the calibration states a region of interest or binning."""
 
 
 class Notices:

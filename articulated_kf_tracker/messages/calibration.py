@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.records import Calibration
+from articulated_kf_tracker.records import Array, Calibration
 from articulated_kf_tracker.settings import Settings
 
 CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
@@ -16,6 +18,7 @@ CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 _COEFFICIENTS = {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}
 _OTHER_NAMES = {"radtan": "plumb_bob", "fisheye": "equidistant", "kannala_brandt": "equidistant"}
 _MOST_COEFFICIENTS = 14
+_WIDEST_BASELINE_M = 3.0  # Wider than any vehicle, so in other units.
 
 
 def is_rectified(settings: Settings, image_topic: str) -> bool:
@@ -31,7 +34,7 @@ def to_calibration(info: Any, rectified: bool = False) -> Calibration | None:
 
     None means that the camera is not calibrated. Raises InputError for an unknown lens model.
     """
-    K, P, D = (getattr(info, name if hasattr(info, name) else name.upper()) for name in "kpd")
+    K, P, D = (_field(info, name) for name in "kpd")
     size = (int(info.width), int(info.height))
     full = from_matrices(size, K, P, info.distortion_model, D, rectified)
     if full is None:
@@ -51,6 +54,31 @@ def to_calibration(info: Any, rectified: bool = False) -> Calibration | None:
     )
 
 
+def is_cropped(info: Any) -> bool:
+    """Return whether a region of interest or uneven binning gives the images another shape."""
+    window = (info.roi.width, info.roi.height)
+    uneven = max(info.binning_x, 1) != max(info.binning_y, 1)
+    return bool(uneven or (all(window) and window != (info.width, info.height)))
+
+
+def stereo_eye(info: Any, rectified: bool) -> Array:
+    """Return the pose of the image's optical centre in the frame that it names.
+
+    P holds Tx = -fx B for the second eye of a pair with the baseline B, and R turns a point from
+    the camera's axes to the rectified ones.
+    """
+    eye, P, R = np.eye(4), _field(info, "p"), np.array(_field(info, "r"), float)
+    if R.size == 9 and np.allclose(R.reshape(3, 3) @ R.reshape(3, 3).T, np.eye(3), atol=1e-3):
+        eye[:3, :3] = R.reshape(3, 3).T
+    if (pinhole := _pinhole(P, 4)) is not None:
+        baseline = np.array([-P[3] / pinhole[0], -P[7] / pinhole[1], 0.0])
+        if np.linalg.norm(baseline) < _WIDEST_BASELINE_M:
+            eye[:3, 3] = eye[:3, :3] @ baseline
+    if not rectified:
+        eye[:3, :3] = np.eye(3)
+    return eye
+
+
 def from_matrices(
     size: tuple[int, int],
     K: Sequence[float],
@@ -67,6 +95,11 @@ def from_matrices(
     if rectified:
         return Calibration(*size, *pinhole)
     return Calibration(*size, *pinhole, *_lens(model, [float(value) for value in D]))
+
+
+def _field(info: Any, name: str) -> Sequence[float]:
+    """ROS 1 writes the matrices' names in capitals."""
+    return getattr(info, name if hasattr(info, name) else name.upper(), ())
 
 
 def _pinhole(matrix: Sequence[float], columns: int) -> tuple[float, float, float, float] | None:

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
+from articulated_kf_tracker.inputs.state import InputState, doubtful, missing
 from articulated_kf_tracker.records import Box, Detection
 
 DETECTIONS_TYPE = "vision_msgs/msg/Detection2DArray"
+
+# Ultralytics calls the one class of a model item, and some nodes write numbers as class_0.
+_PEOPLE = re.compile(
+    r"person|people|pedestr|human|walker|^(ped|man|woman|child|adult|worker|body|item|class_?\d+)$"
+)
+_MOST_CLASSES, _NAMED_CLASSES = 1000, 10
 
 
 def to_detections(message: Any, person_class: str) -> tuple[Detection, ...]:
@@ -15,7 +23,7 @@ def to_detections(message: Any, person_class: str) -> tuple[Detection, ...]:
 
     A box that names no class comes from a detector of people only, and counts as certain.
     """
-    wanted = {name.strip().casefold() for name in person_class.split(",")} | {""}
+    wanted = _wanted(person_class)
     people = []
     for found in message.detections:
         scores = [score for name, score in _hypotheses(found) or [("", 1.0)] if name in wanted]
@@ -30,6 +38,41 @@ def to_detections(message: Any, person_class: str) -> tuple[Detection, ...]:
 def class_names(message: Any) -> set[str]:
     """Return every class in the message, to tell a user whose class for people is another."""
     return {name for found in message.detections for name, _ in _hypotheses(found)}
+
+
+class ClassCheck:
+    """Until a person has come through, asks whether one could."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] | None = set()  # None once one has.
+
+    def add(self, message: Any, people: tuple[Detection, ...]) -> None:
+        """Take a message, and the people who were read from it."""
+        if people:
+            self._seen = None
+        elif self._seen is not None and len(self._seen) < _MOST_CLASSES:
+            self._seen |= class_names(message)
+
+    def faults(self, person_class: str) -> list[InputState]:
+        """A street with only cars is reported. Classes that may mean people make it blind."""
+        if not self._seen:
+            return []
+        wanted = _wanted(person_class)
+        if self._seen & wanted:
+            return [missing("the detections of people have no usable box: fill in their bbox")]
+        by_number = any(name.isdigit() for name in wanted)
+        numbers = {name for name in self._seen if name.isdigit() and not by_number}
+        suspects = sorted(numbers | set(filter(_PEOPLE.search, self._seen)))
+        names = ", ".join(map(repr, (suspects or sorted(self._seen))[:_NAMED_CLASSES]))
+        text = (
+            f"no detection has had the class {person_class!r}, but their classes include {names}: "
+            "if one of those is people, set detector.person_class"
+        )
+        return [missing(text) if suspects else doubtful(text)]
+
+
+def _wanted(person_class: str) -> set[str]:
+    return {name.strip().casefold() for name in person_class.split(",")} | {""}
 
 
 def _hypotheses(found: Any) -> list[tuple[str, float]]:

@@ -1,15 +1,16 @@
-"""The camera's mount, from the static transforms."""
+"""The tree of /tf and /tf_static, and the camera's mount in it."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections import deque
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.common import Make
+from articulated_kf_tracker.messages.stamps import stamp_ns
 from articulated_kf_tracker.records import Array, Mount
 
 TRANSFORMS_TYPE = "tf2_msgs/msg/TFMessage"
@@ -18,63 +19,147 @@ BODY_IN_OPTICAL = np.array([[0.0, -1.0, 0.0], [0.0, 0.0, -1.0], [1.0, 0.0, 0.0]]
 """Columns: a camera's forward, left and up, along its optical right, down and forward."""
 
 _GROUND_FRAME = "base_footprint"
-_SKY_PITCH = math.radians(-45)
-_LEAST_HEIGHT_M = 0.02
+_KEPT = 100  # Of each moving link: half a second at 200 Hz.
+_SAME_EYE = 0.1  # Of the baseline.
 
 
-class StaticTransforms:
-    """The tree that /tf_static builds up, message by message."""
+class _Link(NamedTuple):
+    parent: str
+    rank: int
+    history: deque[tuple[int, Array]]
+    """Stamps, each with a translation and a quaternion (x, y, z, w). A static link has one."""
+
+
+class Transforms:
+    """The tree, built up message by message. A pose is a 4 by 4 matrix."""
 
     def __init__(self) -> None:
-        self._parents: dict[str, tuple[str, Array]] = {}
+        self._links: dict[str, _Link] = {}
+        self._moving: set[str] = set()
 
-    def add(self, message: Any) -> None:
-        """Take in a TFMessage. As in tf2, a transform that is not a rigid motion is ignored."""
+    def add(self, message: Any, static: bool = True, rank: int = 0) -> None:
+        """Take in a TFMessage. As in tf2, a transform that is not a rigid motion is ignored.
+
+        Of two topics that give the same frame, the one of the higher `rank` counts.
+        """
         for stamped in message.transforms:
-            matrix = _matrix(stamped.transform)
-            if matrix is not None:
-                parent = stamped.header.frame_id.lstrip("/")
-                self._parents[stamped.child_frame_id.lstrip("/")] = (parent, matrix)
+            numbers = pose_numbers(stamped.transform.translation, stamped.transform.rotation)
+            parent, child = stamped.header.frame_id.lstrip("/"), stamped.child_frame_id.lstrip("/")
+            link, stamp = self._links.get(child), 0 if static else stamp_ns(stamped) or 0
+            if numbers is None or (link is not None and link.rank > rank):
+                continue
+            if link is None or link[:2] != (parent, rank) or stamp <= link.history[-1][0]:
+                link = self._links[child] = _Link(parent, rank, deque(maxlen=_KEPT))
+            link.history.append((stamp, numbers))
+            (self._moving.discard if static else self._moving.add)(child)
 
-    def mount(self, base_frame: str, camera_frame: str) -> Mount | None:
+    def base_of(self, frame: str, base_frame: str) -> str:
+        """Return `base_frame`, with a robot's prefix if the frame hangs from it only with that."""
+        base, chain = base_frame.lstrip("/"), self._chain(frame.lstrip("/"))
+        prefixed = [name for name in chain if name.endswith(f"/{base}")]
+        return prefixed[0] if prefixed and base not in chain else base
+
+    def pose(self, outer: str, inner: str, time_ns: int | None = None) -> Array | None:
+        """Return the pose of `inner` in `outer` at a stamp, or else the newest. None if unknown."""
+        if (path := self._path(outer, inner)) is None:
+            return None
+        outer_pose, inner_pose = (self._along(chain, time_ns) for chain in path)
+        return np.linalg.inv(outer_pose) @ inner_pose
+
+    def is_rigid(self, one: str, other: str) -> bool:
+        """Return whether static links alone join two frames."""
+        path = self._path(one, other)
+        return path is not None and self._moving.isdisjoint(path[0] + path[1])
+
+    def is_above(self, one: str, other: str) -> bool:
+        """Return whether `one` is an ancestor of `other`."""
+        return one.lstrip("/") in self._chain(other.lstrip("/"))[1:]
+
+    def locate(
+        self,
+        base_frame: str,
+        camera_frame: str,
+        time_ns: int | None = None,
+        eye: Array | None = None,
+    ) -> Mount | None:
         """Return the mount, or None while no chain joins two different frames.
 
-        `camera_frame` may be the optical frame or the camera's body. The height is taken from
-        base_footprint where there is one, as base_link is often at the axle's height.
-        Raises InputError for a camera that could not see people on the ground.
+        `camera_frame` may be the optical frame or the camera's body. `eye` is the pose of a stereo
+        eye in the optical frame. The height is taken from base_footprint where there is one, as
+        base_link is often at the axle's height.
         """
-        base, camera = base_frame.lstrip("/"), camera_frame.lstrip("/")
-        pose = self._between(base, camera) if base != camera else None
+        camera, base = camera_frame.lstrip("/"), self.base_of(camera_frame, base_frame)
+        pose = self.pose(base, camera, time_ns) if base != camera else None
         if pose is None:
             return None
-        R = pose[:3, :3]
-        if not _is_body(camera, R):
-            R = R @ BODY_IN_OPTICAL
-        x, y, z = pose[:3, 3].tolist()
-        ground = self._between(base, base[: base.rfind("/") + 1] + _GROUND_FRAME)
+        if self._is_body(camera, pose[:3, :3]):
+            pose[:3, :3] = pose[:3, :3] @ BODY_IN_OPTICAL.T
+        if eye is not None:
+            shifted = self._is_second_eye(base, camera, pose, eye[:3, 3])
+            pose[:3, 3] += 0.0 if shifted else pose[:3, :3] @ eye[:3, 3]
+            pose[:3, :3] = pose[:3, :3] @ eye[:3, :3]
+        R, (x, y, z) = pose[:3, :3] @ BODY_IN_OPTICAL, pose[:3, 3].tolist()
+        ground = self.pose(base, base[: base.rfind("/") + 1] + _GROUND_FRAME, time_ns)
         if ground is not None:
             z -= float(ground[2, 3])
         pitch = math.atan2(-R[2, 0], math.hypot(R[0, 0], R[1, 0]))
-        where = f"by /tf_static, {camera!r} in {base!r}"
-        remedy = "correct the transform, or set camera.x, y, z, roll, pitch and yaw"
-        if pitch < _SKY_PITCH:
-            raise InputError(f"{where} would look at the sky; {remedy}")
-        if z < _LEAST_HEIGHT_M:
-            raise InputError(f"{where} is {z:.2f} m high, not above the ground; {remedy}")
         return Mount(x, y, z, math.atan2(R[2, 1], R[2, 2]), pitch, math.atan2(R[1, 0], R[0, 0]))
 
-    def _between(self, outer: str, inner: str) -> Array | None:
-        """Return the pose of `inner` in `outer`."""
-        (root, outer_pose), (other_root, inner_pose) = self._in_root(outer), self._in_root(inner)
-        return np.linalg.inv(outer_pose) @ inner_pose if root == other_root else None
+    def _is_body(self, name: str, R: Array) -> bool:
+        """A body has z up and y level. An optical frame has y down, and z along the sight."""
+        if "optical" in name.lower():
+            return False
+        children = (child for child, link in self._links.items() if link.parent == name)
+        if any("optical" in child.lower() for child in children):
+            return True
+        x_forward, y_up, z_up = R[0, 0], R[2, 1], R[2, 2]
+        rolled = z_up < -0.9 or (x_forward > 0.7 and name.endswith("link"))
+        return bool(rolled or (z_up > 0.2 and abs(y_up) < z_up))
 
-    def _in_root(self, frame: str) -> tuple[str, Array]:
-        pose, seen = np.eye(4), set()
-        while frame in self._parents and frame not in seen:
-            seen.add(frame)
-            frame, step = self._parents[frame]
-            pose = step @ pose
-        return frame, pose
+    def _is_second_eye(self, base: str, camera: str, pose: Array, baseline: Array) -> bool:
+        """Some drivers give the second eye a frame of its own, and the baseline in P as well."""
+        if not baseline.any() or "right" in camera.lower():
+            return True
+        first_eye = pose[:3, 3] - pose[:3, :3] @ baseline
+        others = (self.pose(base, name) for name in self._links if name != camera)
+        gaps = (np.linalg.norm(other[:3, 3] - first_eye) for other in others if other is not None)
+        return any(gap < _SAME_EYE * np.linalg.norm(baseline) for gap in gaps)
+
+    def _chain(self, frame: str) -> list[str]:
+        """Return a frame and its ancestors."""
+        chain = [frame]
+        while chain[-1] in self._links and self._links[chain[-1]].parent not in chain:
+            chain.append(self._links[chain[-1]].parent)
+        return chain
+
+    def _path(self, one: str, other: str) -> tuple[list[str], list[str]] | None:
+        """Return the links that lead from each frame to the nearest ancestor of both."""
+        first, second = self._chain(one.lstrip("/")), self._chain(other.lstrip("/"))
+        shared = next((name for name in first if name in second), None)
+        if shared is None:
+            return None
+        return first[: first.index(shared)], second[: second.index(shared)]
+
+    def _along(self, chain: list[str], time_ns: int | None) -> Array:
+        pose = np.eye(4)
+        for name in chain:
+            pose = pose_matrix(_at(self._links[name].history, time_ns)) @ pose
+        return pose
+
+
+def pose_numbers(position: Any, q: Any) -> Array | None:
+    """Return a position and a quaternion as seven numbers, or None if they are no pose."""
+    place = position.x, position.y, position.z
+    if not (0.5 < math.hypot(q.x, q.y, q.z, q.w) < 2 and math.hypot(*place) < 1e9):
+        return None
+    return np.array([*place, q.x, q.y, q.z, q.w], float)
+
+
+def pose_matrix(numbers: Array) -> Array:
+    """Return the matrix of what `pose_numbers` gives."""
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = Rotation.from_quat(numbers[3:]).as_matrix(), numbers[:3]
+    return matrix
 
 
 def mount_message(make: Make, head: Any, optical_frame: str, mount: Mount) -> Any:
@@ -95,21 +180,15 @@ def mount_message(make: Make, head: Any, optical_frame: str, mount: Mount) -> An
     return make(TRANSFORMS_TYPE, transforms=[stamped])
 
 
-def _is_body(name: str, R: Array) -> bool:
-    """A body has z up and y level. An optical frame has y down, and z along the line of sight."""
-    if "optical" in name.lower():
-        return False
-    y_up, z_up = R[2, 1], R[2, 2]
-    upside_down = z_up < -0.9
-    return bool(upside_down or (z_up > 0.2 and abs(y_up) < z_up))
-
-
-def _matrix(transform: Any) -> Array | None:
-    t, q = transform.translation, transform.rotation
-    norm = math.hypot(q.x, q.y, q.z, q.w)
-    if not (0.5 < norm < 2 and math.hypot(t.x, t.y, t.z) < 1e9):
-        return None
-    matrix = np.eye(4)
-    matrix[:3, :3] = Rotation.from_quat((q.x, q.y, q.z, q.w)).as_matrix()
-    matrix[:3, 3] = t.x, t.y, t.z
-    return matrix
+def _at(history: deque[tuple[int, Array]], time_ns: int | None) -> Array:
+    """Interpolate linearly. A stamp outside the history may be another clock's: take the newest."""
+    after_ns, after = history[-1]
+    if time_ns is None or not history[0][0] <= time_ns < after_ns:
+        return after
+    for before_ns, before in reversed(history):
+        if before_ns <= time_ns:
+            break
+        after_ns, after = before_ns, before
+    if before[3:] @ after[3:] < 0:  # q and -q are one rotation.
+        after = np.concatenate([after[:3], -after[3:]])
+    return before + (after - before) * ((time_ns - before_ns) / (after_ns - before_ns))

@@ -27,6 +27,7 @@ _LAYOUT = ",".join(_COLUMNS)
 _LEAST_COLUMNS, _MOST_COLUMNS = 6, 10
 _NOT_GIVEN = -1.0
 _LARGEST_ID = 2**30
+_NEARLY_ALL = 0.98
 
 
 class DetectionFile(Mapping[int, tuple[Detection, ...]]):
@@ -34,7 +35,7 @@ class DetectionFile(Mapping[int, tuple[Detection, ...]]):
 
     def __init__(self, path: Path, interval: int = 1) -> None:
         table, values = Table(path), array("d")
-        self.last_frame = 0
+        self._path, self.last_frame = path, 0
         for row, frame, _, box, score in _boxes(table):
             if not (0 <= score <= 1 or score == _NOT_GIVEN):
                 raise table.error(row, f"score {score:g} is not from 0 to 1")
@@ -46,6 +47,25 @@ class DetectionFile(Mapping[int, tuple[Detection, ...]]):
         self._rows = np.asarray(values).reshape(-1, 6)
         self._order = np.argsort(self._rows[:, 0], kind="stable")
         self._frames = self._rows[self._order, 0]
+
+    def check(self, size: tuple[int, int]) -> None:
+        """Raise InputError if the boxes cannot be pixels of images of this width and height."""
+        left, top, width, height = self._rows[:, 1:5].T
+        # Read as corners, such rows are whole people. Read as sizes, they are too wide or too big.
+        if np.mean((width > left) & (height > top)) > _NEARLY_ALL:
+            beyond = np.mean((left + width > 1.1 * size[0]) | (top + height > 1.1 * size[1]))
+            wide = np.median(width / height) > 1 > np.median((width - left) / (height - top + 1e-9))
+            if wide or beyond > 0.5:
+                raise InputError(
+                    f"{self._path} seems to hold right and bottom in place of width and height: "
+                    f"its boxes are too wide for people, or reach far outside the image "
+                    f"({size[0]}x{size[1]}). The columns are {_LAYOUT}"
+                )
+        if max(width.max(), height.max()) <= 1:
+            raise InputError(
+                f"the boxes in {self._path} are smaller than a pixel: if they run from 0 to 1, "
+                "add -p detector.box_size:=1x1"
+            )
 
     def __iter__(self) -> Iterator[int]:
         return map(int, np.unique(self._frames))

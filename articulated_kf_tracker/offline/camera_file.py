@@ -20,15 +20,25 @@ _FIELD_OF_KEY = {
     "projection_matrix": "p",
     "distortion_coefficients": "d",
     "distortion_model": "distortion_model",
+    "rectification_matrix": "r",
 }
 _ROI = ("x_offset", "y_offset", "width", "height")
 
 
 def read_camera(path: Path, rectified: bool = False) -> Calibration | None:
     """Return the calibration, or None if the file's matrices are all zeros."""
+    info = read_camera_info(path)
+    try:
+        return to_calibration(info, rectified)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_camera_info(path: Path) -> Any:
+    """Return the file with the fields of a CameraInfo. Raises InputError if it is unusable."""
     tree = read_yaml(path)
     try:
-        return to_calibration(_camera_info(tree), rectified)
+        return _camera_info(tree)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -56,6 +66,8 @@ def _camera_info(tree: dict[str, Any]) -> Any:
             name: _count(*value(name, "0"))
             for name in ("width", "height", "binning_x", "binning_y")
         },
+        header=SimpleNamespace(frame_id=""),
+        r=_matrix(*value("r", [])),
         k=_pinhole(*value("k", []), columns=3),
         p=_pinhole(*value("p", []), columns=4),
         d=_matrix(*value("d", [])),

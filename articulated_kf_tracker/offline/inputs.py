@@ -14,7 +14,7 @@ from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline import footage
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.job import Job
-from articulated_kf_tracker.offline.recording import Event, Frame, Motion, Recording
+from articulated_kf_tracker.offline.recording import Event, Motion, RecordedFrame, Recording
 from articulated_kf_tracker.offline.video import FASTEST_HZ
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings
@@ -94,7 +94,7 @@ def with_velocities(events: Iterator[Event], rows: Array, settings: Settings) ->
         )
     times_s, last_s, done = None, -np.inf, 0
     for event in events:
-        if isinstance(event, Frame):
+        if isinstance(event, RecordedFrame):
             now_s = event.time_ns / NS_PER_S
             if times_s is None:
                 times_s = _on_clock_of(now_s, rows[:, 0])

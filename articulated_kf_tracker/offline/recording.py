@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from articulated_kf_tracker.inputs.state import Remarks
 from articulated_kf_tracker.records import Calibration, Detection, Image, Mount, Velocity
 
 
 @dataclass(frozen=True)
-class Frame:
+class RecordedFrame:
     """A picture, or the `problem` that left none. `arrival_ns` is when it was recorded."""
 
     arrival_ns: int
@@ -42,7 +43,7 @@ class Found:
     detections: tuple[Detection, ...]
 
 
-Event = Frame | Motion | Found | Calibration | Mount
+Event = RecordedFrame | Motion | Found | Calibration | Mount | Remarks
 
 
 class Recording(Protocol):

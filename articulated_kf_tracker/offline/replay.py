@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.inputs.state import Remarks
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.episodes import Moment
-from articulated_kf_tracker.offline.recording import Event, Found, Frame, Motion
+from articulated_kf_tracker.offline.recording import Event, Found, Motion, RecordedFrame
 from articulated_kf_tracker.offline.results import Results
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import Box, Calibration, Mount, Report
@@ -51,23 +52,25 @@ class Replay:
             self._pipeline.set_calibration(event)
         elif isinstance(event, Mount):
             self._pipeline.set_mount(event)
+        elif isinstance(event, Remarks):
+            self._pipeline.set_remarks(event)
         else:
             self._watch_until(event.arrival_ns)
             self._receive(event)
         for notice in self._pipeline.notices():
             warn(notice)
 
-    def _receive(self, event: Frame | Motion | Found) -> None:
+    def _receive(self, event: RecordedFrame | Motion | Found) -> None:
         stamp_s = 0.0 if event.stamp_ns is None else _seconds(event.stamp_ns, self._first_stamp_ns)
         arrival_s = _seconds(event.arrival_ns, self._first_arrival_ns)
-        if isinstance(event, Frame):
+        if isinstance(event, RecordedFrame):
             self._track(event, stamp_s, arrival_s)
         elif isinstance(event, Motion):
             self._pipeline.add_velocity(event.velocity, stamp_s or None, arrival_s)
         elif self._pushed is not None:
             self._pushed.push(stamp_s, event.detections)
 
-    def _track(self, frame: Frame, stamp_s: float, arrival_s: float) -> None:
+    def _track(self, frame: RecordedFrame, stamp_s: float, arrival_s: float) -> None:
         self.frames += 1
         seeds = self._seeds.get(self.frames, ())
         for track_id, box in seeds:
@@ -76,7 +79,8 @@ class Replay:
         if frame.image is None:
             self._pipeline.reject_image(frame.problem, arrival_s)
         else:
-            report = self._pipeline.process(frame.image, stamp_s, arrival_s)
+            age_s = (frame.arrival_ns - frame.stamp_ns) / NS_PER_S if frame.stamp_ns else None
+            report = self._pipeline.process(frame.image, stamp_s, arrival_s, age_s)
         if report is not None:
             self._watched_ns = frame.arrival_ns
             moment = self._moment(report.time_s, arrival_s)

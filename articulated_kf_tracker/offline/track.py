@@ -10,20 +10,21 @@ from contextlib import ExitStack, closing, contextmanager
 from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.detection.sources import ListedDetections, Source
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.messages.calibration import is_rectified
+from articulated_kf_tracker.inputs.state import Remarks
+from articulated_kf_tracker.messages.calibration import is_cropped, is_rectified
 from articulated_kf_tracker.offline.box_file import DetectionFile, read_seeds
-from articulated_kf_tracker.offline.camera_file import read_camera
+from articulated_kf_tracker.offline.camera_file import read_camera, read_camera_info
 from articulated_kf_tracker.offline.console import Progress, cause_of, complain, say, warn
 from articulated_kf_tracker.offline.inputs import open_recording, with_velocities
 from articulated_kf_tracker.offline.job import Job
 from articulated_kf_tracker.offline.out_folder import OutFolder
-from articulated_kf_tracker.offline.recording import Frame, Motion, Recording
+from articulated_kf_tracker.offline.recording import Event, Motion, RecordedFrame, Recording
 from articulated_kf_tracker.offline.replay import Replay
 from articulated_kf_tracker.offline.results import Results
 from articulated_kf_tracker.offline.velocity_file import read_velocities
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
-from articulated_kf_tracker.records import Level
+from articulated_kf_tracker.records import Calibration, Level
 from articulated_kf_tracker.settings import Settings
 
 
@@ -54,11 +55,14 @@ class _Run:
         source = _open_source(job, settings, recording, listed)
         self._pushed = source if isinstance(source, PushedDetections) else None
         self._pipeline = stack.enter_context(closing(Pipeline(settings, source, listed is None)))
+        if job.camera:
+            self._pipeline.set_remarks(Remarks(cropped=is_cropped(read_camera_info(job.camera))))
         self._pipeline.set_calibration(calibration)
+        self._listed = listed
         self._events = recording.events()
         if velocities is not None:
             self._events = with_velocities(self._events, velocities, settings)
-        self._had_velocity = False
+        self._had_calibration, self._had_velocity = calibration is not None, False
 
     def execute(self) -> bool:
         folder, results = self._folder, None
@@ -87,13 +91,22 @@ class _Run:
             for event in self._events:
                 if stop.is_set():
                     return
+                self._check_boxes(event)
                 replay.play(event)
+                self._had_calibration |= isinstance(event, Calibration)
                 self._had_velocity |= isinstance(event, Motion)
-                if isinstance(event, Frame):
+                if isinstance(event, RecordedFrame):
                     progress.step()
             if self._pipeline.dropped_frames == replay.frames:
                 cause = replay.problem or "no frame can be read"
                 raise InputError(f"{self._job.input} has no usable image: {cause}")
+
+    def _check_boxes(self, event: Event) -> None:
+        """The first picture gives the size that the table of detections must fit."""
+        if self._listed and isinstance(event, RecordedFrame) and event.image is not None:
+            if not self._settings.detector.box_size:
+                self._listed.check((event.image.shape[1], event.image.shape[0]))
+            self._listed = None
 
     def _kept(self, results: Results | None) -> str:
         if results is None or results.rows.last_frame <= self._pipeline.dropped_frames:
@@ -105,13 +118,13 @@ class _Run:
         for flag, last in self._last_rows.items():
             if last > frames:
                 warn(f"{flag} goes on to frame {last}, but the input ends at frame {frames}")
-        if self._pipeline.calibration is None:
+        blind_s, reason = results.episodes.longest_blind
+        if results.frames_at[Level.BLIND] or blind_s:
+            warn(f"the longest blind spell lasted {blind_s:.1f} s: {reason}")
+        if not self._had_calibration:
             warn("no calibration, so no positions, and the level is blind; give it with --camera")
         if not self._had_velocity:
             warn("no velocity, so the level is blind; give it with --velocity")
-        blind_s, reason = results.episodes.longest_blind
-        if blind_s and self._had_velocity and self._pipeline.calibration is not None:
-            warn(f"the longest blind spell lasted {blind_s:.1f} s: {reason}")
         levels = ", ".join(f"{n} {level.value}" for level, n in results.frames_at.items() if n)
         say(f"frames: {frames} ({levels})" + (f", {dropped} dropped" if dropped else ""))
         episodes, worst_first = results.episodes.counts, (Level.DANGER, Level.CAUTION, Level.BLIND)

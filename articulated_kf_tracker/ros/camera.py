@@ -21,7 +21,14 @@ class CameraTopics:
     image_transport offers both, and compresses only while someone is subscribed.
     """
 
-    def __init__(self, node: Node, on_image: Callable[[], object]) -> None:
+    def __init__(
+        self,
+        node: Node,
+        on_image: Callable[[], object],
+        accepts: Callable[[str, float], bool] = lambda frame, arrival_s: True,
+    ) -> None:
+        """`accepts` says by its frame and arrival whether an image is of the camera in use."""
+        self._accepts = accepts
         types = (IMAGE_TYPE, COMPRESSED_IMAGE_TYPE)
         self._raw = Inlet(node, "image", types, _DEPTH, on_message=on_image)
         name = "image/compressed"
@@ -57,6 +64,9 @@ class CameraTopics:
         inlet, images, compressed = self._raw, self._raw.take(), self._compressed.take()
         if not images and self._raw.silence_s() >= _RAW_IS_ALIVE_S:
             inlet, images = self._compressed, compressed
+        images = [
+            each for each in images if self._accepts(each.message.header.frame_id, each.arrival_s)
+        ]
         if not images:
             return None
         self.skipped += len(images) - 1

@@ -88,19 +88,17 @@ class Diagnostics:
 
     def _input(self, name: str, state: InputState, settings: Settings, now_s: float) -> Any:
         level, text = _STATUS[state.condition], state.text
-        inlet, advice = self._inputs.inlets.get(name), self._inputs.complaints.get(name)
-        if advice is not None:
-            level = max(level, WARN)
-        elif inlet is not None and level == ERROR:
-            # One camera_info is enough, so its silence is never the fault once it has spoken.
-            latched = name == "calibration" and inlet.has_heard
+        inlet = self._inputs.inlets.get(name)
+        if inlet is not None and level == ERROR:
+            # One camera_info or transform is enough, so silence is not the fault of those.
+            latched = name == "mount" or (name == "calibration" and inlet.has_heard)
+            advice = ""
             if inlet.silence_s() > settings.input_timeout_s and not latched:
-                advice = inlet.explain(self._published_topics())
-            else:
-                advice = f"messages do arrive on {inlet.topic}"
-        if advice is not None:
-            text = f"{text}; {advice}"
-            self._say(name, text, now_s, kind=advice, remind=level == ERROR)
+                advice = f"; {inlet.explain(self._published_topics())}"
+            elif name != "mount" and name not in self._inputs.complaints:
+                advice = f"; messages do arrive on {inlet.topic}"
+            text += advice
+            self._say(name, text, now_s, kind=advice)
         else:
             self._said.pop(name, None)
         return self._status(name, level, text, {"topic": inlet.describe()} if inlet else {})
@@ -110,10 +108,10 @@ class Diagnostics:
         message.hardware_id = self._name
         return message
 
-    def _say(self, name: str, text: str, now_s: float, kind: str, remind: bool = True) -> None:
+    def _say(self, name: str, text: str, now_s: float, kind: str) -> None:
         """Log a fault when it is of a new kind, and now and then while it lasts."""
         said, said_s = self._said.get(name, (None, 0.0))
-        if kind != said or (remind and now_s - said_s >= _REMIND_S):
+        if kind != said or now_s - said_s >= _REMIND_S:
             self._said[name] = kind, now_s
             self._node.get_logger().warning(text)
 

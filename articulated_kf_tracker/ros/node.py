@@ -6,6 +6,7 @@ import gc
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from traceback import format_exc
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -100,7 +101,7 @@ class TrackerNode(LifecycleNode):
         try:
             step()
         except Exception as error:  # rclpy would swallow it without a word.
-            self.get_logger().error(str(error) if isinstance(error, InputError) else repr(error))
+            self.get_logger().error(str(error) if isinstance(error, InputError) else format_exc())
             return FAILURE
         return SUCCESS
 
@@ -113,9 +114,15 @@ class TrackerNode(LifecycleNode):
         self.get_logger().info("loading the detector and the kernels; the first time is slow")
         with self._stop.at_once(self.leave):
             self._source = self._open_source(self.settings)
-            self._kernels.load()
-            pipeline = Pipeline(self.settings, self._source)
-            pipeline.warm_up()
+            try:
+                self._kernels.load()
+                pipeline = Pipeline(self.settings, self._source)
+                pipeline.warm_up()
+            except BaseException:
+                if self._source is not None:
+                    self._source.close()
+                self._source = None
+                raise
         self.get_logger().info(f"detector: {self._source.description if self._source else kind}")
         self._pipeline, self._outputs = pipeline, self._outputs or Publishers(self)
         # A full collection would otherwise walk all that is loaded by now, in the midst of a frame.

@@ -47,8 +47,8 @@ class Publishers:
     ) -> None:
         """Publish everything about a frame but its warning."""
         self._publish("poses", report, stamp_ns, settings)
-        # To Nav2 an empty cloud means a free way, and silence means a sensor that has failed.
-        if report.pedestrians or report.alert.level is not Level.BLIND:
+        # To Nav2 any cloud means that the rest is free, and silence means a sensor that has failed.
+        if report.alert.level is not Level.BLIND:
             self._publish("tracks", report, stamp_ns, settings)
         self._publish("security_zone", report, stamp_ns, settings)
         self.markers(report, stamp_ns, settings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import traceback
 from dataclasses import replace
 
 from rclpy.clock import Clock, ClockType
@@ -41,6 +42,7 @@ class Session:
         self._decoder = ImageDecoder()
         self._inputs = Inputs(node, pipeline, source, self._step)
         self._diagnostics = Diagnostics(node, pipeline, self._inputs)
+        self._failed_at: set[str] = set()
         self._last: tuple[Report, int] | None = None
         # A steady clock, because the watchdog must go on when /clock stops.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -70,6 +72,9 @@ class Session:
             answered = image is not None and self._answer(image)
         except Exception as error:  # On a vehicle, blind and a fresh start is better than an exit.
             answered = False
+            if (place := traceback.format_tb(error.__traceback__)[-1]) not in self._failed_at:
+                self._failed_at.add(place)
+                self._node.get_logger().error(f"please report this:\n{traceback.format_exc()}")
             self._pipeline.reset()
             self._pipeline.reject_image(f"{error!r}; please report this", time.monotonic())
         for notice in self._pipeline.notices():
@@ -79,9 +84,10 @@ class Session:
     def _answer(self, received: Received) -> bool:
         started_s, (message, arrival_s) = time.monotonic(), received
         stamp = stamp_ns(message)
+        age_s = (self._now_ns() - stamp) / NS_PER_S - (started_s - arrival_s) if stamp else None
         try:
             image = self._decoder.decode(message)
-            report = self._pipeline.process(image, (stamp or 0) / NS_PER_S, arrival_s)
+            report = self._pipeline.process(image, (stamp or 0) / NS_PER_S, arrival_s, age_s)
         except InputError as error:
             self._pipeline.reject_image(str(error), arrival_s)
             return False

@@ -13,7 +13,7 @@ from articulated_kf_tracker.messages.transforms import mount_message
 from articulated_kf_tracker.offline.bags.types import make
 from articulated_kf_tracker.offline.bags.writer import BagWriter
 from articulated_kf_tracker.parameter_file import NODE_NAME
-from articulated_kf_tracker.records import Image, Mount, Report
+from articulated_kf_tracker.records import Image, Level, Mount, Report
 from articulated_kf_tracker.settings import Settings
 
 # A frame of its own cannot clash with the vehicle's transforms when both bags are played.
@@ -39,7 +39,8 @@ class ResultBag:
             self._writer.write(
                 "/tf_static", record_ns, mount_message(make, head, _CAMERA_FRAME, mount)
             )
-        self._write([n for n in OUTPUT_TYPES if n != "debug_image"], report, stamp_ns, record_ns)
+        withheld = ("debug_image", "tracks" if report.alert.level is Level.BLIND else "")
+        self._write([n for n in OUTPUT_TYPES if n not in withheld], report, stamp_ns, record_ns)
         if picture is not None:
             scale = min(math.sqrt(_MOST_PIXELS / picture[..., 0].size), 1.0)
             head = header(make, stamp_ns, _CAMERA_FRAME)

@@ -10,7 +10,7 @@ from articulated_kf_tracker.messages.calibration import CAMERA_INFO_TYPE
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE, to_detections
 from articulated_kf_tracker.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, is_depth
 from articulated_kf_tracker.messages.transforms import TRANSFORMS_TYPE
-from articulated_kf_tracker.messages.velocity import VELOCITY_TYPES
+from articulated_kf_tracker.messages.velocity import VELOCITY_TYPES, is_earth_fixed
 from articulated_kf_tracker.offline.bags.reader import Bag
 from articulated_kf_tracker.offline.bags.storage import Topic
 from articulated_kf_tracker.offline.console import warn
@@ -69,6 +69,7 @@ def velocity_topic(bag: Bag, name: str | None) -> Topic | None:
         return _named(bag, name, VELOCITY_TYPES, "--velocity-topic")
     found = _of_type(bag, VELOCITY_TYPES)
     measured = [topic for topic in found if "cmd" not in topic.name]
+    measured = [t for t in measured if not is_earth_fixed(_first(bag, t), t.name)] or measured
     found = [t for t in measured if t.name.strip("/") == "velocity"] or measured or found
     if not found:
         return None
@@ -101,9 +102,11 @@ def detections_topic(bag: Bag, name: str | None, settings: Settings) -> Topic | 
     return found[0] if people else None
 
 
-def transform_topics(bag: Bag) -> list[Topic]:
-    """Return /tf_static, in whichever namespace."""
-    return [t for t in _of_type(bag, (TRANSFORMS_TYPE,)) if t.name.endswith("tf_static")]
+def transform_topics(bag: Bag, images: Topic | None = None) -> list[Topic]:
+    """Return /tf and /tf_static, in whichever namespace. Another robot's are left out."""
+    found = [t for t in _of_type(bag, (TRANSFORMS_TYPE,)) if t.name.endswith(("tf", "tf_static"))]
+    ours = [t for t in found if images and images.name.startswith(_namespace(t.name))]
+    return ours if any(_namespace(t.name).strip("/") for t in ours) else found
 
 
 def _of_type(bag: Bag, types: Sequence[str]) -> list[Topic]:

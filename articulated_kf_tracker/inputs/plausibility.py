@@ -1,0 +1,116 @@
+"""Checks for inputs that arrive but cannot be true.
+
+Each check is a generator of the faults that it finds. A fault names its cause and its remedy. The
+caller passes them to `state.worst`, so `missing` makes the level blind and `doubtful` is reported.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import median
+
+from articulated_kf_tracker.inputs.state import InputState, doubtful, missing
+from articulated_kf_tracker.records import Box, Calibration, Detection, Mount
+from articulated_kf_tracker.settings import PARAMETERS
+
+Faults = Iterator[InputState]
+Size = tuple[int, int]
+
+# Shares of the image's width and height. Lenses are centred within a few percent, but the sky is
+# often cut off. A matrix for 1280x720 that is used at 1920x1080 is off by 0.17.
+_OFF_CENTRE = (0.15, 0.25)
+_SCALED_CENTRE = 0.09  # Off by this on both axes in one direction: 640x480 against 800x600 is 0.1.
+_FOCAL_LENGTHS = (0.13, 12.0)  # In image sides: a pinhole's field of view of 150° to 5°.
+_PIXEL_ASPECT = 1.5  # The least square pixels in use are wide-screen PAL's, at 1.46.
+_CROP_ASPECT = 1.6  # 16:9 to 4:3 is 1.33. Portrait against landscape is 1.78, and two eyes are 2.
+_PITCH = (math.radians(-45), math.radians(80))
+_THINNEST = 0.18  # Width over height. Pedestrians' boxes average 0.41 (Dollár et al. 2012).
+_USUAL_ASPECTS = (0.27, 0.6)
+_NETWORK_SIDES = (224, 256, 300, 320, 416, 512, 608, 640)
+_ENOUGH_BOXES = 10
+_MANY_BOXES = 500
+
+_MOUNT_REMEDY = "correct the transform, or set camera.x, y, z, roll, pitch and yaw"
+
+
+def calibration_faults(calibration: Calibration, size: Size, cropped: bool) -> Faults:
+    """`size` is the images'. A region of interest (`cropped`) explains any centre."""
+    c, remedy = calibration, "calibrate the camera at the size that it sends"
+    width, height = (c.width, c.height) if min(c.width, c.height) > 0 else size
+    stretch = size[0] / size[1] / (width / height)
+    if not 1 / _CROP_ASPECT < stretch < _CROP_ASPECT:
+        yield missing(
+            f"the calibration is for {width}x{height} but the images are {size[0]}x{size[1]}: if "
+            f"they hold two eyes, send one; otherwise {remedy}"
+        )
+    if cropped:
+        return
+    off_x, off_y = c.cx / width - 0.5, c.cy / height - 0.5
+    scaled = off_x * off_y > 0 and min(abs(off_x), abs(off_y)) > _SCALED_CENTRE
+    if scaled or abs(off_x) > _OFF_CENTRE[0] or abs(off_y) > _OFF_CENTRE[1]:
+        yield missing(
+            f"the calibration's centre ({c.cx:.0f}, {c.cy:.0f}) is far from the middle of "
+            f"{width}x{height}: {remedy}, or state a crop as the roi of camera_info"
+        )
+    square = 1 / _PIXEL_ASPECT < c.fx / c.fy < _PIXEL_ASPECT
+    if not (square and _FOCAL_LENGTHS[0] < c.fx / max(width, height) < _FOCAL_LENGTHS[1]):
+        yield missing(
+            f"the calibration's focal lengths ({c.fx:.4g}, {c.fy:.4g}) cannot be pixels of "
+            f"{width}x{height}: {remedy}"
+        )
+
+
+def mount_faults(mount: Mount) -> Faults:
+    """A transform is held to the ranges of the parameters."""
+    if not all(map(math.isfinite, vars(mount).values())):
+        yield missing(f"the mount is not all numbers: {_MOUNT_REMEDY}")
+    if not _PITCH[0] <= mount.pitch <= _PITCH[1]:
+        sight = "at the sky" if mount.pitch < 0 else "straight down"
+        yield missing(f"by its mount the camera would look {sight}: {_MOUNT_REMEDY} (radians)")
+    for axis in "zxy":
+        low, high = PARAMETERS[f"camera.{axis}"].limits or (-math.inf, math.inf)
+        if not low <= (value := getattr(mount, axis)) <= high:
+            place = "not above the ground" if axis == "z" and value < low else "off any vehicle"
+            yield missing(
+                f"the mount puts the camera at {axis} = {value:.3g} m, {place}: correct the "
+                f"transform, or set camera.{axis}"
+            )
+
+
+def box_faults(found: Sequence[Detection], size: Size) -> Faults:
+    """Judge the latest boxes of a detector that is not ours, in images of `size`."""
+    if not found:
+        return
+    boxes, (width, height) = [each.box for each in found], size
+    remedy = "set detector.box_size to the size that they are given in"
+    if all(max(box.width, box.height) <= 1 for box in boxes):
+        yield missing(f"the detections' boxes are smaller than a pixel: {remedy}, such as 1x1")
+    # Labelled data has a few boxes of people who have just left the picture.
+    if sum(share_inside(box, size) < 0.5 for box in boxes) > max(len(boxes) / 2, 2):
+        yield missing(f"most of the detections' boxes lie outside {width}x{height}: {remedy}")
+    if not any(each.score for each in found):
+        yield missing("the detections' scores are all 0: have their node fill them in")
+    whole = [box for box in boxes if box.left > 1 and box.left + box.width < width - 1]
+    if len(whole) < _ENOUGH_BOXES:
+        return
+    aspect = median(box.width / box.height for box in whole)
+    if aspect < _THINNEST:
+        yield missing(
+            f"the detections' boxes are too thin for people, as if in a network's pixels: {remedy}"
+        )
+    reach = max(max(box.left + box.width, box.top + box.height) for box in boxes)
+    side = next((side for side in _NETWORK_SIDES if reach <= side + 1), math.inf)
+    odd = not _USUAL_ASPECTS[0] < aspect < _USUAL_ASPECTS[1]
+    if side < 0.7 * width and (odd or len(boxes) >= _MANY_BOXES):
+        yield doubtful(
+            f"all of the detections' boxes lie within {side}x{side}: if those are a network's "
+            f"pixels, {remedy}"
+        )
+
+
+def share_inside(box: Box, size: Size) -> float:
+    """Return the share of a box's area that lies in the image, or the reverse if that is more."""
+    across = min(box.left + box.width, size[0]) - max(box.left, 0)
+    down = min(box.top + box.height, size[1]) - max(box.top, 0)
+    return max(across, 0) * max(down, 0) / min(box.width * box.height, size[0] * size[1])
