@@ -91,6 +91,7 @@ class Replay:
             self.problem = frame.problem or "it is no newer than the frame before"
             moment = Moment(self.frames, frame.time_ns, arrival_s - _START_S)
             self._results.add_dropped(moment, self.problem, self._pipeline.status(arrival_s))
+        self._results.add_inputs(moment.elapsed_s, self._pipeline.inputs(arrival_s))
 
     def _watch_until(self, now_ns: int) -> None:
         step_ns = max(_WATCHDOG_NS, (now_ns - self._watched_ns) // _MOST_WATCHDOG_CALLS)
@@ -101,6 +102,7 @@ class Replay:
                 self._results.add_status(
                     self._moment(status.time_s, now_s), status, self._watched_ns
                 )
+                self._results.add_inputs(now_s - _START_S, self._pipeline.inputs(now_s))
 
     def _moment(self, time_s: float, arrival_s: float) -> Moment:
         time_ns = self._first_stamp_ns + 1000 * round((time_s - _START_S) * 1e6)
