@@ -154,6 +154,7 @@ class Pipeline:
         if tick is None:
             self.reject_image(reason or "it is no newer than the frame before", arrival_s)
             return None
+        age_s = None if age_s is None else age_s + stamp_s - tick.time_s
         image = self._admit(np.ascontiguousarray(image), tick, arrival_s, age_s)
         velocity = self._odometry.at(arrival_s, self._settings.input_timeout_s)
         view = self._camera.view(velocity or self._odometry.at(arrival_s, _COAST_S))
@@ -241,7 +242,9 @@ class Pipeline:
             self._fit_camera()
         if tick.restarted:
             images.delay.restart()
-        images.delay.add_frame(tick.time_s, arrival_s, age_s, timeout_s)
+        images.delay.add_frame(
+            tick.time_s, arrival_s, age_s, timeout_s, images.clock.starts_at_zero
+        )
         self._odometry.count_frame(tick.step_s, images.delay.due_s)
         if self._check_picture:
             velocity = self._odometry.at(arrival_s, timeout_s)

@@ -35,6 +35,11 @@ def interval(settings: Settings, source: Source | None, frame_period_s: float) -
 class DetectorWatch:
     """Stands between the pipeline and a source of detections."""
 
+    _result_s: float
+    _age_s: float | None
+    """Of the newest result, when it came. None until there is one."""
+    _waiting_since_s: float | None
+
     def __init__(self, source: Source | None) -> None:
         self.source = source
         self._run = Usual()
@@ -102,7 +107,5 @@ class DetectorWatch:
         return InputState(Condition.OK, self.source.description)
 
     def _forget(self) -> None:
-        self._owed = True
-        self._result_s = -math.inf
-        self._age_s: float | None = None  # Of the newest result, when it came.
-        self._waiting_since_s: float | None = None
+        self._owed, self._result_s = True, -math.inf
+        self._age_s = self._waiting_since_s = None

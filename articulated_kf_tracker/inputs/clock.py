@@ -50,6 +50,11 @@ class FrameClock:
         self._by_arrival = False
         self._frames = self._late = 0
 
+    @property
+    def starts_at_zero(self) -> bool:
+        """Whether the stamps are a simulator's."""
+        return self._first_stamp_s is not None and self._first_stamp_s < 1.0
+
     def time_at(self, now_s: float) -> float:
         """Return the time that a frame arriving now would have."""
         if self._time_s is None:

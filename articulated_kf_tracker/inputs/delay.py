@@ -11,7 +11,6 @@ _BURST_S = 0.2  # A backlog that was only held up arrives within this time.
 _JITTER_S = 0.15
 _SAME_CLOCK_S = 60.0
 _REPORTED_S = 1.0
-_FROM_ZERO_S = 1.0
 
 
 class _Growth:
@@ -46,7 +45,6 @@ class Delay:
     def restart(self) -> None:
         """Measure from the next frame on, because the stamps have jumped."""
         self._images = _Growth()
-        self._first_time_s: float | None = None
         self._least_age_s: float | None = None
         self._excused_until_s = -math.inf
         self.seconds = 0.0
@@ -65,14 +63,19 @@ class Delay:
             self._velocity.add(stamp_s, arrival_s)
 
     def add_frame(
-        self, time_s: float, arrival_s: float, age_s: float | None, timeout_s: float
+        self,
+        time_s: float,
+        arrival_s: float,
+        age_s: float | None,
+        timeout_s: float,
+        simulated: bool,
     ) -> None:
-        """Take the times of a frame. `age_s` is the receiver's clock less the frame's stamp."""
+        """Take the times of a frame. `age_s` is the receiver's clock less the frame's time."""
         silence_s = arrival_s - self._images.arrival_s
         if silence_s > timeout_s + SLACK_S and self.seconds <= timeout_s:
             self._excused_until_s = arrival_s + _BURST_S
-        if self._first_time_s is None:
-            self._first_time_s, self._velocity.seconds = time_s, 0.0
+        if self._images.stamp_s is None:
+            self._velocity.seconds = 0.0
         self._images.add(time_s, arrival_s)
 
         if age_s is not None and (self._least_age_s is not None or abs(age_s) < _SAME_CLOCK_S):
@@ -81,8 +84,7 @@ class Delay:
             self.seconds = age_s - self._least_age_s
             return
         # Without a second clock, a pause or a slow simulator cannot be told from a delay.
-        paused = silence_s > timeout_s and self._velocity.stamp_s is None
-        if paused or (self._velocity.stamp_s is None and self._first_time_s < _FROM_ZERO_S):
+        if self._velocity.stamp_s is None and (silence_s > timeout_s or simulated):
             self._images.seconds = 0.0
         self.seconds = max(self._images.seconds - self._velocity.seconds, 0.0)
 

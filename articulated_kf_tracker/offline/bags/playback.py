@@ -131,7 +131,7 @@ class BagRecording:
             self._warn_once(f"{topic.name}: a message is damaged, and is left out")
         elif topic == self._velocity:
             velocity = self._intake.velocity(content, topic.name, time_ns / NS_PER_S)
-            return velocity and Motion(time_ns, self._stamp_ns(content), velocity)
+            return Motion(time_ns, self._stamp_ns(content), velocity) if velocity else None
         elif topic == self._boxes:
             return Found(time_ns, self._stamp_ns(content), self._intake.detections(content))
         elif topic == self._info:
