@@ -42,7 +42,7 @@ benchmark-tracking benchmark-speed benchmark-alarms: benchmark-%: benchmark-tool
 # CSRT is in OpenCV's contrib build, which takes the place of the plain one.
 .venv-bench/installed: setup.py
 	$(PYTHON) -m venv --clear .venv-bench
-	$(BENCH)/pip install --quiet --editable ".[ros]" rich requests supervision
+	$(BENCH)/pip install --quiet --editable ".[ros]" matplotlib rich requests supervision
 	$(BENCH)/pip uninstall --quiet --yes opencv-python-headless
 	$(BENCH)/pip install --quiet --no-deps "opencv-contrib-python-headless<5" trackers==2.6.1 trackeval
 	touch $@

@@ -1,1 +1,1 @@
-"""A simulated drive through the live node, and the vehicle side of its topics."""
+"""A simulated drive through the live node, or through `track` where there is no ROS."""

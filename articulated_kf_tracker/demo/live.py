@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import os
-import shlex
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +14,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from articulated_kf_tracker.demo.console import conclude, introduce, print_level
 from articulated_kf_tracker.demo.node import node_command
 from articulated_kf_tracker.demo.rig import Rig, node_arguments, running
 from articulated_kf_tracker.errors import InputError
@@ -31,14 +30,6 @@ NAMESPACE = "/demo"
 
 _START_WAIT_S = 600.0
 _ANSWER_WAIT_S = 30.0
-_COLOURS = {"clear": 32, "caution": 33, "danger": 31}
-_NEXT_STEPS = """
-The annotated video is {video}
-
-To track the people in your own video or bag:
-  {program} track drive.mp4 --out out/mine --camera camera.yaml --velocity velocity.csv
-  {program} track path/to/bag --out out/mine
-A video is tracked without those two files too, but gets no positions or warnings."""
 
 
 def run_demo(scenario: Scenario, out: Path) -> int:
@@ -47,7 +38,7 @@ def run_demo(scenario: Scenario, out: Path) -> int:
     out.mkdir(parents=True, exist_ok=True)
     os.environ.update(on_loopback())
     os.environ.update(for_large_images())
-    print(f"{scenario.description}.", flush=True)
+    introduce(scenario)
     drive = Drive(scenario)
     start_ns, stamped = int(time.time()) * NS_PER_S, {}
     for frame in tqdm(drive, "Drawing the street", unit="frame", leave=False, disable=None):
@@ -62,9 +53,8 @@ def run_demo(scenario: Scenario, out: Path) -> int:
         log, draft = out / "node.log", Path(scratch, "annotated.mp4")
         with closing(Rig(NAMESPACE)) as rig, running(command, log) as process:
             _record(_Player(rig, process, log, stop).play(drive, stamped), draft, drive.rate_hz)
-        video = shutil.move(draft, out / draft.name)
-    program = f"{shlex.quote(sys.executable)} -m articulated_kf_tracker"
-    print(_NEXT_STEPS.format(video=video, program=program))
+        shutil.move(draft, out / draft.name)
+    conclude(out / draft.name)
     return 0
 
 
@@ -120,11 +110,5 @@ def _record(answers: Iterator[tuple[SimulatedFrame, Any, Any]], path: Path, rate
             values = {pair.key: pair.value for pair in warning.status[0].values}
             if values["level"] != shown:
                 shown = values["level"]
-                line = f"{frame.time_s:6.1f} s  {_coloured(shown)}  {values['reason']}"
-                print(line.rstrip(), flush=True)
+                print_level(frame.time_s, shown, values["reason"])
             video.write(decoder.decode(picture))
-
-
-def _coloured(level: str) -> str:
-    plain = not sys.stdout.isatty() or os.environ.get("NO_COLOR") or level not in _COLOURS
-    return f"{level:7}" if plain else f"\033[1;{_COLOURS[level]}m{level:7}\033[0m"
