@@ -25,7 +25,7 @@ Tell = Callable[[str], object]
 
 _PARTS = {"tracking": Tracker.warm_up, "world": World.warm_up}
 """What each process begins with. It then joins in with whatever is left."""
-_TELL_EVERY_S = 3.0
+_TELL_EVERY_S = 5.0
 
 
 class KernelLoader:
@@ -129,8 +129,9 @@ def _warm_up(
         def on_start(self, compiling: Any) -> None:
             before(compiling.data["dispatcher"])
 
-        def on_end(self, _: Any) -> None:
-            after()
+        def on_end(self, compiling: Any) -> None:
+            if compiling.data["dispatcher"].py_func.__module__.startswith(__package__):
+                after()  # not for the helpers that Numba compiles on the way
 
     with event.install_listener("numba:compile", Listener()):
         first()

@@ -82,9 +82,9 @@ class Rig:
         self, stamp_ns: int, image: Image | None, calibration: Calibration, velocity: Velocity
     ) -> None:
         """Publish one moment of a drive."""
-        head = header(make, stamp_ns, CAMERA_FRAME)
+        head, base = (header(make, stamp_ns, frame) for frame in (CAMERA_FRAME, "base_link"))
         self.publishers["camera_info"].publish(camera_info_message(make, head, calibration))
-        self.publishers["velocity"].publish(twist_message(make, head, velocity))
+        self.publishers["velocity"].publish(twist_message(make, base, velocity))
         if image is not None:
             self.publishers["image"].publish(image_message(make, head, image))
 
