@@ -187,6 +187,41 @@ class Scene:
     """False when the vehicle moves where the camera does not look."""
 
 
+class Learning(str, Enum):
+    """How far the mount's pitch and yaw have been learnt from the picture."""
+
+    OFF = "off"
+    SEARCHING = "searching for the horizon"
+    """No mount was given, and nothing has shown it yet."""
+    LEARNING = "learning"
+    SETTLED = "settled"
+    FAR = "far from the given mount"
+    """Settled, and more than 2° from it."""
+
+
+@dataclass(frozen=True)
+class EgoState:
+    """The calibration, mount and velocity in use, and what the picture says of them."""
+
+    calibration: Calibration
+    mount: Mount
+    velocity: Velocity | None
+    seen_speed: float | None = None
+    seen_yaw_rate: float | None = None
+    """As the picture alone gives them. None where it cannot tell."""
+    estimated: tuple[str, ...] = ()
+    """Which of `calibration`, `mount` and `velocity` are estimates, and were not given."""
+    contradiction: str | None = None
+    """What is wrong with the given velocity. It makes the level blind."""
+    doubt: str | None = None
+    """The same, where it is only reported."""
+    learning: Learning = Learning.OFF
+    seen_height_m: float | None = None
+    """The camera's height at which the picture agrees with the given speed."""
+    knocks: int = 0
+    """How often the camera has turned on its mount, and was learnt again."""
+
+
 @dataclass(frozen=True)
 class Report:
     """Everything known after one frame."""
@@ -201,3 +236,5 @@ class Report:
     """None while it is missing or stale."""
     restarted: bool = False
     """True when all earlier tracks were dropped, as after time jumped back."""
+    ego: EgoState | None = None
+    """For the image as it comes. None without a calibration, and between frames."""
