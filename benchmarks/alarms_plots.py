@@ -7,7 +7,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from articulated_kf_tracker.offline.parameters import load_settings
+from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.records import Velocity
 from articulated_kf_tracker.world import vehicle, zone
 from benchmarks.alarms_simulated import WARNING_S, Outcome

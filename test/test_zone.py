@@ -9,7 +9,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from world_rig import CAR_MOUNT, CONFIG, PINHOLE
 
-from articulated_kf_tracker.offline.parameters import load_settings
+from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.records import Mount, Velocity
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle, zone

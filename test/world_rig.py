@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from articulated_kf_tracker.offline.parameters import load_settings
+from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.records import (
     Box,
     Calibration,
