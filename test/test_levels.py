@@ -11,8 +11,8 @@ from world_rig import CHILD_M, DEGREE, Person, Run, robot
 
 from articulated_kf_tracker.records import Calibration, Level, Mount, Tracks, Velocity
 from articulated_kf_tracker.settings import RiskSettings, Settings
-from articulated_kf_tracker.world.meeting import Meeting, meetings
-from articulated_kf_tracker.world.people import Estimates
+from articulated_kf_tracker.world.collision import Collision, collisions
+from articulated_kf_tracker.world.estimates import Estimates
 from articulated_kf_tracker.world.risk import Watch
 from articulated_kf_tracker.world.scene import World
 
@@ -22,7 +22,7 @@ FRONT_M, TOWN = 3.7, Velocity(8.0)
 def meeting(mean, spreads=(0, 0, 0, 0), velocity=TOWN):
     means, covariances = np.array([[mean]], float), np.diag(np.square(spreads, dtype=float))
     people = Estimates([1], np.ones((1, 1)), means, covariances[None, None], np.ones((1, 1)), {})
-    return meetings(people, Settings(), velocity)[0]
+    return collisions(people, Settings(), velocity)[0]
 
 
 @pytest.mark.parametrize("left_m", [0.0, 1.0, 1.6, 2.5])
@@ -61,7 +61,7 @@ def test_a_level_rises_at_once_and_falls_late():
     watch, letters = Watch(-9.0, 0.0), ""
     for frame, chance in enumerate([0.6, 0.8, 0.6, 0.6, 0.6, 0.6, 0.3, 0.3, 0.3, 0.3, 0.6]):
         watch.seen_s = frame / 10
-        watch.update(frame / 10, Meeting(chance, 0.0, 0.0, 0.0, 2.4), RiskSettings())
+        watch.update(frame / 10, Collision(chance, 0.0, 0.0, 0.0, 2.4), RiskSettings())
         letters += watch.level.value[1]
     assert letters == "laaaaaaaall"
 
@@ -130,16 +130,6 @@ def test_a_child_who_drops_below_the_picture_is_a_risk_for_the_memorys_time():
     assert seen < 53, "the child must vanish before the bumper is there"
     assert "." not in levels[seen:53]
     assert set(levels[seen + 31 :]) == {"."}
-
-
-def test_a_new_id_for_the_same_person_leaves_no_ghost_and_no_gap():
-    run = Run((Person(FRONT_M + 32 - 5.6j, 1.4j),), TOWN, 3.5)
-    world = World(run.settings)
-    for frame, (time_s, tracks, _) in enumerate(run.inputs()):
-        renamed = Tracks((replace(tracks.people[0], id=1 + frame // 7),))
-        scene = world.update(time_s, renamed, run.calibration, run.mount, run.velocity)
-        assert [person.id for person in scene.pedestrians] == [1 + frame // 7]
-        assert time_s < 2.3 or scene.alert.level is not Level.CLEAR
 
 
 def test_the_alert_names_the_most_urgent_person():

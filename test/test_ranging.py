@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from world_rig import CHILD_M, DEGREE, Person, Run, robot
 
-from articulated_kf_tracker.records import Calibration, Mount, Tracks, Velocity
+from articulated_kf_tracker.records import Calibration, Mount, Velocity
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.world.scene import World
 
 TOWN = Velocity(8.3)
 
@@ -130,10 +129,7 @@ def test_the_95_percent_ellipses_are_honest():
 @pytest.mark.parametrize("seeded", [False, True])
 def test_aligned_boxes_carry_a_person_between_detections_and_without_any(seeded):
     run = Run((Person(16 - 2j, -1 + 0.6j),), seconds=6, interval=1000 if seeded else 15)
-    world = World(run.settings)
-    for time_s, tracks, places in run.inputs():
-        aligned = Tracks((replace(tracks.people[0], aligned=1.0),))
-        scene = world.update(time_s, aligned, run.calibration, run.mount, run.velocity)
+    for scene, places in run.play():
         found = scene.pedestrians[0]
         assert abs(complex(*found.position) - places[0]) < 0.1 * abs(places[0])
     assert found.velocity == pytest.approx([-1, 0.6], abs=0.4)

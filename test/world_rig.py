@@ -67,7 +67,7 @@ class Run:
 
     def inputs(self):
         """Yield each frame's time, tracks, and true places in the base frame."""
-        rng, last = np.random.default_rng(self.seed), {}
+        rng, last, errors = np.random.default_rng(self.seed), {}, {}
         twist, origin, heading = self.velocity, 0j, 0.0
         for frame in range(round(self.seconds * self.rate_hz)):
             time_s = frame / self.rate_hz
@@ -77,14 +77,19 @@ class Run:
             tracks = []
             for number, (person, place) in enumerate(zip(self.people, places, strict=True), 1):
                 ground = self.slope * (place.real - mount.x) + person.kerb_m
-                box = box_of(self.calibration, mount, place, ground, person, rng, self.noise)
+                if frame % self.interval == 0:
+                    errors[number] = rng.normal(size=4) * self.noise
+                else:  # An aligned box keeps the last detection's error, and drifts from there.
+                    errors[number] += rng.normal(size=4) * self.noise * self.rate_hz**-0.5
+                box = box_of(self.calibration, mount, place, ground, person, errors[number])
                 if box is None or person.hidden_s[0] <= time_s < person.hidden_s[1]:
                     last.pop(number, None)
                 elif frame % self.interval == 0:
                     last[number] = time_s
                     tracks.append(Track(number, box, 0.9, detection=Detection(box, 0.9)))
                 elif number in last:
-                    tracks.append(Track(number, box, 0.9, since_detection_s=time_s - last[number]))
+                    since_s = time_s - last[number]
+                    tracks.append(Track(number, box, 0.9, since_detection_s=since_s, aligned=1.0))
             yield time_s, Tracks(tuple(tracks)), places
             for _ in range(20):
                 dt = 1 / self.rate_hz / 20
@@ -142,7 +147,7 @@ def pixels_of(calibration, points):
     return project(np.ascontiguousarray(points[:, None]), zero, zero, K, D)[0][:, 0]
 
 
-def box_of(calibration, mount, place, ground_m, person, rng, noise):
+def box_of(calibration, mount, place, ground_m, person, errors):
     """Return the box around a body that is widest at the shoulders, or None if little shows."""
     across = 1j * cmath.rect(person.stature_m, cmath.phase(place - complex(mount.x, mount.y)))
     outline = [(0.0, 0.03), (0.1, 0.12), (0.3, 0.13), (0.5, 0.16), (0.8, 0.17), (1.0, 0.02)]
@@ -157,6 +162,6 @@ def box_of(calibration, mount, place, ground_m, person, rng, noise):
     if ((pixels >= 0) & (pixels <= size)).all(axis=1).mean() < 0.25:
         return None
     edges = np.r_[pixels.min(axis=0), pixels.max(axis=0)]
-    edges += rng.normal(size=4) * noise * min(edges[3] - edges[1], size[1])
+    edges += errors * min(edges[3] - edges[1], size[1])
     left, top, right, bottom = np.clip(edges, 0, size * 2).tolist()
     return Box(left, top, right - left, bottom - top) if right - left > 2 else None

@@ -9,62 +9,86 @@ people. Beside the plane stands the likelier case that the ground is simply leve
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
-from articulated_kf_tracker.world.state import SLOPE, SLOPE_SPREAD
+from articulated_kf_tracker.world.priors import (
+    BENDING_SD,
+    GROUND_MEMORY_M,
+    LEVEL_ODDS,
+    LEVEL_SD,
+    LOCAL_SD,
+    MOUNT_PEOPLE,
+    MOUNT_SD,
+    ROAD_SD,
+    SLOPE_SD,
+    TILT_SD,
+)
+from articulated_kf_tracker.world.state import AHEAD, LEFT, SLOPE
 
-TILT_SPREAD = 0.025
-"""Of the plane's rise per run along each axis: a mount that is a degree off, and a mild hill."""
-LOCAL_SPREAD = 0.002
-"""How far one person's slope departs from the plane."""
-BENDING = 0.0004
-"""And how much more with each stature of range, because roads rise and fall."""
-LEVEL_ODDS, LEVEL_SPREAD = 4.0, 0.004
-"""The odds that the ground is level, and how nearly so it then is."""
-MOUNT_SPREAD, ROAD_SPREAD, MOUNT_PEOPLE = 0.01, 0.02, 50
-"""The mount's share of the tilt is the mean over about this many people, each on their road."""
-MEMORY_M = 60.0
-"""The way after which little is left of what departed people showed."""
+INFORMATION = np.dtype((np.record, [(name, float) for name in ("xx", "xy", "yy", "x", "y")]))
+"""What is known of the tilt, in a form that adds up: the information matrix Λ, and Λ · tilt.
+
+Between functions it travels as rows of five numbers in this order.
+"""
+_TILT_PRECISION = TILT_SD**-2
 
 
 class Ground:
-    """A plane through the point below the camera.
-
-    What is known of it is five numbers in information form, which add up: the precision's xx, xy
-    and yy, and precision × tilt. A person's *testimony* is their share of that sum.
-    """
+    """A plane through the point below the camera. Each person contributes `INFORMATION` on it."""
 
     def __init__(self) -> None:
-        self._memory = np.zeros(5)
-        self._history = np.zeros(5)
-        self._usual = 0.0, 0.0
+        self._nearby = np.zeros((1, 5))  # From people who have left, fading with distance.
+        self._history = np.zeros((1, 5))  # From them too, but of the mount's share of the tilt.
+        self._mount_tilt = 0.0, 0.0
 
     def advance(self, way_m: float) -> None:
-        """Let the tilt wander with the way driven."""
-        wander = 2 * TILT_SPREAD**2 * way_m / MEMORY_M
-        self._memory /= 1 + wander * (self._memory[0] + self._memory[2]) + way_m / MEMORY_M
+        """Let the tilt wander with the distance driven."""
+        lengths = way_m / GROUND_MEMORY_M
+        self._nearby /= 1 + lengths * (1 + 2 * TILT_SD**2 * _trace(self._nearby))
 
     def keep(self, testimony: Array) -> None:
-        """Keep the testimony of people who are leaving."""
-        self._memory += testimony.sum(axis=0)
-        doubted = testimony / (1 + ROAD_SPREAD**2 * (testimony[:, :1] + testimony[:, 2:3]))
-        self._history = self._history * (1 - 1 / MOUNT_PEOPLE) ** len(doubted) + doubted.sum(axis=0)
-        xx, xy, yy, *pull = self._history
-        x, y = np.linalg.solve(np.eye(2) / MOUNT_SPREAD**2 + [[xx, xy], [xy, yy]], pull).tolist()
-        self._usual = x, y
+        """Keep the contributions of people who are leaving."""
+        self._nearby += testimony.sum(axis=0)
+        self._history *= (1 - 1 / MOUNT_PEOPLE) ** len(testimony)
+        self._history += (testimony / (1 + ROAD_SD**2 * _trace(testimony))).sum(axis=0)
+        self._solve_mount_tilt()
+
+    def tilt_by(self, x: float, y: float, contributions: Array) -> None:
+        """Add to the tilt that everyone has shown, because the mount's estimate has changed."""
+        for rows in (self._nearby, self._history, contributions):
+            each = rows.view(INFORMATION)
+            each["x"] += each["xx"] * x + each["xy"] * y
+            each["y"] += each["xy"] * x + each["yy"] * y
+        self._solve_mount_tilt()
 
     def narrow(
         self, X: Array, P: Array, mu: Array, testimony: Array, seen: Array
     ) -> tuple[Array, Array]:
-        """Return the models' probabilities and slopes in the light of the others' testimony.
+        """Return the models' probabilities and slopes in the light of what the others show.
 
-        The slopes are people × models × (mean, variance). Of those `seen`, `testimony` is renewed.
+        The slopes are people × models × (mean, variance). `testimony` holds each person's
+        contribution, and is renewed for those `seen`.
         """
-        everyone = self._memory + testimony.sum(axis=0)
-        return _narrow(X, P, mu, testimony, seen, everyone, self._usual)
+        others = (self._nearby + testimony.sum(axis=0) - testimony).view(INFORMATION)
+        weights, slopes = np.zeros(mu.shape), np.ones((*mu.shape, 2))
+        own, means = testimony.view(INFORMATION), (mu[:, None] @ X)[:, 0]
+        _narrow(X, P, mu, means, others, self._mount_tilt, seen, own, weights, slopes)
+        return weights / weights.sum(axis=1, keepdims=True), slopes
+
+    def _solve_mount_tilt(self) -> None:
+        xx, xy, yy, x, y = self._history[0].tolist()
+        xx, yy = xx + MOUNT_SD**-2, yy + MOUNT_SD**-2
+        determinant = xx * yy - xy * xy
+        self._mount_tilt = (yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant
+
+
+def _trace(rows: Array) -> Array:
+    each = rows.view(INFORMATION)
+    return np.asarray(each["xx"] + each["yy"])
 
 
 @kernel
@@ -72,74 +96,86 @@ def _narrow(
     X: Array,
     P: Array,
     mu: Array,
-    testimony: Array,
+    means: Array,
+    others: np.ndarray,
+    mount_tilt: tuple[float, float],
     seen: Array,
-    everyone: Array,
-    usual: tuple[float, float],
-) -> tuple[Array, Array]:
-    people, models = mu.shape
-    weights, slopes = np.zeros((people, models)), np.zeros((people, models, 2))
-    for i in range(people):
-        bearing = math.atan2(X[i, 0, 1], X[i, 0, 0])
-        cos, sin = math.cos(bearing), math.sin(bearing)
-        bent = (BENDING * math.hypot(X[i, 0, 0], X[i, 0, 1])) ** 2
-        local, flat = LOCAL_SPREAD**2 + bent, LEVEL_SPREAD**2 + bent
-        xx = everyone[0] - testimony[i, 0] + TILT_SPREAD**-2
-        xy = everyone[1] - testimony[i, 1]
-        yy = everyone[2] - testimony[i, 2] + TILT_SPREAD**-2
-        x, y = (yy * cos - xy * sin) / (xx * yy - xy**2), (xx * sin - xy * cos) / (xx * yy - xy**2)
-        told = x * (everyone[3] - testimony[i, 3] + usual[0] / TILT_SPREAD**2)
-        told += y * (everyone[4] - testimony[i, 4] + usual[1] / TILT_SPREAD**2)
-        level = usual[0] * cos + usual[1] * sin
-        doubt = x * cos + y * sin + local
-        odds = LEVEL_ODDS * _density(told - level, doubt) / _density(0.0, TILT_SPREAD**2 + local)
-        total, tilted, first, second = 0.0, 0.0, 0.0, 0.0
-        for m in range(models):
+    contributions: np.ndarray,
+    weights: Array,
+    slopes: Array,
+) -> None:
+    """Give each model two new priors for its slope, tilted and level, and merge the two results."""
+    mount_x, mount_y = mount_tilt
+    for i in range(len(mu)):
+        rho = math.hypot(means[i, AHEAD], means[i, LEFT]) + 1e-9
+        cos, sin = means[i, AHEAD] / rho, means[i, LEFT] / rho
+        bending = BENDING_SD * BENDING_SD * rho * rho
+        local, level_variance = LOCAL_SD * LOCAL_SD + bending, LEVEL_SD * LEVEL_SD + bending
+        level = mount_x * cos + mount_y * sin
+        plane, plane_variance = _slope_along(cos, sin, others[i, 0], mount_x, mount_y)
+        plane_variance += local
+        # The odds of level ground, times how much the others' evidence favours it.
+        odds = LEVEL_ODDS * math.sqrt((TILT_SD * TILT_SD + local) / plane_variance)
+        odds *= math.exp(-(plane - level) * (plane - level) / plane_variance / 2)
+        total, first, second = 0.0, 0.0, 0.0  # The slope's moments over the models, if tilted.
+        for m in range(mu.shape[1]):
+            if mu[i, m] == 0.0:
+                continue
             own, variance = X[i, m, SLOPE], P[i, m, SLOPE, SLOPE]
-            a, mean_a, variance_a = _exchanged(own, variance, SLOPE_SPREAD**2, told, doubt)
-            b, mean_b, variance_b = _exchanged(own, variance, SLOPE_SPREAD**2, level, flat)
-            share = a / (a + odds * b)
+            a, mean_a, variance_a = _with_prior(own, variance, plane, plane_variance)
+            b, mean_b, variance_b = _with_prior(own, variance, level, level_variance)
+            share, apart = a / (a + odds * b), mean_a - mean_b
             weights[i, m] = mu[i, m] * (a + odds * b)
-            slopes[i, m, 0] = share * mean_a + (1 - share) * mean_b
-            slopes[i, m, 1] = variance_b + share * (
-                variance_a - variance_b + (1 - share) * (mean_a - mean_b) ** 2
+            slopes[i, m, 0] = mean_b + share * apart
+            slopes[i, m, 1] = share * variance_a + (1 - share) * (
+                variance_b + share * apart * apart
             )
-            total += weights[i, m]
-            tilted += mu[i, m] * a
-            first += mu[i, m] * a * mean_a
-            second += mu[i, m] * a * (variance_a + mean_a**2)
-        for m in range(models):
-            weights[i, m] /= total
-        if not seen[i]:
-            continue
-        mean = first / tilted
-        precision = max(1 / max(second / tilted - mean**2, 1e-10) - 1 / doubt, 0.0)
-        pull = mean * (precision + 1 / doubt) - told / doubt
-        added = (
-            precision * cos**2,
-            precision * cos * sin,
-            precision * sin**2,
-            pull * cos,
-            pull * sin,
-        )
-        for k in range(5):
-            # Half a step a frame: people who all answer each other at once would overshoot.
-            testimony[i, k] += (added[k] / (1 + precision * local) - testimony[i, k]) / 2
-    return weights, slopes
+            weight = mu[i, m] * a
+            total += weight
+            first += weight * mean_a
+            second += weight * (variance_a + mean_a * mean_a)
+        if seen[i]:
+            # What this person adds is their posterior divided by the prior that they were given.
+            mean = first / total
+            precision = max(1 / max(second / total - mean * mean, 1e-10) - 1 / plane_variance, 0.0)
+            vector = mean * precision + (mean - plane) / plane_variance
+            weakened = 1 + precision * local
+            _contribute(contributions[i, 0], cos, sin, precision / weakened, vector / weakened)
 
 
 @kernel
-def _exchanged(
-    mean: float, variance: float, old_variance: float, new_mean: float, new_variance: float
+def _slope_along(
+    cos: float, sin: float, known: Any, mount_x: float, mount_y: float
+) -> tuple[float, float]:
+    """Return uᵀ Λ⁻¹ η and uᵀ Λ⁻¹ u for the direction u, with the prior added to Λ and η."""
+    xx, xy, yy = known.xx + _TILT_PRECISION, known.xy, known.yy + _TILT_PRECISION
+    determinant = xx * yy - xy * xy
+    x, y = (yy * cos - xy * sin) / determinant, (xx * sin - xy * cos) / determinant
+    mean = x * (known.x + mount_x * _TILT_PRECISION) + y * (known.y + mount_y * _TILT_PRECISION)
+    return mean, x * cos + y * sin
+
+
+@kernel
+def _with_prior(
+    mean: float, variance: float, prior_mean: float, prior_variance: float
 ) -> tuple[float, float, float]:
-    """Return the evidence, mean and variance of a posterior whose zero-mean prior is exchanged."""
-    precision = max(1 / variance - 1 / old_variance, 0.0) + 1 / new_variance
-    pull = mean / variance + new_mean / new_variance
-    exponent = (pull**2 / precision - mean**2 / variance - new_mean**2 / new_variance) / 2
-    evidence = math.exp(min(exponent, 200.0)) / math.sqrt(precision * variance * new_variance)
-    return evidence + 1e-200, pull / precision, 1 / precision
+    """Return evidence, mean and variance of posterior · new prior / N(0, SLOPE_SD²)."""
+    precision = max(1 / variance - 1 / (SLOPE_SD * SLOPE_SD), 0.0) + 1 / prior_variance
+    own, prior = mean / variance, prior_mean / prior_variance
+    new_mean = (own + prior) / precision
+    exponent = (new_mean * (own + prior) - mean * own - prior_mean * prior) / 2
+    evidence = math.exp(min(exponent, 200.0)) / math.sqrt(precision * variance * prior_variance)
+    return evidence + 1e-200, new_mean, 1 / precision
 
 
 @kernel
-def _density(value: float, variance: float) -> float:
-    return math.exp(-(value**2) / variance / 2) / math.sqrt(variance)
+def _contribute(own: Any, cos: float, sin: float, precision: float, vector: float) -> None:
+    """Move half way to Λ = precision · u uᵀ and η = vector · u.
+
+    People who all answered each other in full at once would overshoot.
+    """
+    own.xx = (own.xx + precision * cos * cos) / 2
+    own.xy = (own.xy + precision * cos * sin) / 2
+    own.yy = (own.yy + precision * sin * sin) / 2
+    own.x = (own.x + vector * cos) / 2
+    own.y = (own.y + vector * sin) / 2

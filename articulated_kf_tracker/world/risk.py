@@ -1,4 +1,4 @@
-"""Levels from the probabilities of meeting, with hysteresis."""
+"""Levels from the probabilities of a collision, with hysteresis."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from dataclasses import dataclass
 
 from articulated_kf_tracker.records import Alert, Level, Pedestrian
 from articulated_kf_tracker.settings import RiskSettings
-from articulated_kf_tracker.world.meeting import Meeting
+from articulated_kf_tracker.world.collision import Collision
 
 RELEASE = 0.8
 """A level that is on stays on down to this share of the probability that raises it."""
 URGENT = 0.55
-"""A meeting that would be soon needs only this share of the probability for caution."""
-STARTLE, STARTLE_S = 0.22, 0.6
-"""And this share if the person has only just appeared, so that their velocity is unknown."""
+"""A collision that would be soon needs only this share of the probability for caution."""
+NEWCOMER, NEWCOMER_S = 0.22, 0.6
+"""And this share, for this long, if the person has just appeared and their velocity is unknown.
+
+Both shares were chosen for Euro NCAP's approaches against KITTI's false alarms.
+"""
 
 
 @dataclass
@@ -36,15 +39,20 @@ class Watch:
     in_the_open: bool = False
     """Whether, if they vanish now, they are hidden: not passing out of the picture's side."""
     replaced: bool = False
-    """Whether a newer track has taken over from theirs."""
+    """Whether the tracker has found them to be someone with another id."""
+    position: complex = 0j
+    """Where they last were in the base frame: x + iy."""
+    lingers: bool = False
+    """Whether they were last seen in or next to the zone, and not leaving it."""
+    held_s: float = -math.inf
+    """When a standing vehicle last held them in memory."""
 
-    def update(self, time_s: float, meeting: Meeting, risk: RiskSettings) -> None:
+    def update(self, time_s: float, meeting: Collision, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
-        needed = STARTLE if self.sudden and time_s - self.first_s < STARTLE_S else URGENT
-        chance = max(meeting.near, meeting.soon / needed)
-        if time_s == self.seen_s:
-            chance = max(chance, meeting.in_zone)
-        if chance >= risk.caution_probability * (1 if self.level is Level.CLEAR else RELEASE):
+        needed = NEWCOMER if self.sudden and time_s - self.first_s < NEWCOMER_S else URGENT
+        chance = max(meeting.near, meeting.soon / needed, meeting.in_zone)
+        needed = risk.caution_probability * (1 if self.level is Level.CLEAR else RELEASE)
+        if chance >= needed or time_s == self.held_s:
             self.caution_s = time_s
         needed = risk.danger_probability * (RELEASE if self.level is Level.DANGER else 1)
         if meeting.hit >= needed and (self.confirmed or self.detections > 1):
@@ -55,6 +63,14 @@ class Watch:
             self.level = Level.CAUTION
         else:
             self.level = Level.CLEAR
+
+    def absorb(self, other: Watch) -> None:
+        """Take over the level of another id, which has proved to be the same person."""
+        if other.caution_s > self.caution_s:
+            self.level, self.caution_s = other.level, other.caution_s
+        self.danger_s = max(self.danger_s, other.danger_s)
+        self.detections += other.detections
+        other.replaced = True
 
 
 def overall(pedestrians: Sequence[Pedestrian]) -> Alert:

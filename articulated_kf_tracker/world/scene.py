@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
-from articulated_kf_tracker.filtering import imm
 from articulated_kf_tracker.records import (
     Alert,
-    Array,
     Box,
     Calibration,
     Level,
@@ -20,21 +17,21 @@ from articulated_kf_tracker.records import (
     Velocity,
 )
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.world import risk, vehicle, zone
+from articulated_kf_tracker.world import memory, risk, vehicle, zone
 from articulated_kf_tracker.world.camera import Camera
-from articulated_kf_tracker.world.meeting import meetings
-from articulated_kf_tracker.world.people import Estimates, GroundFilter
+from articulated_kf_tracker.world.collision import collisions
+from articulated_kf_tracker.world.estimates import Estimates, Summary, summarise
+from articulated_kf_tracker.world.people import GroundFilter
 
-DECISIVENESS = 3.0
-"""The power that sharpens the odds of adult against child: half way between them, nobody stands."""
 LONGEST_GAP_S = 5.0
-"""After this long without a frame, nothing useful is known of anyone."""
-TRUSTED_AFTER_S = 0.5
-"""A shorter track may have been a false detection, and is remembered only if it was a risk."""
+"""After this long without a frame, nothing useful is known of anyone near a moving vehicle."""
 
 
 class World:
     """Places the tracker's people on the ground and judges their risk."""
+
+    restarted = False
+    """Whether the last update forgot everyone, because time went back or stood still too long."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -44,18 +41,17 @@ class World:
     def warm_up() -> None:
         """Compile the kernels, or load them from the cache."""
         world, calibration = World(Settings()), Calibration(100, 100, 100.0, 100.0, 50.0, 50.0)
-        for person, time_s in enumerate((0.0, 0.1)):
-            tracks = Tracks((Track(person, Box(40, 30, 20, 50), 1.0),))
+        tracks = Tracks((Track(1, Box(40, 40, 15, 40), 1.0),))
+        for time_s in (0.0, 0.1):
             world.update(time_s, tracks, calibration, Mount(0.0, 0.0, 1.0), Velocity(1.0, 0.0, 0.1))
 
     def configure(self, settings: Settings) -> None:
-        """Use new settings from the next frame on."""
+        """Use new settings from the next frame on. Everyone is kept."""
         self._settings = settings
 
     def reset(self) -> None:
         """Forget everyone, and the ground."""
-        self._setup: tuple[object, ...] | None = None
-        self._time_s = -math.inf
+        self._time_s: float | None = None
         self._velocity = vehicle.STANDING
         self._watches: dict[int, risk.Watch] = {}
 
@@ -66,98 +62,146 @@ class World:
         calibration: Calibration,
         mount: Mount,
         velocity: Velocity | None,
+        refinement: tuple[float, float] = (0.0, 0.0),
     ) -> Scene:
-        """Take in one frame. Without a velocity, people are placed but the level is blind."""
-        now = velocity or vehicle.STANDING
-        setup = (calibration, mount, self._settings.ranging, velocity is None)
-        if setup != self._setup or not 0 <= time_s - self._time_s <= LONGEST_GAP_S:
-            self._camera = Camera(calibration, mount)
-            self._filter = GroundFilter(self._camera, self._settings.ranging, velocity is not None)
-            self._setup, self._time_s, self._velocity, self._watches = setup, time_s, now, {}
-            self._start_s = time_s
-        before = self._velocity
-        between = Velocity(
-            (now.forward + before.forward) / 2,
-            (now.left + before.left) / 2,
-            (now.yaw_rate + before.yaw_rate) / 2,
-        )
+        """Take in one frame. Without a velocity, people are placed but the level is blind.
+
+        The calibration and the mount may change at any time. `refinement` is the part of the
+        mount's pitch and yaw that corrects the given one: its changes are no movement.
+        """
+        now, known = velocity or vehicle.STANDING, velocity is not None
+        dt = time_s - self._time_s if self._time_s is not None else math.nan
+        self.restarted = self._time_s is not None and not self._continues(dt, velocity)
+        if self._time_s is None or self.restarted:
+            self._start(time_s, Camera(calibration, mount), known, refinement)
+            dt, self._velocity = 0.0, now
+        self._follow_setup(calibration, mount, refinement, velocity)
+        self._merge(tracks.merged)
         shown = (*tracks.people, *tracks.candidates)
-        people = self._filter.update(time_s - self._time_s, between, shown)
+        between = vehicle.mean_velocity(self._velocity, now)
+        people = self._filter.update(dt, between, shown)
         self._time_s, self._velocity = time_s, now
-        self._watch(people, tracks)
-        pedestrians = self._judge(people, tracks) if people.ids else ()
-        alert = risk.overall(pedestrians) if velocity else Alert(Level.BLIND, "no velocity")
-        seen = zone.is_seen(self._settings, now, self._camera)
-        return Scene(pedestrians, zone.outline(self._settings, now), alert, seen)
+        outline = zone.outline(self._settings, now)
+        pedestrians = (
+            self._judge(time_s, people, tracks, memory.Zone(outline)) if people.ids else ()
+        )
+        alert = risk.overall(pedestrians) if known else Alert(Level.BLIND, "no velocity")
+        return Scene(pedestrians, outline, alert, zone.is_seen(self._settings, now, self._camera))
 
-    def _watch(self, people: Estimates, tracks: Tracks) -> None:
-        """Note who is in view, and who would be worth remembering if this were their last frame."""
-        for lost, heir in people.continued.items():
-            if heir not in self._watches or self._watches[lost].level is not Level.CLEAR:
-                self._watches[heir] = replace(self._watches[lost], replaced=False)
-            self._watches[lost].replaced = True
-        width = self._camera.calibration.width
-        for number, track in enumerate((*tracks.people, *tracks.candidates)):
-            if track.id not in self._watches:
-                sudden = self._time_s - self._start_s > risk.STARTLE_S
-                self._watches[track.id] = risk.Watch(self._time_s, self._time_s, sudden)
-            watch = self._watches[track.id]
-            watch.seen_s = self._time_s
-            watch.confirmed |= number < len(tracks.people)
-            watch.detections += track.detection is not None
-            watch.replaced &= track.detection is None
-            room = min(track.box.left, width - track.box.left - track.box.width)
-            passing = room < track.box.width / 2
-            trusted = watch.confirmed and self._time_s - watch.first_s >= TRUSTED_AFTER_S
-            watch.in_the_open = trusted and not passing
+    def _continues(self, dt: float, velocity: Velocity | None) -> bool:
+        waited = velocity and vehicle.stands(velocity) and vehicle.stands(self._velocity)
+        return 0 <= dt <= max(LONGEST_GAP_S, self._settings.risk.standing_memory_s if waited else 0)
 
-    def _judge(self, people: Estimates, tracks: Tracks) -> tuple[Pedestrian, ...]:
+    def _start(
+        self, time_s: float, camera: Camera, known: bool, refinement: tuple[float, float]
+    ) -> None:
+        self._start_s, self._camera, self._refinement = time_s, camera, refinement
+        self._ranging, self._velocity_known = self._settings.ranging, known
+        self._filter = GroundFilter(camera, self._ranging, known)
+        self._watches = {}
+
+    def _follow_setup(
+        self,
+        calibration: Calibration,
+        mount: Mount,
+        refinement: tuple[float, float],
+        velocity: Velocity | None,
+    ) -> None:
+        """Tell the filter what has changed in the camera, the parameters and the odometry."""
+        (pitch, yaw), (old_pitch, old_yaw), old = refinement, self._refinement, self._camera
+        if (calibration, mount, refinement) != (old.calibration, old.mount, self._refinement):
+            self._camera, self._refinement = Camera(calibration, mount), refinement
+            self._filter.set_camera(self._camera, pitch - old_pitch, yaw - old_yaw)
+        ranging, known = self._settings.ranging, velocity is not None
+        if (ranging, known) != (self._ranging, self._velocity_known):
+            before = self._velocity
+            if known != self._velocity_known:
+                self._velocity = velocity or vehicle.STANDING
+            after = self._velocity
+            jump = Velocity(after.forward - before.forward, after.left - before.left)
+            self._filter.configure(ranging, known, jump)
+            self._ranging, self._velocity_known = ranging, known
+
+    def _merge(self, pairs: tuple[tuple[int, int], ...]) -> None:
+        """Follow the tracker where it has found two ids to be one person."""
+        for ended, kept in pairs:
+            if ended in self._watches and kept in self._watches:
+                self._watches[kept].absorb(self._watches[ended])
+            elif ended in self._watches:
+                self._watches[kept] = self._watches.pop(ended)
+                self._filter.rename(ended, kept)
+
+    def _judge(
+        self, time_s: float, people: Estimates, tracks: Tracks, area: memory.Zone
+    ) -> tuple[Pedestrian, ...]:
         """Return those whom the tracker is sure of, and anyone else who is at risk."""
+        limits, summary = self._settings.risk, summarise(people, self._filter.dynamics)
         sure = {track.id for track in tracks.people}
-        shown = sure | {track.id for track in tracks.candidates}
-        limits = self._settings.risk
-        means, covariances, statures = _summary(people)
+        shown = {track.id: track for track in (*tracks.people, *tracks.candidates)}
+        for row, person in enumerate(people.ids):
+            if person in shown:
+                self._see(time_s, shown[person], person in sure)
+            else:
+                self._remember(time_s, row, people, summary, area)
         pedestrians, gone = [], set()
-        for row, meeting in enumerate(meetings(people, self._settings, self._velocity)):
+        for row, collision in enumerate(collisions(people, self._settings, self._velocity)):
             person = people.ids[row]
-            watch = self._watches[person]
-            in_view = person in shown
-            if not in_view and (watch.replaced or self._time_s - watch.seen_s > limits.memory_s):
+            watch, track = self._watches[person], shown.get(person)
+            if track is None and memory.has_expired(watch, time_s, limits):
                 gone.add(person)
                 del self._watches[person]
                 continue
-            if in_view or watch.in_the_open or watch.level is not Level.CLEAR:
-                watch.update(self._time_s, meeting, limits)
+            x, y, vx, vy = summary.means[row].tolist()
+            watch.position = complex(x, y)
+            if track or watch.in_the_open or watch.lingers or watch.level is not Level.CLEAR:
+                watch.update(time_s, collision, limits)
+            if track:
+                width = self._camera.calibration.width
+                memory.note_sighting(watch, track.box, width, complex(vx, vy), area)
             at_risk = watch.level is not Level.CLEAR
             if person in sure or at_risk:
-                time_s = meeting.time_s if at_risk and meeting.near > 0.1 else None
                 pedestrians.append(
                     Pedestrian(
                         person,
-                        means[row, :2],
-                        means[row, 2:],
-                        covariances[row],
-                        statures[row],
-                        in_view=in_view,
+                        summary.means[row, :2],
+                        summary.means[row, 2:],
+                        summary.covariances[row],
+                        summary.statures_m[row],
+                        in_view=track is not None,
                         level=watch.level,
-                        probability=min(meeting.near, 1.0),
-                        time_to_collision_s=time_s,
+                        probability=min(collision.near, 1.0),
+                        time_to_collision_s=(
+                            collision.time_s if at_risk and collision.near > 0.1 else None
+                        ),
+                        posture=summary.postures[row],
                     )
                 )
         if gone:
             self._filter.forget(gone)
         return tuple(pedestrians)
 
+    def _see(self, time_s: float, track: Track, sure: bool) -> None:
+        if track.id not in self._watches:
+            sudden = time_s - self._start_s > risk.NEWCOMER_S
+            self._watches[track.id] = risk.Watch(time_s, time_s, sudden)
+        watch = self._watches[track.id]
+        watch.seen_s = time_s
+        watch.confirmed |= sure
+        watch.detections += track.detection is not None
 
-def _summary(people: Estimates) -> tuple[Array, Array, list[float]]:
-    """Return one estimate a person, with the whole mixture's covariance about it."""
-    mean, covariance = imm.combine(people.means, people.covariances, people.weights)
-    builds = people.weights.reshape(len(people.ids), 2, -1)
-    weights = (builds * builds.sum(axis=2, keepdims=True) ** (DECISIVENESS - 1)).reshape(
-        people.weights.shape
-    )
-    weights /= weights.sum(axis=1, keepdims=True)
-    best = (weights[:, None] @ people.means)[:, 0]
-    apart = best - mean
-    statures = (weights * people.statures_m).sum(axis=1).tolist()
-    return best, covariance + apart[:, :, None] * apart[:, None], statures
+    def _remember(
+        self, time_s: float, row: int, people: Estimates, summary: Summary, area: memory.Zone
+    ) -> None:
+        """Stop someone out of sight where a standing vehicle holds them, or at its body."""
+        watch = self._watches[people.ids[row]]
+        position = complex(*summary.means[row, :2])
+        held = vehicle.stands(self._velocity) and memory.is_held(watch, position, area)
+        blocked = memory.enters_body(watch.position, position, self._settings.vehicle)
+        if held:
+            watch.held_s = time_s
+        if held or blocked:
+            back = watch.position - position if blocked else 0j
+            self._filter.halt(people.ids[row], (back.real, back.imag))
+            for means in (people.means[row], summary.means[row]):
+                means[..., :2] += back.real, back.imag
+                means[..., 2:] = 0.0

@@ -1,9 +1,10 @@
-"""What the ground filter knows of one person, and how that changes with time.
+"""The ground filter's state for one person, and how it changes with time.
 
-One camera measures distance only in multiples of a person's stature. So lengths in the state are
-in statures, from the point below the camera, along the base frame's axes. The unknown scale is one
-more entry, by which the vehicle's metres enter. Motion and measurements are then linear, and a
-new opinion of someone's stature moves their whole path at once without inventing a velocity.
+One camera measures distance only in multiples of the box's true height. So lengths in the state
+are in box heights, from the point below the camera, along the base frame's axes. The unknown scale
+is one more entry, by which the vehicle's metres enter. Motion and measurements are then linear and
+the same under every hypothesis, and a new opinion of someone's height moves their whole path at
+once without inventing a velocity. docs/ground_filter.md has the equations.
 """
 
 from __future__ import annotations
@@ -16,137 +17,147 @@ import numpy as np
 from articulated_kf_tracker.filtering import motion
 from articulated_kf_tracker.records import Array, Mount, Velocity
 from articulated_kf_tracker.settings import RangingSettings
-from articulated_kf_tracker.world import vehicle
+from articulated_kf_tracker.world import priors, vehicle
+from articulated_kf_tracker.world.hypotheses import Hypothesis, hypotheses
 
-POSITION = slice(0, 2)  # statures
-VELOCITY = slice(2, 4)  # statures/s, over the ground
-ACCELERATION = slice(4, 6)  # statures/s²
-SCALE = 6  # 1/m, the inverse of the stature
-STEP = 7  # statures, the feet's height above the sloping ground, as on a kerb
+AHEAD, LEFT = 0, 1  # the two parts of POSITION
+POSITION = slice(0, 2)  # box heights
+VELOCITY = slice(2, 4)  # box heights/s, over the ground
+ACCELERATION = slice(4, 6)  # box heights/s²
+SCALE = 6  # 1/m, the inverse of the box's true height
+STEP = 7  # box heights, the feet's height above the sloping ground, as on a kerb
 SLOPE = 8  # rise per run of the ground along the line of sight, with the mount's error
 PITCH = 9  # rad, the body's nodding
 SIZE_BIAS = 10  # share of the range, the slow part of the detector's error
-DRIFT_ACROSS = 11  # statures, the aligned box's error across the line of sight
+DRIFT_ACROSS = 11  # box heights, the aligned box's error across the line of sight
 DRIFT_ALONG = 12  # share of the range, its error in size
-WIDTH = 13  # statures, how much wider than usual their box is
+ASPECT = 13  # the box's width over its height
 YAW = 14  # rad, the mount's error in heading
-GAIT = slice(15, 17)  # share of the range, the bobbing of a walker's height; only if asked for
+LIFT = 15  # box heights, from the feet up to the box's lower edge
+GAIT = slice(16, 18)  # share of the range, the bobbing of a walker's height; only if asked for
 
 MOTIONS = ("still", "constant_velocity", "constant_acceleration")
-
-CHILD_SHARE, CHILD_M = 0.3, 1.2
-ADULT_SPREAD, CHILD_SPREAD = 0.055, 0.1
-"""Shares of the stature. Each build has its own IMM: nobody changes from one to the other."""
-
-SLOPE_SPREAD = 0.03
-"""What each person's filter assumes. `Ground` narrows it with what the others show."""
-SLOPE_LENGTH_M = 1000.0
-KERB_M, KERB_SPREAD_M, FLOOR_SPREAD_M = 0.06, 0.07, 0.012
-"""How much higher than a road vehicle people stand; and the spread on the vehicle's own floor."""
-STEP_LENGTH_M = 4.0
-PITCH_SPREAD, PITCH_TIME_S = 0.004, 0.5
-SIZE_BIAS_SPREAD, SIZE_BIAS_TIME_S = 0.03, 1.5
-WIDTH_SPREAD, WIDTH_TIME_S = 0.06, 10.0
-YAW_SPREAD = 0.009
-DRIFT_ACROSS_NOISE, DRIFT_ALONG_NOISE = 0.05, 0.09
-GAIT_HZ, GAIT_SPREAD, GAIT_COHERENCE_S = 1.9, 0.012, 1.0
-
-WALKING_SPREAD = 1.1  # m/s along each axis, of someone just seen
-RUNNING = 2.0  # times as much, in the model that also accelerates
-STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.2, 1.5
-ODOMETRY_ERROR = 0.012  # share of the vehicle's way, over one second
-FIRST_MOTION = {"still": 0.3, "constant_velocity": 0.6, "constant_acceleration": 0.1}
-SWITCHING_HZ = {
-    ("still", "constant_velocity"): 0.03,
-    ("still", "constant_acceleration"): 0.1,
-    ("constant_velocity", "still"): 0.03,
-    ("constant_velocity", "constant_acceleration"): 0.1,
-    ("constant_acceleration", "still"): 0.3,
-    ("constant_acceleration", "constant_velocity"): 1.2,
-}
+_UNKNOWN = 1000.0
+"""The standard deviation of a position that has not been measured."""
 
 
 class Dynamics:
-    """The models of the IMM: every motion for an adult, then every motion for a child."""
+    """The models of the IMM: one for each hypothesis and each motion that it allows.
+
+    Models switch only within a hypothesis. The hypotheses run side by side as a Gaussian sum.
+    """
 
     def __init__(self, settings: RangingSettings, mount: Mount) -> None:
-        self._motions = [settings.motion] if settings.motion in MOTIONS else list(MOTIONS)
-        self._size = size = GAIT.stop if settings.motion == "imm_periodic" else GAIT.start
+        self.hypotheses = hypotheses(settings.stature)
+        self.kinds: list[tuple[Hypothesis, str]] = [
+            (hypothesis, name)
+            for hypothesis in self.hypotheses
+            for name in MOTIONS
+            if settings.motion == name
+            or (settings.motion not in MOTIONS and getattr(hypothesis.motion, name))
+        ]
+        """Each model's hypothesis and motion."""
+        self.models = len(self.kinds)
+        self.membership = np.array(
+            [[a is b for b in self.hypotheses] for a, _ in self.kinds], float
+        )
+        """Models by hypotheses. `mu @ membership` gives the hypotheses' probabilities."""
+        self._size = GAIT.stop if settings.motion == "imm_periodic" else GAIT.start
+        self._scales = np.array([1 / hypothesis.height_m.mean for hypothesis, _ in self.kinds])
+        self._aspect, self._aspect_sd = np.array([each.aspect for each, _ in self.kinds]).T
+        rates = [[priors.SWITCHING_HZ.get((a, b), 0) for _, b in self.kinds] for _, a in self.kinds]
+        self._rates = np.array(rates) * (self.membership @ self.membership.T)
+        self._turn = np.eye(self._size)
+        self._dt = math.nan
+        self.set_mount(mount)
+
+    def set_mount(self, mount: Mount) -> None:
+        """Use this mount from now on."""
         self._camera = complex(mount.x, mount.y)
         # A low camera belongs to a robot, which shares its floor with the people around it.
         on_road = min(max((mount.z - 0.5) / 0.6, 0.0), 1.0)
-        self.height_m = float(mount.z - on_road * KERB_M)
+        self.height_m = float(mount.z - on_road * priors.KERB_M)
         """Of the camera above where people usually stand."""
-        self.models = 2 * len(self._motions)
-        self._scales = 1 / np.repeat([settings.stature, CHILD_M], len(self._motions))
-        self._steps = self._scales * (FLOOR_SPREAD_M + on_road * (KERB_SPREAD_M - FLOOR_SPREAD_M))
-        pairs = [[(a, b) for b in self._motions] for a in self._motions]
-        rates = [[SWITCHING_HZ.get(pair, 0.0) for pair in row] for row in pairs]
-        self._rates = np.kron(np.eye(2), rates)
-        self._turn, self._slip = np.eye(size), np.zeros((self.models, size, size))
-        self._slip[:, POSITION, POSITION] = self._scales[0] ** 2 * np.eye(2)
-        self._dt = math.nan
+        step_m = on_road * priors.KERB_SD_M + (1 - on_road) * priors.FLOOR_SD_M
+        self._step_sd = self._scales * step_m
 
     def first(self, velocity_known: bool) -> tuple[Array, Array, Array]:
         """Return X, P and mu of someone not yet measured."""
-        X, spread = np.zeros((2, self.models, self._size))
-        names = np.tile(self._motions, 2)
-        X[:, SCALE] = self._scales
-        spread[:, POSITION] = 1000.0
-        walking = WALKING_SPREAD if velocity_known else 5 * WALKING_SPREAD
-        pace = (names != "still") * np.where(names == "constant_acceleration", RUNNING, 1)
-        spread[:, VELOCITY] = (pace * walking * self._scales)[:, None]
-        spread[:, ACCELERATION] = ((names == "constant_acceleration") * self._scales)[:, None]
-        spread[:, SCALE] = self._scales * np.repeat(
-            [ADULT_SPREAD, CHILD_SPREAD], len(self._motions)
-        )
-        spread[:, STEP], spread[:, SLOPE] = self._steps, SLOPE_SPREAD
-        spread[:, PITCH], spread[:, SIZE_BIAS] = PITCH_SPREAD, SIZE_BIAS_SPREAD
-        spread[:, WIDTH], spread[:, YAW], spread[:, GAIT] = WIDTH_SPREAD, YAW_SPREAD, GAIT_SPREAD
-        mu = np.outer(
-            [1 - CHILD_SHARE, CHILD_SHARE], [FIRST_MOTION[m] for m in self._motions]
-        ).ravel()
-        return X, spread[:, :, None] ** 2 * np.eye(self._size), mu / mu.sum()
+        X, P = zip(*(self._prior(*kind, velocity_known) for kind in self.kinds), strict=True)
+        for covariance, step_sd in zip(P, self._step_sd, strict=True):
+            covariance[STEP, STEP] = step_sd**2
+        motions = np.array([getattr(each.motion, name) or 1.0 for each, name in self.kinds])
+        shares = np.array([each.prior for each in self.hypotheses]) / (motions @ self.membership)
+        mu = motions * (self.membership @ shares)
+        return np.array(X), np.array(P), mu / mu.sum()
 
     def step(self, dt: float, velocity: Velocity) -> tuple[Array, Array, Array]:
-        """Return each model's A and Q, and the switching probabilities, for one time step."""
+        """Return each model's A and Q, and the switching probabilities, for one time step.
+
+        position' = R(−turn) (position + velocity · dt + …) − scale · the camera's displacement
+        """
         if not abs(dt - self._dt) < 1e-6:
             self._prepare(dt)
         x, y, turn = vehicle.pose_after(velocity, dt)
-        back, camera = cmath.rect(1, -turn), self._camera
-        camera_way = (complex(x, y) - camera) * back + camera
-        for index in (POSITION.start, VELOCITY.start, ACCELERATION.start):
-            self._turn[index, index] = self._turn[index + 1, index + 1] = back.real
-            self._turn[index, index + 1], self._turn[index + 1, index] = -back.imag, back.imag
-        way = abs(camera_way)
-        A = self._turn @ self._A
-        A[:, POSITION, SCALE] = -camera_way.real, -camera_way.imag
-        Q = self._Q + self._slip * ((ODOMETRY_ERROR * way) ** 2 / max(dt, 1e-6))
-        changed = way + 0.5 * dt
-        _fade(A, Q, STEP, self._steps, changed / STEP_LENGTH_M)
-        _fade(A, Q, SLOPE, SLOPE_SPREAD, (changed + 20 * abs(turn)) / SLOPE_LENGTH_M)
+        back = cmath.rect(1, -turn)
+        moved = (complex(x, y) - self._camera) * back + self._camera
+        for k in (POSITION.start, VELOCITY.start, ACCELERATION.start):
+            self._turn[k, k] = self._turn[k + 1, k + 1] = back.real
+            self._turn[k, k + 1], self._turn[k + 1, k] = -back.imag, back.imag
+        A, Q = self._turn @ self._A, self._Q.copy()
+        A[:, POSITION, SCALE] = -moved.real, -moved.imag
+        slip = (priors.ODOMETRY_SD * abs(moved) * self._scales[0]) ** 2 / max(dt, 1e-6)
+        Q[:, AHEAD, AHEAD] += slip
+        Q[:, LEFT, LEFT] += slip
+        # The ground under the line of sight changes as either end moves, and as it swings round.
+        changed_m = abs(moved) + 0.5 * dt
+        _fade(A, Q, STEP, self._step_sd, changed_m / priors.KERB_LENGTH_M)
+        _fade(A, Q, SLOPE, priors.SLOPE_SD, (changed_m + 20 * abs(turn)) / priors.SLOPE_LENGTH_M)
         return A, Q, self._switching
+
+    def relax(self, X: Array, dt: float) -> None:
+        """Add the part of a step that is not linear: the aspect fades to the usual, not to zero."""
+        X[:, :, ASPECT] += (1 - math.exp(-dt / priors.ASPECT_TIME_S)) * self._aspect
+
+    def _prior(self, hypothesis: Hypothesis, name: str, known: bool) -> tuple[Array, Array]:
+        x, sd = np.zeros((2, self._size))
+        scale = 1 / hypothesis.height_m.mean
+        x[SCALE], sd[SCALE] = scale, hypothesis.height_m.sd * scale**2
+        x[ASPECT], sd[ASPECT] = hypothesis.aspect
+        sd[POSITION] = _UNKNOWN
+        speed_sd = hypothesis.motion.speed_sd if known else priors.UNKNOWN_SPEED_SD
+        if name == "constant_velocity":
+            sd[VELOCITY] = speed_sd * scale
+        elif name == "constant_acceleration":
+            sd[VELOCITY], sd[ACCELERATION] = priors.RUNNING * speed_sd * scale, scale
+        sd[SLOPE], sd[PITCH], sd[YAW] = priors.SLOPE_SD, priors.PITCH_SD, priors.YAW_SD
+        sd[SIZE_BIAS], sd[GAIT] = priors.SIZE_BIAS_SD, priors.GAIT_SD
+        root = np.diag(sd)
+        if top := hypothesis.top_m:  # lift = top · scale − 1
+            x[LIFT] = top.mean * scale - 1
+            root[LIFT, SCALE], root[LIFT, LIFT] = top.mean * sd[SCALE], top.sd * scale
+        return x, root @ root.T
 
     def _prepare(self, dt: float) -> None:
         """Work out what depends on the time step alone."""
         along_axis = {
-            "still": motion.still(dt, STILL_NOISE),
-            "constant_velocity": motion.constant_velocity(dt, WALKING_NOISE),
-            "constant_acceleration": motion.constant_acceleration(dt, STARTING_NOISE),
+            "still": motion.still(dt, priors.STILL_NOISE),
+            "constant_velocity": motion.constant_velocity(dt, priors.WALKING_NOISE),
+            "constant_acceleration": motion.constant_acceleration(dt, priors.STARTING_NOISE),
         }
         A = np.tile(np.eye(self._size), (self.models, 1, 1))
         Q = np.zeros_like(A)
-        for model, name in enumerate(self._motions * 2):
-            for axis in (slice(0, 6, 2), slice(1, 6, 2)):
-                A[model, axis, axis] = along_axis[name][0]
-                Q[model, axis, axis] = along_axis[name][1] * self._scales[0] ** 2
-        _fade(A, Q, PITCH, PITCH_SPREAD, dt / PITCH_TIME_S)
-        _fade(A, Q, SIZE_BIAS, SIZE_BIAS_SPREAD, dt / SIZE_BIAS_TIME_S)
-        Q[:, DRIFT_ACROSS, DRIFT_ACROSS] = DRIFT_ACROSS_NOISE**2 * dt
-        Q[:, DRIFT_ALONG, DRIFT_ALONG] = DRIFT_ALONG_NOISE**2 * dt
-        _fade(A, Q, WIDTH, WIDTH_SPREAD, dt / WIDTH_TIME_S)
+        transitions, noises = np.array([along_axis[name] for _, name in self.kinds]).swapaxes(0, 1)
+        for first in (AHEAD, LEFT):
+            axis = slice(first, ACCELERATION.stop, 2)
+            A[:, axis, axis], Q[:, axis, axis] = transitions, noises * self._scales[0] ** 2
+        _fade(A, Q, PITCH, priors.PITCH_SD, dt / priors.PITCH_TIME_S)
+        _fade(A, Q, SIZE_BIAS, priors.SIZE_BIAS_SD, dt / priors.SIZE_BIAS_TIME_S)
+        _fade(A, Q, ASPECT, self._aspect_sd, dt / priors.ASPECT_TIME_S)
+        Q[:, DRIFT_ACROSS, DRIFT_ACROSS] = priors.DRIFT_ACROSS_NOISE**2 * dt
+        Q[:, DRIFT_ALONG, DRIFT_ALONG] = priors.DRIFT_ALONG_NOISE**2 * dt
         if self._size == GAIT.stop:
-            gait = motion.periodic(dt, GAIT_HZ, GAIT_SPREAD, GAIT_COHERENCE_S)
+            gait = motion.periodic(dt, priors.GAIT_HZ, priors.GAIT_SD, priors.GAIT_COHERENCE_S)
             A[:, GAIT, GAIT], Q[:, GAIT, GAIT] = gait
         leaving = self._rates.sum(axis=1, keepdims=True)
         stays = np.exp(-leaving * dt)
@@ -155,7 +166,10 @@ class Dynamics:
         self._dt = dt
 
 
-def _fade(A: Array, Q: Array, index: int, spread: Array | float, lengths: float) -> None:
-    """Make an entry forget itself over `lengths` correlation lengths, at a steady spread."""
+def _fade(A: Array, Q: Array, index: int, sd: Array | float, lengths: float) -> None:
+    """Make an entry a Gauss-Markov process: x' = k x + noise of variance sd² (1 − k²).
+
+    k = exp(−lengths), for a step of so many correlation lengths.
+    """
     kept = math.exp(-lengths)
-    A[:, index, index], Q[:, index, index] = kept, spread**2 * (1 - kept**2)
+    A[:, index, index], Q[:, index, index] = kept, sd**2 * (1 - kept**2)

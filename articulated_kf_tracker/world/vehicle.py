@@ -11,12 +11,27 @@ from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings
 
 STANDING = Velocity(0.0)
+_STANDING_MS, _STANDING_RAD_S = 0.07, 0.02
+"""What a standing vehicle's sensors may report. On KITTI that is up to −0.068 m/s."""
+
+
+def stands(velocity: Velocity) -> bool:
+    """Return whether the velocity is no more than the noise of a vehicle at rest."""
+    speed = math.hypot(velocity.forward, velocity.left)
+    return speed <= _STANDING_MS and abs(velocity.yaw_rate) <= _STANDING_RAD_S
+
+
+def mean_velocity(a: Velocity, b: Velocity) -> Velocity:
+    """Return the velocity over the time between two readings."""
+    return Velocity(
+        (a.forward + b.forward) / 2, (a.left + b.left) / 2, (a.yaw_rate + b.yaw_rate) / 2
+    )
 
 
 def pose_after(velocity: Velocity, time_s: float) -> tuple[float, float, float]:
     """Return x, y and heading after a time, in the base frame of now.
 
-    The way is an arc, whose chord points half the turn away from the first heading.
+    The path is an arc, whose chord points half the turn away from the first heading.
     """
     half_turn = velocity.yaw_rate * time_s / 2
     chord = cmath.rect(time_s * (math.sin(half_turn) / half_turn if half_turn else 1), half_turn)
@@ -53,5 +68,5 @@ def braking_time_s(settings: Settings, velocity: Velocity) -> float:
 
 
 def sweep_time_s(settings: Settings, velocity: Velocity) -> float:
-    """Return the time in which the present velocity covers the way needed to react and stop."""
+    """Return the time in which the present velocity covers the stopping distance."""
     return settings.risk.reaction_s + braking_time_s(settings, velocity) / 2

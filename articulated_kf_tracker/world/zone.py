@@ -1,22 +1,24 @@
-"""The security zone: the outline and its margin, swept over the way needed to react and stop."""
+"""The security zone: the outline and its margin, swept over the stopping distance."""
 
 from __future__ import annotations
 
 import cmath
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array, Velocity
-from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.settings import Settings, VehicleSettings
 from articulated_kf_tracker.world import vehicle
-from articulated_kf_tracker.world.camera import Camera, pixel_of
+from articulated_kf_tracker.world.camera import Camera
 
 _STRAIGHT_M = 0.005
 """A sweep that bends less than this is drawn straight."""
 _PAST_M = 0.003
-_BODY_HEIGHTS_M = (0.1, 0.5, 1.0, 1.6)
+_DISTANCES_M, _BODY_HEIGHTS_M = (1.0, 3.0, 10.0), (0.1, 0.5, 1.0, 1.6)
+_SPINNING = 0.25
+"""With less than this share of its fastest corner's speed, a vehicle turns on the spot."""
 
 
 def outline(settings: Settings, velocity: Velocity | None) -> Array:
@@ -35,19 +37,26 @@ def outline(settings: Settings, velocity: Velocity | None) -> Array:
 
 
 def is_seen(settings: Settings, velocity: Velocity, camera: Camera) -> bool:
-    """Return whether the camera looks where the vehicle goes. Turning on the spot, it does not."""
+    """Return whether the camera looks where the vehicle goes.
+
+    That is true of a vehicle that stands, and not of one that turns on the spot.
+    """
+    if vehicle.stands(velocity):
+        return True
     speed = math.hypot(velocity.forward, velocity.left)
-    if speed == 0 or speed < 0.25 * vehicle.fastest_speed(settings, velocity):
-        return velocity.yaw_rate == 0
-    x, y = velocity.forward / speed, velocity.left / speed
-    leading_edge = max(x * a + y * b for a, b in vehicle.corners(settings).tolist())
-    sweep_m = speed * vehicle.sweep_time_s(settings, velocity) + settings.risk.margin
-    reach, (x0, y0, z0) = leading_edge + max(sweep_m, 1.0), camera.position.tolist()
-    for z in _BODY_HEIGHTS_M:
-        u, v = pixel_of(camera.lens, x * reach - x0, y * reach - y0, z - z0)
-        if 0 <= u <= camera.calibration.width and 0 <= v <= camera.calibration.height:
-            return True
-    return False
+    if speed < _SPINNING * vehicle.fastest_speed(settings, velocity):
+        return False
+    heading = round(math.atan2(velocity.left, velocity.forward), 2)
+    return _looks_along(settings.vehicle, heading, camera)
+
+
+@lru_cache(8)
+def _looks_along(body: VehicleSettings, heading: float, camera: Camera) -> bool:
+    """Return whether any part of someone who stands in this direction would be in the image."""
+    x, y = math.cos(heading), math.sin(heading)
+    edge = max(x * body.front, -x * body.rear) + abs(y) * body.width / 2
+    points = [((edge + d) * x, (edge + d) * y, z) for d in _DISTANCES_M for z in _BODY_HEIGHTS_M]
+    return bool(camera.sees(np.array(points)).any())
 
 
 def _shifted(body: list[complex], way: complex) -> list[complex]:
@@ -90,19 +99,21 @@ def _turned(body: list[complex], turn: float) -> list[complex]:
     return [cmath.rect(radius, angle) * nearest / inner for radius, angle in polar]
 
 
-@kernel
 def _span(low: complex, high: complex, nearest: complex, radius: float) -> tuple[float, float]:
     """Return the least and greatest angle from `nearest` at which a circle meets a rectangle."""
-    least, greatest = math.inf, -math.inf
-    for side, edge in enumerate((low.real, high.real, low.imag, high.imag)):
-        if abs(edge) <= radius + 1e-6:
-            rest = math.sqrt(abs(radius**2 - edge**2))
-            for end in (rest, -rest):
-                x, y = (edge, end) if side < 2 else (end, edge)
-                if max(low.real - x, x - high.real, low.imag - y, y - high.imag) <= 1e-3:
-                    angle = cmath.phase(complex(x, y) * nearest.conjugate())
-                    least, greatest = min(least, angle), max(greatest, angle)
-    return least, greatest
+    points = []
+    for edges, start, end, upright in (
+        ((low.real, high.real), low.imag - 1e-3, high.imag + 1e-3, True),
+        ((low.imag, high.imag), low.real - 1e-3, high.real + 1e-3, False),
+    ):
+        for edge in edges:
+            if abs(edge) <= radius + 1e-6:
+                rest = math.sqrt(abs(radius * radius - edge * edge))
+                for along in (rest, -rest):
+                    if start <= along <= end:
+                        points.append(complex(edge, along) if upright else complex(along, edge))
+    angles = [cmath.phase(point / nearest) for point in points]
+    return min(angles), max(angles)
 
 
 def _arc(radius: float, start: float, end: float) -> list[tuple[float, float]]:

@@ -1,0 +1,65 @@
+"""Who stays a risk after dropping out of sight, for how long, and where."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from articulated_kf_tracker.records import Array, Box, Level
+from articulated_kf_tracker.settings import RiskSettings, VehicleSettings
+from articulated_kf_tracker.world.risk import Watch
+
+TRUSTED_AFTER_S = 0.5
+"""A shorter track may have been a false detection, and is remembered only if it was a risk."""
+NEXT_TO_M = 1.0
+"""From this near to the zone, one unseen step or two take someone into it."""
+LEAVING_MS, LEAVING_S = 0.5, 2.0
+"""Someone leaves who walks at least this fast, and will be clear of the zone in this time."""
+
+
+class Zone:
+    """The zone's outline, for measuring distances to it."""
+
+    def __init__(self, outline: Array) -> None:
+        self._outline = outline.astype(np.float32)
+
+    def gap_m(self, position: complex) -> float:
+        """Return the distance to the zone, which is negative inside it."""
+        return -cv2.pointPolygonTest(self._outline, (position.real, position.imag), True)
+
+
+def note_sighting(watch: Watch, box: Box, image_width: int, velocity: complex, zone: Zone) -> None:
+    """Decide what it would mean if this were the last frame with this person in it."""
+    at_the_side = min(box.left, image_width - box.left - box.width) < box.width / 2
+    trusted = watch.confirmed and watch.seen_s - watch.first_s >= TRUSTED_AFTER_S
+    watch.in_the_open = trusted and not at_the_side
+    watch.held_s = -np.inf
+    gap_m = zone.gap_m(watch.position)
+    near = watch.level is not Level.CLEAR or (watch.in_the_open and gap_m < NEXT_TO_M)
+    # Inside the zone, only the picture's side shows that a walker has gone on and not fallen.
+    watch.lingers = (watch.confirmed and near) and not (
+        abs(velocity) > LEAVING_MS
+        and (at_the_side or gap_m > 0)
+        and zone.gap_m(watch.position + velocity * LEAVING_S) > NEXT_TO_M
+    )
+
+
+def is_held(watch: Watch, position: complex, zone: Zone) -> bool:
+    """Return whether a vehicle that stands must take it that someone unseen is still there."""
+    return watch.lingers and (watch.held_s > watch.seen_s or zone.gap_m(position) < NEXT_TO_M)
+
+
+def has_expired(watch: Watch, time_s: float, risk: RiskSettings) -> bool:
+    """Return whether someone out of sight is forgotten.
+
+    While they are held, `memory_s` does not run. So it is all there when the vehicle moves off.
+    """
+    if watch.replaced or time_s - watch.seen_s > max(risk.standing_memory_s, risk.memory_s) + 1e-6:
+        return True
+    return time_s - max(watch.seen_s, watch.held_s) > risk.memory_s
+
+
+def enters_body(before: complex, after: complex, body: VehicleSettings) -> bool:
+    """Return whether a step between two positions in the base frame leads into the vehicle."""
+    points = (before + (after - before) * k / 4 for k in range(1, 5))
+    return any(-body.rear < p.real < body.front and abs(p.imag) < body.width / 2 for p in points)
