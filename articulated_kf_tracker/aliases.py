@@ -21,9 +21,15 @@ MOVED: dict[str, dict[str, str]] = {
     "offline.text": {"*": "text"},
     "ros.demo": {"*": "demo.live"},
     "ros.demo_node": {"*": "demo.node"},
+    "ros.kernels": {"*": "precompile"},
     "ros.player": {"*": "player.main"},
     "ros.replay": {"*": "player.plan"},
     "ros.rig": {"*": "demo.rig"},
+    "world.meeting": {
+        "Meeting": "world.collision.Collision",
+        "meetings": "world.collision.collisions",
+    },
+    "world.ranging": {"sight": "compat.world.sight", "measurements": "compat.world.measurements"},
 }
 """For each released module, the new places of its names. Under `*` is a module with all others."""
 

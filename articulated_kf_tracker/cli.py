@@ -9,6 +9,7 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 
@@ -37,8 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(error)
     except ModuleNotFoundError as error:
         if error.name == "rclpy":
-            return _fail("ROS 2 is not installed; source it, or pip install this package's [ros]")
-        return _fail(f"the Python module {error.name} is missing; install it with pip")
+            return _fail("ROS 2 is not installed; source it, or try the node with make demo")
+        return _fail(f"the Python module {error.name} is missing; see Install in docs/robot.md")
     except KeyboardInterrupt:
         return 0 if words[:1] == ["node"] else INTERRUPTED
 
@@ -63,7 +64,7 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog=PROGRAM, description="Pedestrian tracks and warnings from one camera.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(required=True, metavar="{demo,track,node,download}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,track,node,download,compile}")
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
@@ -88,6 +89,9 @@ def _parser() -> argparse.ArgumentParser:
     download.add_argument(
         "kind", nargs="?", default="auto", choices=["auto", "rtmdet", "yolox", "detr"]
     )
+
+    compiler = command("compile", "Compile the kernels ahead of time, as for a container's image.")
+    compiler.set_defaults(run=_compile)
     return parser
 
 
@@ -147,7 +151,10 @@ def _demo(args: argparse.Namespace) -> int:
         bag, params = (shlex.quote(str(path)) for path in (args.bag, args.bag / "params.yaml"))
         print(f"  {PROGRAM} track {bag} --params {params} --out out/{scenario.name}")
         return 0
-    from articulated_kf_tracker.demo.live import run_demo
+    if find_spec("rclpy"):
+        from articulated_kf_tracker.demo.live import run_demo
+    else:
+        from articulated_kf_tracker.demo.recorded import run_demo
 
     return run_demo(scenario, args.out)
 
@@ -156,6 +163,13 @@ def _node(ros_args: list[str]) -> int:
     from articulated_kf_tracker.ros.main import run_node
 
     return run_node(ros_args)
+
+
+def _compile(args: argparse.Namespace) -> int:
+    from articulated_kf_tracker.precompile import compile_ahead
+
+    compile_ahead(lambda line: print(line, flush=True))
+    return 0
 
 
 def _download(args: argparse.Namespace) -> int:

@@ -24,6 +24,7 @@ from articulated_kf_tracker.offline.results import Results
 from articulated_kf_tracker.offline.velocity_file import read_velocities
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
+from articulated_kf_tracker.precompile import KernelLoader
 from articulated_kf_tracker.records import Calibration, Level
 from articulated_kf_tracker.settings import Settings
 
@@ -31,7 +32,9 @@ from articulated_kf_tracker.settings import Settings
 def run_track(job: Job) -> bool:
     """Write the job's results, and return False if Ctrl-C ended that early."""
     with ExitStack() as stack:
-        return _Run(job, stack).execute()
+        run = _Run(job, stack)
+        KernelLoader().load(complain)
+        return run.execute()
 
 
 class _Run:

@@ -20,9 +20,9 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
 from articulated_kf_tracker.parameter_file import NODE_NAME
 from articulated_kf_tracker.pipeline import Pipeline
+from articulated_kf_tracker.precompile import KernelLoader
 from articulated_kf_tracker.ros import parameters
 from articulated_kf_tracker.ros.factory import is_installed
-from articulated_kf_tracker.ros.kernels import KernelLoader
 from articulated_kf_tracker.ros.publishers import Publishers
 from articulated_kf_tracker.ros.session import Session
 from articulated_kf_tracker.ros.starting import Starting
@@ -115,7 +115,7 @@ class TrackerNode(LifecycleNode):
         with self._stop.at_once(self.leave):
             self._source = self._open_source(self.settings)
             try:
-                self._kernels.load()
+                self._kernels.load(self.get_logger().info)
                 pipeline = Pipeline(self.settings, self._source)
                 pipeline.warm_up()
             except BaseException:

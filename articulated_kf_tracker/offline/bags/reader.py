@@ -13,14 +13,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from backports import zstd
 from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag2.storage_mcap import McapReader
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.offline.bags.sequential import MCAP_MAGIC, ROS1_MAGIC, SequentialStorage
 from articulated_kf_tracker.offline.bags.sqlite import SQLITE_MAGIC, SqliteStorage
-from articulated_kf_tracker.offline.bags.storage import IndexedStorage, Record, Storage, Topic
+from articulated_kf_tracker.offline.bags.storage import IndexedStorage, Record, Storage, Topic, zstd
 from articulated_kf_tracker.offline.bags.types import deserializer
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"

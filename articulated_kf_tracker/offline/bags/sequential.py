@@ -15,9 +15,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import lz4.frame
-from backports import zstd
 
-from articulated_kf_tracker.offline.bags.storage import Record, Topic
+from articulated_kf_tracker.offline.bags.storage import Record, Topic, zstd
 
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 ROS1_MAGIC = b"#ROSBAG V2.0\n"

@@ -1,3 +1,0 @@
-"""Moved to precompile."""
-
-from articulated_kf_tracker.precompile import KernelLoader  # noqa: F401
