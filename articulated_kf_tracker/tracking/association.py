@@ -1,7 +1,7 @@
-"""Decides which detection belongs to whom, and who a newcomer was before.
+"""Decides who is who: whose each detection is, and who a newcomer was before.
 
-Each pair gets the log of how much likelier it is than two different people, and the pairs with the
-highest sum win. The weights below are terms of that log.
+Each pair gets the log odds of being one person and not two, and the pairs with the highest sum win.
+The weights below are terms of those log odds. They were chosen with benchmarks/tracking.py.
 """
 
 from __future__ import annotations
@@ -10,37 +10,52 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from articulated_kf_tracker.records import Array
-from articulated_kf_tracker.tracking.boxes import detection_deviation
+from articulated_kf_tracker.tracking.boxes import cut_sides, detection_deviation
 from articulated_kf_tracker.tracking.following import poses_of
 from articulated_kf_tracker.tracking.frames import Frame
-from articulated_kf_tracker.tracking.layout import corners_of, overlaps
+from articulated_kf_tracker.tracking.layout import (
+    BODY_ASPECT,
+    UPRIGHT_ASPECT,
+    body_aspect,
+    corners_of,
+    overlaps,
+)
 from articulated_kf_tracker.tracking.person import Person
 
-BASE = -1.5
-LOOKS = 25.0
-"""For each unit by which two signatures are more alike than usual."""
-USUAL_LIKENESS = 0.88
-SCORE_WEIGHT = 2.0
+PRIOR = -1.5
+APPEARANCE = 25.0
+"""For each unit by which two descriptors are more similar than `USUAL_SIMILARITY`."""
+USUAL_SIMILARITY = 0.88
+DETECTION_SCORE = 2.0
 """For the log of a detection's score. A second of misses adds one to it."""
-STANDING = 2.0
-"""For the track's running score."""
-UNKNOWN = -3.0
+TRACK_SCORE = 2.0
+"""For the track's mean score."""
+UNCONFIRMED = -3.0
 """For a track that was never confirmed."""
-STRAY = -1.5
+STRAYED = -1.5
 """For supposing that alignment has left the person. A second of misses adds one to it."""
-AGAIN = 2.0
-"""In place of `BASE`, for a newcomer and someone who is missing."""
-AGAIN_WANDER = 0.5
-"""How far aside of their course such a person may turn up, in body heights."""
+RETURNED = 2.0
+"""In place of `PRIOR`, for a newcomer and someone who is missing."""
+RETURN_DEVIATION = 0.5
+"""How far aside of their trajectory such a person may turn up, in body heights."""
 SLACK = (0.05, 0.04, 0.08)
-"""Added deviations of x, y and h, in body heights."""
-TAIL = 8.0
-"""Degrees of freedom of Student's distribution."""
-TWIN_OVERLAP = 0.6
-"""Tracks that overlap this much, and are never detected together, follow one person."""
+"""Added standard deviations of x, y and h, in body heights."""
+WIDE_SLACK = 0.15
+"""The same for x, as a share of the width by which a box is wider than an upright one."""
+DEGREES_OF_FREEDOM = 8.0
+"""Of Student's distribution, whose tails allow for boxes that are far off."""
+ASPECT_DEVIATION = 0.25
+"""Of the log of the aspect of a box that is not upright, from one detection to the next."""
+POSTURE_DEVIATION = (0.25, 0.15, 0.35)
+"""What a change of posture does to x and the feet, in body lengths, and to the length's log."""
+CROUCHING_ASPECT = 0.6
+"""A change of posture has a box at least this wide on one side of it."""
+SAME_BOX = 0.6
+"""Boxes that overlap this much are of one thing."""
 
 
 class Match(NamedTuple):
@@ -48,44 +63,75 @@ class Match(NamedTuple):
 
     person: Person
     strayed: bool
-    """True if alignment had left them, and their earlier course leads to the detection."""
+    """True if alignment had left them, and their earlier trajectory leads to the detection."""
+    reshaped: bool = False
+    """True if only a change of posture explains it."""
 
 
 def associate(
-    people: Sequence[Person], frame: Frame, detected: Array, scores: Array, looks: Array
+    people: Sequence[Person],
+    frame: Frame,
+    detected: Array,
+    scores: Array,
+    looks: Array,
+    aspects: Array | None = None,
 ) -> dict[int, Match]:
-    """Return the match for the index of each detection in this frame that has one."""
+    """Return the match for the index of each detection in this frame that has one.
+
+    Each detection has a pose, a score, an appearance descriptor and a width over height.
+    """
     if not people or not len(detected):
         return {}
-    missed_s = np.array([[min(person.belief.missed_s, 1.0)] for person in people])
-    followed = _fit([p.course.followed(frame) for p in people], frame, detected, scores)
-    coasted = _fit([p.course.coasted(frame) for p in people], frame, detected, scores)
-    coasted += STRAY + missed_s
-    standing = [
-        [STANDING * (p.belief.score - 0.8) + UNKNOWN * (not p.known) - (1 - p.visible)]
+    aspects = np.full(len(detected), BODY_ASPECT) if aspects is None else aspects
+    own_aspects = np.array([[person.aspect] for person in people])
+    missed_s = np.array([[min(person.score.missed_s, 1.0)] for person in people])
+    log_scores = np.log(np.maximum(scores, 0.05))
+
+    followed, coasted = (
+        _log_density(people, np.array(expected), frame, detected, scores)
+        for expected in (
+            [person.trajectory.followed(frame) for person in people],
+            [person.trajectory.coasted(frame) for person in people],
+        )
+    )
+    coasted += STRAYED + missed_s
+    priors = [
+        [PRIOR + TRACK_SCORE * (p.score.mean - 0.8) + UNCONFIRMED * (not p.known) - (1 - p.visible)]
         for p in people
     ]
-    odds = BASE + np.maximum(followed, coasted) + _likeness(people, looks) + standing
-    odds += (SCORE_WEIGHT + missed_s) * np.log(np.maximum(scores, 0.05))
-    return {j: Match(people[i], coasted[i, j] > followed[i, j]) for i, j in _best_pairs(odds)}
+    odds = np.maximum(followed, coasted) + _similarity(people, looks) + priors
+    odds += (DETECTION_SCORE + missed_s) * log_scores
+    odds += _shape_odds(own_aspects, aspects, cut_sides(corners_of(detected, aspects), frame.size))
+
+    reshaped = (odds <= 0) & (np.maximum(own_aspects, aspects) >= CROUCHING_ASPECT)
+    if reshaped.any():
+        changed = _posture_odds(people, frame, detected, aspects) + DETECTION_SCORE * log_scores
+        odds[reshaped] = changed[reshaped]
+    return {
+        j: Match(people[i], coasted[i, j] > followed[i, j], reshaped[i, j])
+        for i, j in _best_pairs(odds)
+    }
 
 
-def successions(people: Sequence[Person], frame: Frame) -> list[tuple[Person, Person]]:
-    """Return pairs of a track that the detector has missed and one that has taken its place."""
-    missing = [person for person in people if person.known and person.belief.missed_s > 0]
-    seen = [p for p in people if p.belief.confirmed and p.belief.missed_s == 0 and not p.by_hand]
+def reidentify(people: Sequence[Person], frame: Frame) -> list[tuple[Person, Person]]:
+    """Return pairs of a track that the detector has missed and one that is the same person."""
+    missing = [person for person in people if person.known and person.score.missed_s > 0]
+    seen = [p for p in people if p.score.confirmed and p.score.missed_s == 0 and not p.by_hand]
     if not missing or not seen:
         return []
-    poses, expected = poses_of(seen), np.array([p.course.coasted(frame) for p in missing])
-    expected[:, 1, 0] += (AGAIN_WANDER * expected[:, 0, 2]) ** 2
-    odds = AGAIN + _fit(expected, frame, poses, np.ones(len(seen)))
-    odds += _likeness(missing, np.array([person.signature for person in seen]))
+    poses, expected = poses_of(seen), np.array([p.trajectory.coasted(frame) for p in missing])
+    expected[:, 1, 0] += (RETURN_DEVIATION * expected[:, 0, 2]) ** 2
+    odds = RETURNED + _log_density(missing, expected, frame, poses, np.ones(len(seen)))
+    odds += _similarity(missing, np.array([person.appearance for person in seen]))
     odds[:, [person.known for person in seen]] = 0
-    close = overlaps(corners_of(poses_of(missing)), corners_of(poses)) > TWIN_OVERLAP
-    for i, j in np.argwhere(close):
-        if _take_turns(missing[i].belief.hits, seen[j].belief.hits):
+    for i, j in np.argwhere(overlaps(_bodies(missing), _bodies(seen)) > SAME_BOX):
+        if _take_turns(missing[i].score.hits, seen[j].score.hits):
             odds[i, j] = 1.0
     return [(missing[i], seen[j]) for i, j in _best_pairs(odds)]
+
+
+def _bodies(people: Sequence[Person]) -> Array:
+    return corners_of(poses_of(people), body_aspect(np.array([p.aspect for p in people])))
 
 
 def _take_turns(a: int, b: int) -> bool:
@@ -93,9 +139,10 @@ def _take_turns(a: int, b: int) -> bool:
     return not a & b and 0 < a & -a < b
 
 
-def _likeness(people: Sequence[Person], looks: Array) -> Array:
+def _similarity(people: Sequence[Person], descriptors: Array) -> Array:
     """Where the picture stands still, the colours may be the background's, and cost nothing."""
-    odds = LOOKS * (np.array([person.signature for person in people]) @ looks.T - USUAL_LIKENESS)
+    own = np.array([person.appearance for person in people])
+    odds = APPEARANCE * (own @ descriptors.T - USUAL_SIMILARITY)
     return np.maximum(odds, [[0.0 if person.still else -np.inf] for person in people])
 
 
@@ -104,11 +151,13 @@ def _best_pairs(odds: Array) -> list[tuple[int, int]]:
     return [(int(i), int(j)) for i, j in pairs if odds[i, j] > 0]
 
 
-def _fit(
-    expected: Sequence[tuple[Array, Array]] | Array, frame: Frame, detected: Array, scores: Array
+def _log_density(
+    people: Sequence[Person], expected: Array, frame: Frame, detected: Array, scores: Array
 ) -> Array:
-    """The log density of each detection around each expected pose and variance."""
-    poses, variances = np.array(expected).transpose(1, 0, 2)
+    """Of each detection around each expected pose and variance, in body heights."""
+    poses, variances = expected.transpose(1, 0, 2)
+    overhang = np.maximum([person.aspect - UPRIGHT_ASPECT for person in people], 0) * poses[:, 2]
+    variances[:, 0] += (WIDE_SLACK * overhang) ** 2
     bottom = np.minimum(poses[:, 1] + poses[:, 2] / 2, frame.size[1])
     top = np.minimum(np.maximum(poses[:, 1] - poses[:, 2] / 2, 0), bottom - 1)
     poses[:, 1], poses[:, 2] = (top + bottom) / 2, bottom - top
@@ -116,5 +165,36 @@ def _fit(
     S = variances[:, None] + detection_deviation(heights, scores) ** 2
     S += np.multiply.outer(heights, SLACK) ** 2
     distance = ((detected - poses[:, None]) ** 2 / S).sum(-1)
-    spread = np.log(S.prod(-1) / heights**6) / 2
-    return -(TAIL + 3) / 2 * np.log1p(distance / TAIL) - spread
+    log_volume = np.log(S.prod(-1) / heights**6) / 2
+    return -(DEGREES_OF_FREEDOM + 3) / 2 * np.log1p(distance / DEGREES_OF_FREEDOM) - log_volume
+
+
+def _shape_odds(own: Array, aspects: Array, cut: NDArray[np.bool_]) -> Array:
+    """What another aspect costs, unless both boxes are upright or the image's edge explains it."""
+    change = np.log(aspects / own)
+    explained = np.where(change > 0, cut[:, 1] | cut[:, 3], cut[:, 0] | cut[:, 2])
+    counts = ~explained & (np.maximum(own, aspects) > UPRIGHT_ASPECT)
+    return counts * -np.minimum((change / ASPECT_DEVIATION) ** 2 / 2, 4)
+
+
+def _posture_odds(people: Sequence[Person], frame: Frame, detected: Array, aspects: Array) -> Array:
+    """The log odds that each detection is each person in another posture.
+
+    A body keeps its length, the box's longer side, roughly. Its feet stay where they were, or its
+    head does if the legs become hidden. Colours say little, since other parts are in view.
+    """
+    x, y, h = np.array([person.trajectory.last_fix(frame) for person in people]).T[..., None]
+    old_length = h * np.maximum([[person.aspect] for person in people], 1)
+    new_x, new_y, new_h = detected.T
+    new_length = new_h * np.maximum(aspects, 1)
+    length = np.maximum(old_length, new_length)
+    feet, head = np.abs(new_y + new_h / 2 - y - h / 2), np.abs(new_y - new_h / 2 - y + h / 2)
+    errors = np.dstack(
+        [(new_x - x) / length, np.minimum(feet, 2 * head) / length, np.log(new_length / old_length)]
+    )
+    odds = -((errors / POSTURE_DEVIATION) ** 2).sum(-1) / 2 - np.log(POSTURE_DEVIATION).sum()
+    odds[[not person.known or person.visible < 0.5 for person in people]] = -np.inf
+    corners = corners_of(detected, aspects)
+    for i in np.flatnonzero(odds.max(1) > 0):  # What was there beside them is not them.
+        odds[i, overlaps(corners, people[i].clutter).max(1, initial=0) > SAME_BOX] = -np.inf
+    return odds

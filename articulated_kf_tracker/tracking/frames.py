@@ -9,8 +9,11 @@ from articulated_kf_tracker.records import Image
 
 KEPT_S = 4.0
 KEPT_BYTES = 48_000_000
+"""A late result needs its frame. These bound how late it may be, and the memory for that."""
 STEP_S = 0.11
 """Catching up skips frames, as long as its steps stay under this."""
+SAME_FRAME_S = 0.005
+"""Times this close are one frame's: half the period at 100 Hz."""
 
 
 class Frame(NamedTuple):
@@ -53,10 +56,19 @@ class Frames:
         """Drop older frames."""
         self.kept = [frame for frame in self.kept if frame.time_s >= time_s]
 
+    def reaches(self, time_s: float) -> bool:
+        """Whether the frames go back to this time."""
+        return bool(self.kept) and time_s >= self.kept[0].time_s - SAME_FRAME_S
+
     def since(self, time_s: float) -> list[Frame]:
-        """Return the frame nearest in time, and those that lead from it to the newest."""
+        """Return the frame at this time, and those that lead from it to the newest.
+
+        For a frame that was thinned out, the nearest image stands in under the right time.
+        """
         gaps = [abs(frame.time_s - time_s) for frame in reversed(self.kept)]
         first, *later = self.kept[-1 - gaps.index(min(gaps)) :]
+        if later and abs(first.time_s - time_s) > SAME_FRAME_S and self.reaches(time_s):
+            first = first._replace(time_s=time_s)
         steps = [first]
         for frame, after in pairwise(later):
             if after.time_s - steps[-1].time_s > STEP_S:

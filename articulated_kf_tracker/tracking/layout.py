@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +19,32 @@ LAYOUTS: dict[str, Layout] = {
 }
 
 BODY_ASPECT = 0.41
-"""A walking person's usual width over height."""
+"""A walking person's usual width over height (Dollár et al. 2012, the Caltech benchmark)."""
+UPRIGHT_ASPECT = 0.75
+"""Wider boxes are of people who sit, crouch or lie. A long stride reaches about 0.6."""
+_WIDEST_LAYOUT = 8.0
+
+
+def layout_for(model: str, aspect: float) -> Layout:
+    """Return the areas for a box of this width over height.
+
+    A box that is not upright is covered with equal areas along its longer side. Aspects are rounded
+    to powers of √2, so that people share their models.
+    """
+    if aspect <= UPRIGHT_ASPECT:
+        return LAYOUTS[model]
+    aspect = math.sqrt(2) ** round(2 * math.log2(min(aspect, _WIDEST_LAYOUT)))
+    count = len(LAYOUTS[model])
+    step = 0.9 / count
+    places = [(k - (count - 1) / 2) * step for k in range(count)]
+    if aspect > 1.1 and model != "method1":  # That model keeps one area above the other.
+        return tuple((place * aspect, 0.0, step * aspect, 0.8) for place in places)
+    return tuple((0.0, place, 0.8 * aspect, step) for place in places)
+
+
+def body_aspect(aspect: Array) -> Array:
+    """The aspects by which boxes are compared. An upright box's width varies with the stride."""
+    return np.where(aspect > UPRIGHT_ASPECT, aspect, BODY_ASPECT)
 
 
 def pose_of(box: Box) -> Array:

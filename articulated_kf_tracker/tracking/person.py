@@ -1,4 +1,7 @@
-"""One person: their filter, their looks, and what is known of their past."""
+"""One person: their filter, their appearance, and what is known of their past.
+
+The constants were chosen with benchmarks/tracking.py.
+"""
 
 from __future__ import annotations
 
@@ -10,25 +13,28 @@ from articulated_kf_tracker.filtering.body import BodyFilter
 from articulated_kf_tracker.records import Array, Box, Detection, Track
 from articulated_kf_tracker.settings import TrackingSettings
 from articulated_kf_tracker.tracking import boxes
-from articulated_kf_tracker.tracking.belief import Belief, Run
-from articulated_kf_tracker.tracking.course import Course
+from articulated_kf_tracker.tracking.score import SURE_SCORE, Run, TrackScore
+from articulated_kf_tracker.tracking.trajectory import Trajectory
 from articulated_kf_tracker.tracking.frames import Frame
-from articulated_kf_tracker.tracking.layout import BODY_ASPECT, pose_of
+from articulated_kf_tracker.tracking.layout import BODY_ASPECT, UPRIGHT_ASPECT, layout_for, pose_of
 from articulated_kf_tracker.tracking.signature import signatures
 from articulated_kf_tracker.tracking.silhouette import Silhouette
 from articulated_kf_tracker.tracking.stillness import Stillness
 from articulated_kf_tracker.tracking.templates import Templates
 from articulated_kf_tracker.tracking.trust import Measured
 
-SIGNATURE_RATE = 0.2
-"""The least share of the signature that a clear, sure detection replaces."""
-SURE_SCORE = 0.7
+APPEARANCE_RATE = 0.2
+"""The least share of the appearance descriptor that a clear, sure detection replaces."""
+ANCHOR_WEIGHT = 0.9
+"""Templates are cut anew when the runs since the last time weigh this much."""
+ANCHOR_SCORE = 0.55
+"""Weaker detections correct the box, but leave the templates where they are."""
 FIX_SCORE = 0.6
-"""Detections from this score on fix the course."""
+"""Detections from this score on fix the trajectory."""
 OUTLIER = 2.2
 """A less than sure detection moves the box as if it were at most this many deviations off."""
 PLACED = 0.4
-"""With a spread above this many body heights, nobody knows where they are."""
+"""With a standard deviation above this many body heights, nobody knows where they are."""
 PRESENT = 0.25
 """With less presence than this, what ESM follows is probably the background."""
 REGAIN = 0.2
@@ -58,20 +64,33 @@ class Person:
         """Whether they have ever been reported as confirmed."""
         self.by_hand = False
         """Started by the user, and not yet seen by the detector, which therefore has no say."""
-        self.belief = Belief(found.score, run)
-        self._aspect = found.box.width / found.box.height
-        self._detections = 1
-        self._place(frame, found, None)
-        self.signature = signatures(frame.image, self.body.pose[None])[0]
+        self.score = TrackScore(found.score, run)
+        self.aspect = found.box.width / found.box.height
+        """Their box's width over its height."""
+        self.clutter = np.empty((0, 4))
+        """The corners of the boxes that were nobody's when they were last surely detected."""
+        self._usual_layout = layout_for(settings.model, self.aspect)
+        self._detections = 1.0
+        self._place(frame, found, pose_of(found.box), None)
+        self.appearance = signatures(frame.image, self.body.pose[None])[0]
+
+    @property
+    def upright(self) -> bool:
+        """Whether their box has the shape of someone who stands."""
+        return self.aspect <= UPRIGHT_ASPECT
+
+    @property
+    def stays_down(self) -> bool:
+        """Whether someone who sits or lies is still found there by alignment."""
+        return not self.upright and self.score.proven and self._aligned > 0.5
 
     @property
     def placed(self) -> bool:
         """Whether their box is worth reporting."""
-        if self.belief.missed_s == 0 and not self.by_hand:
+        if self.score.missed_s == 0 and not self.by_hand:
             return True
-        return (
-            self.body.spread[0] < PLACED * self.body.pose[2] and self.silhouette.presence > PRESENT
-        )
+        length = self.body.pose[2] * max(self.aspect, 1.0)
+        return self.body.spread[0] < PLACED * length and self.silhouette.presence > PRESENT
 
     @property
     def still(self) -> bool:
@@ -84,7 +103,7 @@ class Person:
             self.found_s = frame.time_s
             return False
         self._stillness = None
-        return not self.belief.lost and self.in_view(frame) > ALIGN_IN_VIEW
+        return not self.score.lost and self.in_view(frame) > ALIGN_IN_VIEW
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on to the next frame, before it is looked at."""
@@ -103,7 +122,7 @@ class Person:
             return
         self._aligned_s = frame.time_s
         self.templates.renew(last, frame, body, measured, seen)
-        if self.visible > COLOUR_VISIBLE:
+        if self.upright and self.visible > COLOUR_VISIBLE:
             outline = self.silhouette.look(frame.image, dt, body.pose, measured)
             if outline is not None and self._settings.colour:
                 body.correct_pose(*outline)
@@ -112,38 +131,44 @@ class Person:
             self.found_s = frame.time_s
 
     def learn(self, frame: Frame, found: Detection, signature: Array, run: Run) -> None:
-        """Take in what a detection in this frame says of their shape and looks."""
+        """Take in what a detection in this frame says of their appearance and their track score."""
         box, score = found
-        if box.left > 1 and box.left + box.width < frame.size[0] - 1:
-            self._aspect += 0.5 * (box.width / self.course.followed(frame)[0][2] - self._aspect)
-        self._detections += 1
-        share = max(SIGNATURE_RATE, 1 / self._detections)
+        self._detections += run.weight
+        share = run.weight * max(APPEARANCE_RATE, 1 / self._detections)
         share *= min(score / 0.8, 1) ** 3 * self.visible**2
-        self.signature = np.sqrt((1 - share) * self.signature**2 + share * signature**2)
-        self.belief.hit(score, run)
+        self.appearance = np.sqrt((1 - share) * self.appearance**2 + share * signature**2)
+        self.score.hit(score, run, box.width > UPRIGHT_ASPECT * box.height)
         self.by_hand = False
 
-    def correct(self, then: Frame, now: Frame, found: Detection) -> None:
-        """Correct the pose by a detection in the frame `then`, since when they were followed."""
+    def correct(self, then: Frame, now: Frame, found: Detection, weight: float = 1.0) -> None:
+        """Correct the pose by a detection in the frame `then`, since when they were followed.
+
+        `weight` is the run's, so that frequent detections do not overrule alignment.
+        """
         body, (box, score) = self.body, found
-        pose, before = body.pose, self.course.followed(then)[0]
+        pose, before = body.pose, self.trajectory.followed(then)[0]
         scale = pose[2] / before[2]
-        Y, rows = boxes.measurement(box, before, self._aspect, then.size)
+        Y, rows = boxes.measurement(box, before, self.aspect, then.size)
         error = (Y - rows @ before) * scale
         deviation = boxes.detection_deviation(pose[2], score)[: len(Y)]
+        deviation[0] *= max(self.aspect, 1.0)
         if score < SURE_SCORE:
             surprise = np.abs(error) / np.sqrt(deviation**2 + rows**2 @ body.variance)
             deviation *= np.maximum(surprise / OUTLIER, 1)
-        body.correct_pose(error, rows, deviation, now.time_s - max(then.time_s, self._aligned_s))
-        body.lay_out()
-        self.course.revise(then.time_s, (body.pose - pose) / scale)
+        ago_s = now.time_s - max(then.time_s, self._aligned_s)
+        body.correct_pose(error, rows, deviation / weight**0.5, ago_s)
+        self.trajectory.revise(then.time_s, (body.pose - pose) / scale)
+        aspect = float(box.width * scale / body.pose[2])
+        if aspect > self.aspect or 1 < box.left < then.size[0] - 1 - box.width:
+            self.aspect += 0.5 * weight * (aspect - self.aspect)
         if score >= FIX_SCORE:
-            self.course.fix(now)
+            self.trajectory.fix(now)
         sureness = min(max((score - SURE_SCORE) / 0.3 + 1, 0.0), 1.0)
-        self.templates.anchor(now.image, body.windows, self._seen, sureness)
-        self.silhouette.anchor(sureness)
-        self._stillness = Stillness(now.image, body.windows)
-        self._weigh()
+        self._weight_since_anchor += weight
+        self.silhouette.anchor(sureness * weight)
+        if self._weight_since_anchor >= ANCHOR_WEIGHT and score >= ANCHOR_SCORE:
+            self._anchor(now, sureness)
+        self._stillness = Stillness(now.image, self.body.windows)
         if then is not now:
             left, top = (pose[:2] + scale * (box[:2] - before[:2])).tolist()
             box = Box(left, top, float(box.width * scale), float(box.height * scale))
@@ -152,33 +177,44 @@ class Person:
 
     def restart(self, frame: Frame, found: Detection) -> None:
         """Begin anew from a detection in this frame, keeping the identity."""
-        self._place(frame, found, self.course.rate_to(frame, pose_of(found.box)))
+        pose = boxes.whole_pose(found.box, self.aspect, frame.size)
+        self._place(frame, found, pose, self.trajectory.rate_to(frame, pose))
 
-    def succeed(self, other: Person) -> None:
+    def reshape(self, frame: Frame, found: Detection) -> None:
+        """Begin anew from a detection in another posture, which says nothing of their velocity."""
+        self.aspect = found.box.width / found.box.height
+        self._place(frame, found, pose_of(found.box), None)
+
+    def take_identity(self, other: Person) -> None:
         """Take on the identity of another track, which ends."""
         self.id, self.known = other.id, other.known
-        self.signature, self._detections = other.signature, other._detections
+        self.score.proven |= other.score.proven
+        self.appearance, self._detections = other.appearance, other._detections
 
     def in_view(self, frame: Frame) -> float:
         """The share of the body's width in the image. Less if under half its height is in it."""
         width, height = frame.size
         x, y, h = self.body.pose.tolist()
-        w = min(self._aspect, BODY_ASPECT) * h
+        w = (min(self.aspect, BODY_ASPECT) if self.upright else self.aspect) * h
         across = min(x + w / 2, width) - max(x - w / 2, 0)
         down = min(y + h / 2, height) - max(y - h / 2, 0)
         return max(across, 0) / min(w, width) * min(max(down, 0) / min(h / 2, height), 1)
 
+    def box(self, frame: Frame, pose: Array) -> Box:
+        """Return their box at this pose, as far as it is in the image."""
+        width, height = frame.size
+        x, y, h = pose.tolist()
+        left, top = max(x - self.aspect * h / 2, 0.0), max(y - h / 2, 0.0)
+        right, bottom = min(x + self.aspect * h / 2, width), min(y + h / 2, height)
+        return Box(left, top, right - left, bottom - top)
+
     def track(self, frame: Frame, track_id: int) -> Track:
         """Return what is reported of them."""
-        width, height = frame.size
-        x, y, h = self.body.pose.tolist()
-        left, top = max(x - self._aspect * h / 2, 0.0), max(y - h / 2, 0.0)
-        right, bottom = min(x + self._aspect * h / 2, width), min(y + h / 2, height)
         areas = [Box(x - w / 2, y - h / 2, w, h) for x, y, w, h in self.body.windows.tolist()]
         return Track(
             track_id,
-            Box(left, top, right - left, bottom - top),
-            self.belief.score,
+            self.box(frame, self.body.pose),
+            self.score.mean,
             tuple(areas),
             self.detection,
             self.visible,
@@ -186,24 +222,45 @@ class Person:
             self._aligned,
         )
 
-    def _place(self, frame: Frame, found: Detection, rate: Array | None) -> None:
-        settings, pose = self._settings, pose_of(found.box)
-        deviation = boxes.detection_deviation(found.box.height, found.score)
+    # The names under which these were first released.
+    succeed = take_identity
+    belief = property(lambda self: self.score)
+    course = property(lambda self: self.trajectory)
+    signature = property(lambda self: self.appearance)
+
+    def _place(self, frame: Frame, found: Detection, pose: Array, rate: Array | None) -> None:
+        self._begin(frame, pose, found.score, rate)
+        self.detection = found
+        self.detected_s = self.found_s = frame.time_s
+
+    def _anchor(self, frame: Frame, sureness: float) -> None:
+        """Cut the templates anew, in other areas if the box has another shape by now."""
+        if layout_for(self._settings.model, self.aspect) != self._usual_layout:
+            self._begin(frame, self.body.pose, 1.0, self.body.rate)
+            return
+        self._weight_since_anchor = 0.0
+        self.body.lay_out()
+        self.templates.anchor(frame.image, self.body.windows, self._seen, sureness)
+        self._weigh()
+
+    def _begin(self, frame: Frame, pose: Array, score: float, rate: Array | None) -> None:
+        settings, usual = self._settings, layout_for(self._settings.model, self.aspect)
+        if usual != self._usual_layout:
+            self._layout = self._usual_layout = usual
+        deviation = boxes.detection_deviation(pose[2], score)
         self.body = BodyFilter(settings.model, self._layout, pose, deviation, frame.size, rate)
         self.templates = Templates(settings, frame.image, self.body.windows)
         self.silhouette = Silhouette(frame.image, pose)
         self._stillness = Stillness(frame.image, self.body.windows)
-        self.course = Course(frame, self.body)
-        self.detection = found
-        self.detected_s = self.found_s = self._aligned_s = frame.time_s
+        self.trajectory = Trajectory(frame, self.body)
+        self._aligned_s, self._weight_since_anchor = frame.time_s, 0.0
         self.visible, self._aligned = 1.0, 0.0
         self._seen = np.ones_like(self.templates.weights)
         self._weigh()
 
     def _weigh(self) -> None:
-        own = (
-            self.silhouette.probabilities(self.templates.patches) if self._settings.colour else None
-        )
+        coloured = self._settings.colour and self.upright
+        own = self.silhouette.probabilities(self.templates.patches) if coloured else None
         self.templates.weigh(own)
 
 

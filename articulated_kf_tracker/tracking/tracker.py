@@ -23,12 +23,18 @@ from articulated_kf_tracker.records import (
     Tracks,
 )
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.tracking.association import associate, successions
-from articulated_kf_tracker.tracking.belief import FAIR_SCORE, Run
+from articulated_kf_tracker.tracking.association import Match, associate, reidentify
+from articulated_kf_tracker.tracking.score import FAIR_SCORE, SURE_SCORE, Run
 from articulated_kf_tracker.tracking.boxes import usable
 from articulated_kf_tracker.tracking.following import follow, poses_of
 from articulated_kf_tracker.tracking.frames import Frame, Frames
-from articulated_kf_tracker.tracking.layout import LAYOUTS, corners_of, layout_of, overlaps, pose_of
+from articulated_kf_tracker.tracking.layout import (
+    body_aspect,
+    corners_of,
+    layout_for,
+    layout_of,
+    overlaps,
+)
 from articulated_kf_tracker.tracking.person import Person
 from articulated_kf_tracker.tracking.signature import signatures
 
@@ -42,16 +48,20 @@ LEAST_IN_VIEW = 0.6
 GONE_S = 0.5
 """How long a track outside the image is kept."""
 HEADROOM = 0.1
-"""The start score stays this far under the detector's best score so far, if that is low."""
+"""For a detector that gives no faint boxes, the start score stays this far under its best one."""
 
 
 class Tracker:
-    """Give it the frames in order, each with the detector's results that have come in since."""
+    """Give it the frames in order, each with the detector's results that have come in since.
+
+    A result that is older than the one before, or than the frames that are kept, is dropped.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings.tracking
         self._aligner = Aligner(self._settings.warp, settings.threads, self._settings.search)
         self._last_id = 0
+        self._merged: list[tuple[int, int]] = []
         self._starts: list[tuple[Box, int | None, Layout]] = []
         self.reset()
 
@@ -72,6 +82,12 @@ class Tracker:
         self._frames = Frames()
         self._background = Background()
         self._result_s, self._best_score = -math.inf, 0.0
+        self._gives_faint = False
+
+    @property
+    def panned_px(self) -> tuple[float, float]:
+        """How far the camera's turning has moved the scene right and down since the last reset."""
+        return self._frames.kept[-1].panned_px if self._frames.kept else (0.0, 0.0)
 
     def reserve_ids(self, last: int) -> None:
         """Keep the ids up to this one for `start`."""
@@ -87,7 +103,8 @@ class Tracker:
             return
         if not all(usable(Box(*area)) for area in areas):
             raise InputError(f"each area needs a finite place and size, unlike in {list(areas)}")
-        layout = layout_of(areas, box) if areas else LAYOUTS[self._settings.model]
+        usual = layout_for(self._settings.model, box.width / box.height)
+        layout = layout_of(areas, box) if areas else usual
         build_model(self._settings.model, layout)
         self._starts.append((box, track_id, layout))
         self.reserve_ids(track_id or 0)
@@ -102,39 +119,53 @@ class Tracker:
         shift_px = None
         if self._settings.camera_motion:
             shift_px = self._background.follow(image, corners_of(poses_of(self._people), 0.6))
-        (x, y), (dx, dy) = last.panned_px if last else (0.0, 0.0), shift_px or (0.0, 0.0)
+        (x, y), (dx, dy) = self.panned_px, shift_px or (0.0, 0.0)
         frame = Frame(time_s, image, (x + dx, y + dy))
         self._frames.add(frame)
         if last:
             follow(self._aligner, self._people, self._reported, last, frame)
         self._start_by_hand(frame)
-        left_out = max((self._take(result, frame) for result in results), default=0)
+        left_out = 0
+        for result in results:
+            if self._frames.reaches(result.time_s):  # Else nobody can tell whom it shows.
+                left_out = max(left_out, self._take(result, frame))
         self._people = [person for person in self._people if self._alive(person, frame)]
         if len(self._people) > MAX_PEOPLE:
-            self._people.sort(key=lambda person: (not person.belief.holds, -person.body.pose[2]))
-            left_out += sum(person.belief.holds for person in self._people[MAX_PEOPLE:])
+            self._people.sort(key=lambda person: (not person.score.holds, -person.body.pose[2]))
+            left_out += sum(person.score.holds for person in self._people[MAX_PEOPLE:])
             del self._people[MAX_PEOPLE:]
         people, candidates = self._report(frame)
-        return Tracks(people, left_out, candidates)
+        merged, self._merged = tuple(self._merged), []
+        return Tracks(people, left_out, candidates, merged)
 
     def expected(self) -> tuple[Box, ...]:
-        """Return where confirmed people were in the last image, also if they were just missed."""
-        known = [person for person in self._people if person.known]
-        return tuple(person.track(self._frames.kept[-1], person.id or 0).box for person in known)
+        """Return where a detector should find people, by the last image.
+
+        First come those whom it has missed, then unconfirmed newcomers, then everyone else. Someone
+        who is lost is expected where they were last detected, since they may have fallen there.
+        """
+        boxes = []
+        for person in sorted(self._people, key=lambda p: (p.score.missed_s == 0, p.known)):
+            frame = self._frames.kept[-1]
+            if person.score.holds and person.placed:
+                boxes.append(person.box(frame, person.body.pose))
+            elif person.score.proven:
+                boxes.append(person.box(frame, person.trajectory.last_fix(frame)))
+        return tuple(filter(usable, boxes))
 
     def _start_by_hand(self, frame: Frame) -> None:
         for box, track_id, layout in self._starts:
             person = Person(self._settings, layout, frame, Detection(box, 1.0), Run(0.0, 0.0))
             person.id, person.by_hand, person.known = track_id, True, True
             bodies = corners_of(poses_of([person, *self._people]))
-            self._people = [
-                other
-                for other, overlap in zip(
-                    self._people, overlaps(bodies[:1], bodies[1:])[0], strict=True
-                )
-                if (other.by_hand or overlap <= TAKEOVER_OVERLAP)
-                and (track_id is None or other.id != track_id)
-            ] + [person]
+            overlap = overlaps(bodies[:1], bodies[1:])[0]
+            for other, same in zip(self._people[:], overlap > TAKEOVER_OVERLAP, strict=True):
+                if same and not other.by_hand:
+                    self._merge(other.id, self._numbered(person))
+                    self._people.remove(other)
+                elif track_id is not None and other.id == track_id:
+                    self._people.remove(other)
+            self._people.append(person)
         self._starts = []
 
     def _take(self, result: DetectorResult, now: Frame) -> int:
@@ -145,42 +176,63 @@ class Tracker:
         found.sort(key=lambda each: (each.score < FAIR_SCORE, -each.box.height))
         left_out = sum(each.score >= FAIR_SCORE for each in found[MAX_PEOPLE:])
         del found[MAX_PEOPLE:]
-        poses = np.array([pose_of(each.box) for each in found]).reshape(-1, 3)
-        scores, looks = np.array([each.score for each in found]), signatures(then.image, poses)
+        left, top, width, height, scores = np.reshape([(*b, s) for b, s in found], (-1, 5)).T
+        poses = np.column_stack([left + width / 2, top + height / 2, height])
+        aspects, descriptors = width / height, signatures(then.image, poses)
         run = self._run(result.time_s, scores)
 
-        matches = associate(self._people, then, poses, scores, looks)
+        matches = associate(self._people, then, poses, scores, descriptors, aspects)
         for person in set(self._people) - {match.person for match in matches.values()}:
             if not person.by_hand:
-                person.belief.miss(person.visible, run)
-        behind = []
-        for j, (person, strayed) in matches.items():
-            person.learn(then, found[j], looks[j], run)
-            if strayed:
-                person.restart(then, found[j])
-                behind.append(person)
-            else:
-                person.correct(then, now, found[j])
-        for j in _newcomers(poses, scores, list(matches), min(FAIR_SCORE, run.start_score)):
-            layout = LAYOUTS[self._settings.model]
+                person.score.miss(person.visible, run, person.stays_down)
+        clutter = np.delete(corners_of(poses, aspects), list(matches), 0)
+        for j, match in matches.items():
+            match.person.learn(then, found[j], descriptors[j], run)
+            _apply(match, then, now, found[j], run)
+            if scores[j] >= SURE_SCORE:
+                match.person.clutter = clutter
+        behind = [match.person for match in matches.values() if match.strayed or match.reshaped]
+        bodies = corners_of(poses, body_aspect(aspects))
+        for j in _newcomers(bodies, scores, list(matches), min(FAIR_SCORE, run.start_score)):
+            layout = layout_for(self._settings.model, aspects[j])
             behind.append(Person(self._settings, layout, then, found[j], run))
             self._people.append(behind[-1])
-        for last, frame in pairwise(frames):
-            follow(self._aligner, behind, [], last, frame)
-            for person in behind:
-                person.course.remember(frame.time_s)
-
-        for person, successor in successions(self._people, now):
-            if not successor.known or (person.id or 0) < (successor.id or 0):
-                successor.succeed(person)
-            self._people.remove(person)
+        self._catch_up(behind, frames)
+        self._reidentify(now)
         self._frames.forget_before(then.time_s)
         return left_out
+
+    def _catch_up(self, people: list[Person], frames: list[Frame]) -> None:
+        """Carry those who were placed in the first of these frames to the last."""
+        for last, frame in pairwise(frames if people else []):
+            follow(self._aligner, people, [], last, frame)
+            for person in people:
+                person.trajectory.remember(frame.time_s)
+
+    def _reidentify(self, frame: Frame) -> None:
+        """Of two tracks of one person, the one that is seen goes on, under the older id."""
+        for missing, seen in reidentify(self._people, frame):
+            if seen.known and (seen.id or 0) < (missing.id or 0):
+                self._merge(missing.id, seen.id)
+            else:
+                self._merge(seen.id, missing.id)
+                seen.take_identity(missing)
+            self._people.remove(missing)
+
+    def _merge(self, ended: int | None, kept: int | None) -> None:
+        if ended is not None and kept is not None and ended != kept:
+            self._merged.append((ended, kept))
+
+    def _numbered(self, person: Person) -> int:
+        if person.id is None:
+            person.id = self._last_id = self._last_id + 1
+        return person.id
 
     def _run(self, time_s: float, scores: Array) -> Run:
         interval_s, self._result_s = min(max(time_s - self._result_s, 1e-3), 10.0), time_s
         self._best_score = float(scores.max(initial=self._best_score))
-        reachable = max(self._best_score - HEADROOM, FAIR_SCORE)
+        self._gives_faint |= bool((scores < FAIR_SCORE).any())
+        reachable = 1.0 if self._gives_faint else max(self._best_score - HEADROOM, FAIR_SCORE)
         return Run(interval_s, min(self._settings.start_score, reachable))
 
     def _alive(self, person: Person, frame: Frame) -> bool:
@@ -188,40 +240,50 @@ class Tracker:
             return False
         if not person.body.pose[2] < 20 * max(frame.size):
             return False
-        if not (person.known or person.belief.holds):
+        if not (person.known or person.score.holds):
             return False
-        last_s = person.detected_s if person.belief.missed_s > 0 else person.found_s
+        missed = person.score.missed_s > 0 and not (person.stays_down and person.score.holds)
+        last_s = person.detected_s if missed else person.found_s
         return frame.time_s - last_s <= self._settings.memory_s
 
     def _report(self, frame: Frame) -> tuple[tuple[Track, ...], tuple[Track, ...]]:
         """Return the confirmed people and the candidates."""
         people, candidates, self._reported = [], [], []
         for person in self._people:
-            person.course.remember(frame.time_s)
-            belief, in_view = person.belief, person.in_view(frame)
-            if not (belief.holds and person.placed and in_view > 0):
+            person.trajectory.remember(frame.time_s)
+            score, in_view = person.score, person.in_view(frame)
+            if not (score.holds and person.placed and in_view > 0):
                 continue
             least_in_view = DETECTED_IN_VIEW if person.detection else LEAST_IN_VIEW
-            confirmed = belief.confirmed and in_view > least_in_view
-            if not confirmed and (belief.missed_s > 0 or person.by_hand):
+            confirmed = score.confirmed and in_view > least_in_view
+            if not confirmed and (score.missed_s > 0 or person.by_hand):
                 continue
-            if person.id is None:
-                person.id = self._last_id = self._last_id + 1
+            track = person.track(frame, self._numbered(person))
             if confirmed:
                 person.known = True
                 self._reported.append(person)
-                people.append(person.track(frame, person.id))
+                people.append(track)
             else:
-                candidates.append(person.track(frame, person.id))
+                candidates.append(track)
         return tuple(people), tuple(candidates)
 
 
-def _newcomers(poses: Array, scores: Array, taken: list[int], least_score: float) -> list[int]:
+def _apply(match: Match, then: Frame, now: Frame, found: Detection, run: Run) -> None:
+    """Move someone to their detection. If they begin anew, they are left in the frame `then`."""
+    if match.reshaped:
+        match.person.reshape(then, found)
+    elif match.strayed:
+        match.person.restart(then, found)
+    else:
+        match.person.correct(then, now, found, run.weight)
+
+
+def _newcomers(bodies: Array, scores: Array, taken: list[int], least_score: float) -> list[int]:
     """The detections that start tracks, beside those that are taken."""
     new: list[int] = []
-    for j in np.argsort(-scores, kind="stable").tolist():
-        if scores[j] >= least_score and j not in taken:
-            overlap = overlaps(corners_of(poses[[j]]), corners_of(poses[taken + new]))
+    for j in np.argsort(-scores, kind="stable")[: (scores >= least_score).sum()].tolist():
+        if j not in taken:
+            overlap = overlaps(bodies[[j]], bodies[taken + new])
             if overlap.max(initial=0) <= DUPLICATE_OVERLAP:
                 new.append(j)
     return new

@@ -11,14 +11,14 @@ from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.tracking.frames import KEPT_S, Frame
 
 WANDER = (0.3, 0.08, 0.06)
-"""How far someone strays from a straight course in a second, in body heights."""
+"""How far someone strays from a straight line in a second, in body heights."""
 COAST_S = 2.0
-"""A straight course is carried on for this long at most."""
+"""A straight line is carried on for this long at most."""
 _OLD_RATE_S = 0.3
 """The old velocity weighs as much as a displacement seen over this time."""
 
 
-class Course:
+class Trajectory:
     """The recent poses, and the last fix: where the detector was last sure of them."""
 
     def __init__(self, frame: Frame, body: BodyFilter) -> None:
@@ -53,6 +53,10 @@ class Course:
         pose = self._fixed_pose + self._rate * min(dt, COAST_S) + (*frame.panned_px, 0)
         pose[2] = max(pose[2], self._fixed_pose[2] / 2)
         return pose, (self._rate_variance + np.multiply(WANDER, pose[2]) ** 2) * dt**2
+
+    def last_fix(self, frame: Frame) -> Array:
+        """The pose at the fix, in this frame's pixels."""
+        return self._fixed_pose + (*frame.panned_px, 0)
 
     def rate_to(self, frame: Frame, pose: Array) -> Array:
         """The rate of θ that leads from the fix to this pose."""

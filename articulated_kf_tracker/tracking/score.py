@@ -1,0 +1,114 @@
+"""The track score: whether a track is a person, and still on that person, by the detector's word.
+
+A detector repeats its errors from frame to frame, so evidence is weighed by time and not by runs.
+Constants without a source of their own were chosen with benchmarks/tracking.py.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+FAIR_SCORE = 0.5
+"""A box with this score is a person about as often as not. From here on it starts a track."""
+SURE_SCORE = 0.7
+"""A box with this score is a person about six times in seven."""
+CORRELATION_S = 0.15
+"""τ. YOLOX-nano's errors on MOT15 and KITTI correlate by 0.3 to 0.7 after 0.1 s, and half as much
+after 0.3 s."""
+NEUTRAL_SCORE = 0.5
+"""Scores above this speak for a new track, and lower ones against it."""
+FORGET_S = 0.65
+"""The time constant of the mean score."""
+START_S = 0.3
+"""The first detection weighs in the mean like this much time."""
+MOST_PER_RUN = 0.5
+"""No single run counts for more than this share of the mean."""
+HIDDEN_MISS = 0.3
+"""What a miss counts for someone who is wholly behind someone else."""
+DOWN_MISS = 0.05
+"""The same for someone who is down and has not moved. Detectors miss most people who lie."""
+KEEPING_SCORE = 0.4
+"""What any detection of a confirmed person counts for at least."""
+PROVEN = 0.68
+"""A mean score that the things which are taken for people rarely keep up."""
+# Mean scores under which a track is not reported, not aligned, and must be confirmed anew.
+SHOW = 0.35
+ALIGN = 0.2
+KEEP = 0.15
+
+
+class Run(NamedTuple):
+    """One run of the detector."""
+
+    interval_s: float
+    """Since the run before."""
+    start_score: float
+    """A detection from this score on confirms a track at once."""
+
+    @property
+    def weight(self) -> float:
+        """What this run adds to those before it: 1 if its errors are independent of theirs.
+
+        With ρ = exp(−Δt / τ), a sample carries (1 − ρ) / (1 + ρ) = tanh(Δt / 2τ) of the information.
+        """
+        return math.tanh(self.interval_s / (2 * CORRELATION_S))
+
+
+class TrackScore:
+    """Starts with a detection, and is told of each later run."""
+
+    def __init__(self, score: float, run: Run) -> None:
+        self.mean = score
+        """The running mean of the detections' scores, in which a miss counts as zero."""
+        self.confirmed = score >= run.start_score
+        self.proven = False
+        """Whether the detector has been sure of them over several runs."""
+        self.missed_s = 0.0
+        """For how long the detector has not seen them."""
+        self.hits = 1
+        """One bit for each of the last 32 runs, the newest lowest: set if it saw them."""
+        self._evidence = max(score - NEUTRAL_SCORE, 0.0)
+        self._age_s = START_S
+
+    @property
+    def score(self) -> float:
+        """The same as `mean`."""
+        return self.mean
+
+    @property
+    def holds(self) -> bool:
+        """Whether the detector has seen enough of them lately."""
+        return self.mean >= SHOW
+
+    @property
+    def lost(self) -> bool:
+        """Whether their templates probably show something else by now."""
+        return self.mean < ALIGN
+
+    def hit(self, score: float, run: Run, down: bool = False) -> None:
+        """Note a run that saw them. `down` is for someone who sits or lies."""
+        least = (
+            SURE_SCORE if down and self.proven else KEEPING_SCORE * (self.confirmed and self.proven)
+        )
+        self._note(score, max(score, least), 1.0, run)
+        self.missed_s = 0.0
+        if score >= run.start_score or self._evidence >= run.start_score - NEUTRAL_SCORE:
+            self.confirmed, self.mean = True, max(self.mean, 0.8 * score)
+        self.proven |= self.mean >= PROVEN and self._age_s >= FORGET_S
+
+    def miss(self, visible: float, run: Run, down: bool = False) -> None:
+        """Note a run that did not see them. `down` is for someone who sits or lies as before."""
+        exposed = HIDDEN_MISS + (1 - HIDDEN_MISS) * visible**2
+        self._note(0.0, 0.0, DOWN_MISS if down and self.proven else exposed, run)
+        self.missed_s += run.interval_s
+
+    def _note(self, score: float, counted: float, exposed: float, run: Run) -> None:
+        """The mean is over the track's own life, so a young track is judged quickly."""
+        self._age_s += run.interval_s
+        share = math.expm1(-run.interval_s / FORGET_S) / math.expm1(-self._age_s / FORGET_S)
+        self.mean += exposed * min(share, MOST_PER_RUN) * (counted - self.mean)
+        evidence = self._evidence + run.weight * (score - NEUTRAL_SCORE)
+        self._evidence = min(max(evidence, 0.0), max(run.start_score - NEUTRAL_SCORE, 0.0))
+        self.confirmed &= self.mean >= KEEP
+        self.hits = (self.hits << 1 | (score > 0)) & 0xFFFFFFFF
