@@ -4,7 +4,8 @@ T  the template              H  the warp from patch to image      x  a step in t
 I  the image under H         r  the residual, gain I + bias − T   w  each pixel's weight
 J  ½ (∇T + gain ∇I) ∂(u, v)/∂x: the mean of both gradients, which makes the step second-order
 
-Each iteration solves (Jᵀ w J) x = −Jᵀ w r and sets H to H exp(x).
+Each iteration solves (Jᵀ w J + Λ) x = −Jᵀ w r − Λ Σx and sets H to H exp(x). The diagonal Λ is a
+Gaussian prior on the change of shape, which holds the parameters that the texture cannot fix.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from articulated_kf_tracker.alignment.sampling import Patch, sample
-from articulated_kf_tracker.alignment.warps import Warp, compose
+from articulated_kf_tracker.alignment.warps import Warp, step
 from articulated_kf_tracker.compiled import kernel, pixel_kernel
 from articulated_kf_tracker.filtering.matrices import inverse, product
 from articulated_kf_tracker.records import Array, Image
@@ -49,6 +50,15 @@ class Fit(NamedTuple):
     """1 − ssd / (variance of T + variance of I): 1 for equal patches, about 0 for unrelated."""
 
 
+class Fits(NamedTuple):
+    """The fields of `Fit`, with a row for each of M templates."""
+
+    H: Array
+    covariance: Array
+    ssd: Array
+    match: Array
+
+
 @kernel
 def align(
     image: Image, template: Patch, weights: Patch, H: Array, warp: Warp, options: Options
@@ -58,14 +68,50 @@ def align(
     `weights` has the template's rows and columns. Its outermost pixels are ignored: they serve
     the gradients of their neighbours.
     """
+    count = len(warp.generators)
+    H, covariance = H.copy(), np.zeros((count, count))
+    ssd, match = _minimise(image, template, weights, warp, options, H, covariance)
+    return Fit(H, covariance, ssd, match)
+
+
+def align_all(
+    image: Image, templates: Patch, weights: Patch, H: Array, warp: Warp, options: Options
+) -> Fits:
+    """The same for M templates of one size, in one compiled call without the GIL."""
+    count, size = len(H), len(warp.generators)
+    fits = Fits(np.array(H, float), np.zeros((count, size, size)), np.empty(count), np.empty(count))
+    _align_each(image, templates, weights, warp, options, fits)
+    return fits
+
+
+@kernel
+def _align_each(
+    image: Image, templates: Patch, weights: Patch, warp: Warp, options: Options, fits: Fits
+) -> None:
+    for m in range(len(templates)):
+        fits.ssd[m], fits.match[m] = _minimise(
+            image, templates[m], weights[m], warp, options, fits.H[m], fits.covariance[m]
+        )
+
+
+@kernel
+def _minimise(
+    image: Image,
+    template: Patch,
+    weights: Patch,
+    warp: Warp,
+    options: Options,
+    H: Array,
+    covariance: Array,
+) -> tuple[float, float]:
+    """Move H to the minimum and fill its covariance. Return the SSD and the match."""
     channels, rows, columns = template.shape
     count = len(warp.generators)
     patch = np.empty(template.shape, np.float32)
     T, I = template.reshape(channels, -1), patch.reshape(channels, -1)  # noqa: E741
     prior, w = _without_rim(weights), _without_rim(weights)
     r = np.empty(T.shape, np.float32)
-    moved, covariance = np.zeros(count), np.zeros((count, count))
-    ssd, match, noise = 0.0, 0.0, NOISE_FLOOR
+    moved, ssd, match = np.zeros(count), 0.0, 0.0
     for _ in range(options.iterations):
         sample(image, H, patch)
         gain, contrast = _residual(T, I, w, options.lighting, r)
@@ -76,24 +122,22 @@ def align(
             pull = noise * warp.reach[k] ** 2 * options.stiffness if k >= 2 else 0.0
             normal[k, k] += pull + 1e-4 * warp.reach[k] ** 2
             slope[k] += pull * moved[k]
-        covariance = inverse(normal)
+        normal = inverse(normal)
         x = np.zeros(count)
         length_px = 0.0
         for k in range(count):
             for j in range(count):
-                x[k] -= covariance[k, j] * slope[j]
+                x[k] -= normal[k, j] * slope[j]
+                covariance[k, j] = normal[k, j] * noise
             length_px += (x[k] * warp.reach[k]) ** 2
         length_px = np.sqrt(length_px)
         for k in range(count):
             x[k] *= min(1.0, rows / 8 / (length_px + 1e-12))
             moved[k] += x[k]
-        H = compose(H, warp.generators, x)
+        step(H, warp.generators, x)
         if length_px < options.tolerance_px:
             break
-    for k in range(count):
-        for j in range(count):
-            covariance[k, j] *= noise
-    return Fit(H, covariance, ssd, match)
+    return ssd, match
 
 
 @kernel
@@ -181,8 +225,8 @@ def _normal_equations(
     u, v, inner = warp.points[0, columns:], warp.points[1, columns:], w[columns:]
     for c in range(len(T)):
         for axis in range(2):
-            step = columns if axis else 1
-            _gradient(T[c], I[c], np.float32(gain), columns - step, columns + step, g[axis])
+            stride = columns if axis else 1
+            _gradient(T[c], I[c], np.float32(gain), columns - stride, columns + stride, g[axis])
         for n in range(size * (axes == 3)):
             g[2, n] = -u[n] * g[0, n] - v[n] * g[1, n]
         residual = r[c, columns:]
@@ -192,7 +236,7 @@ def _normal_equations(
                 _add_moments(_weighted_moments(g[a], other, inner, u, v), a, b, moments)
     count, total = len(warp.entries), _moments(w, w)[2]
     sums = product(warp.entries, moments[: 3 * axes])
-    normal, slope = np.empty((count, count)), np.empty(count)
+    normal, slope = np.zeros((count, count)), np.zeros(count)
     for k in range(count):
         slope[k] = sums[k, -4]
         for j in range(count):

@@ -1,4 +1,4 @@
-"""Aligns all areas of all people in one compiled call."""
+"""Aligns all areas of all people at once: a coarse search for each body, then ESM."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from articulated_kf_tracker.alignment.esm import NOISE_FLOOR, Options, align
-from articulated_kf_tracker.alignment.sampling import Patch, halve, sample
+from articulated_kf_tracker.alignment.esm import NOISE_FLOOR, Options, align_all
+from articulated_kf_tracker.alignment.sampling import Patch, halve, sample, sample_windows
 from articulated_kf_tracker.alignment.search import look_up, ssd_map
-from articulated_kf_tracker.alignment.warps import Warp, find_warp, upright
+from articulated_kf_tracker.alignment.warps import Warp, find_warp, upright, uprights
 from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array, Image
 
@@ -19,6 +19,8 @@ SIDE = 16
 """Every area is resampled to this many pixels a side."""
 
 ESM = Options(iterations=4, tolerance_px=0.1, lighting=0.2, outlier=2.0, stiffness=30.0)
+_UNKNOWN = np.diag([0.0, 0.0, 1e4])
+"""The covariance of the size, for a warp that has none."""
 
 
 class Search(NamedTuple):
@@ -81,7 +83,6 @@ class Aligner:
         return found
 
 
-@kernel
 def align_people(
     image: Image,
     areas: Areas,
@@ -93,25 +94,38 @@ def align_people(
     share: int,
 ) -> None:
     """Fill `found` for every `shares`-th person, starting with person `share`."""
-    for person in range(share, len(areas.spread_px), shares):
-        dx, dy = 0.0, 0.0
-        if search.most_cells > 0:
-            dx, dy = _common_shift(image, areas, person, options.lighting, search)
-        for m in range(areas.first[person], areas.first[person + 1]):
-            x, y, width, height = areas.windows[m]
-            H0 = upright(x + dx, y + dy, width / SIDE, height / SIDE)
-            fit = align(image, areas.templates[m], areas.weights[m], H0, warp, options)
-            H, w = fit.H, fit.H[2, 2]
-            surface = abs(H[0, 0] * H[1, 1] - H[0, 1] * H[1, 0]) / (w * w * H0[0, 0] * H0[1, 1])
-            found.places[m, 0], found.places[m, 1] = H[0, 2] / w, H[1, 2] / w
-            found.places[m, 2] = np.sqrt(surface)
-            found.ssd[m], found.match[m] = fit.ssd, fit.match
-            units = (H0[0, 0], H0[1, 1], 1.0)
-            for i in range(3):
-                for j in range(3):
-                    known = max(i, j) < len(fit.covariance)
-                    entry = fit.covariance[i, j] if known else 1e4 * (i == j)
-                    found.covariances[m, i, j] = entry * units[i] * units[j]
+    shifts = np.zeros((len(areas.spread_px), 2))
+    if search.most_cells > 0:
+        _common_shifts(image, areas, options.lighting, search, shifts, shares, share)
+    owner = np.repeat(np.arange(len(shifts)), areas.first[1:] - areas.first[:-1])
+    own = slice(None) if shares == 1 else owner % shares == share
+    H0 = uprights(areas.windows[own], SIDE, SIDE)
+    H0[:, :2, 2] += shifts[owner[own]]
+    H, covariance, found.ssd[own], found.match[own] = align_all(
+        image, areas.templates[own], areas.weights[own], H0, warp, options
+    )
+    # The warp's Jacobian at the patch's centre has the determinant det H / H[2, 2]³, and a step in
+    # SL(3) leaves det H as it was.
+    found.places[own, :2] = H[:, :2, 2] / H[:, 2, 2:]
+    found.places[own, 2] = np.abs(H[:, 2, 2]) ** -1.5
+    size, units = min(len(warp.generators), 3), H0.diagonal(0, 1, 2)
+    full = np.tile(_UNKNOWN, (len(H), 1, 1))
+    full[:, :size, :size] = covariance[:, :size, :size]
+    found.covariances[own] = full * units[:, None] * units[..., None]
+
+
+@kernel
+def _common_shifts(
+    image: Image,
+    areas: Areas,
+    lighting: float,
+    search: Search,
+    shifts: Array,
+    shares: int,
+    share: int,
+) -> None:
+    for person in range(share, len(shifts), shares):
+        shifts[person, 0], shifts[person, 1] = _common_shift(image, areas, person, lighting, search)
 
 
 @kernel
@@ -122,18 +136,18 @@ def _common_shift(
     first, spread = areas.first[person], areas.spread_px[person]
     cell_x, cell_y = 2 * areas.windows[first, 2] / SIDE, 2 * areas.windows[first, 3] / SIDE
     reach_x, reach_y = _cells(spread[0] / cell_x, search), _cells(spread[1] / cell_y, search)
-    cost = np.empty((2 * reach_y + 1, 2 * reach_x + 1))
+    cost = np.zeros((2 * reach_y + 1, 2 * reach_x + 1))
     for i in range(cost.shape[0]):
         for j in range(cost.shape[1]):
             x, y = (j - reach_x) * cell_x / spread[0], (i - reach_y) * cell_y / spread[1]
             cost[i, j] = (x * x + y * y) / 2
     for m in range(first, areas.first[person + 1]):
-        x, y, width, height = areas.windows[m]
-        step_x, step_y = 2 * width / SIDE, 2 * height / SIDE
+        window = areas.windows[m]
+        step_x, step_y = 2 * window[2] / SIDE, 2 * window[3] / SIDE
         rows = SIDE // 2 + 2 * _cells(spread[1] / step_y, search)
         columns = SIDE // 2 + 2 * _cells(spread[0] / step_x, search)
         region = np.empty((3, rows, columns), np.float32)
-        sample(image, upright(x, y, step_x, step_y), region)
+        sample(image, upright(window[0], window[1], step_x, step_y), region)
         weights = halve(areas.weights[m : m + 1])[0]
         ssd = ssd_map(region, halve(areas.templates[m]), weights, lighting)
         evidence = 0.0
@@ -156,11 +170,6 @@ def _cells(spread_cells: float, search: Search) -> int:
     return max(1, int(min(search.deviations * spread_cells + 1.5, search.most_cells)))
 
 
-@kernel
 def cut(image: Image, windows: Array) -> Patch:
     """Return the patch under each window."""
-    patches = np.empty((len(windows), 3, SIDE, SIDE), np.float32)
-    for m in range(len(windows)):
-        x, y, width, height = windows[m]
-        sample(image, upright(x, y, width / SIDE, height / SIDE), patches[m])
-    return patches
+    return sample_windows(image, windows, SIDE, SIDE)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from articulated_kf_tracker.alignment.warps import uprights
 from articulated_kf_tracker.compiled import kernel, pixel_kernel
 from articulated_kf_tracker.records import Array, Image
 
@@ -13,6 +14,22 @@ Patch = NDArray[np.float32]
 
 COLOUR_GAIN = 2.0
 """Colour differences count for more than their size, because light and shade spare them."""
+
+
+def sample_windows(
+    image: Image, windows: Array, rows: int, columns: int, channels: int = 3
+) -> Patch:
+    """Return a patch for each of M upright windows, given by centre, width and height."""
+    patches = np.empty((len(windows), channels, rows, columns), np.float32)
+    sample_all(image, uprights(windows, rows, columns), patches)
+    return patches
+
+
+@kernel
+def sample_all(image: Image, H: Array, patches: Patch) -> None:
+    """Fill M patches under M warps. Python calls this one, so that `sample` is not built again."""
+    for m in range(len(H)):
+        sample(image, H[m], patches[m])
 
 
 @kernel
@@ -58,10 +75,6 @@ def _taps(
     """For each patch pixel: the index of its top left tap, and its place between the taps."""
     corners = np.empty(rows * columns, np.int32)
     shares = np.empty((2, rows * columns), np.float32)
-    for row in range(rows):
-        for column in range(columns):
-            shares[0, row * columns + column] = column - (columns - 1) / 2
-            shares[1, row * columns + column] = row - (rows - 1) / 2
     f = np.float32
     a, b, c = f(H[0, 0]), f(H[0, 1]), f(H[0, 2])
     d, e, g = f(H[1, 0]), f(H[1, 1]), f(H[1, 2])
@@ -69,7 +82,8 @@ def _taps(
     last_x, last_y = f(max(width - 1 - gap_x, 0)), f(max(height - 1 - gap_y, 0))
     across, along = shares[0], shares[1]
     for n in range(rows * columns):
-        u, v = across[n], along[n]
+        row = f(np.int32((f(n) + f(0.5)) / f(columns)))
+        u, v = f(n) - row * f(columns) - f((columns - 1) / 2), row - f((rows - 1) / 2)
         w = f(1) / (p * u + q * v + r)
         x, y = (a * u + b * v + c) * w - f(0.5), (d * u + e * v + g) * w - f(0.5)
         left = np.int32(_clamp(x - f((gap_x - 1) / 2), last_x))

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.filtering.matrices import product
 from articulated_kf_tracker.records import Array
 
 _RIGHT = [[0, 0, 1], [0, 0, 0], [0, 0, 0]]
@@ -32,6 +33,8 @@ GENERATORS = {
     "homography": [_RIGHT, _DOWN, _ZOOM, _TURN, _STRETCH, _SHEAR, _PAN, _TILT],
 }
 """All have zero trace, so each group lies in SL(3). Each starts with right, down and zoom."""
+_SERIES_TERMS = 9
+"""Of the exponential. For the longest step that ESM takes, the rest is under 1e-6."""
 
 
 class Warp(NamedTuple):
@@ -71,24 +74,33 @@ def upright(x: float, y: float, step_x: float, step_y: float) -> Array:
     return H
 
 
-@kernel
+def uprights(windows: Array, rows: int, columns: int) -> Array:
+    """The same for patches that fill M windows, each given by its centre, width and height."""
+    H = np.zeros((len(windows), 3, 3))
+    H[:, 0, 0], H[:, 1, 1], H[:, 2, 2] = windows[:, 2] / columns, windows[:, 3] / rows, 1.0
+    H[:, :2, 2] = windows[:, :2]
+    return H
+
+
 def compose(H: Array, generators: Array, x: Array) -> Array:
-    """Return H exp(Σ x_k G_k), by the exponential's series."""
+    """Return H exp(Σ x_k G_k)."""
+    H = np.array(H, float)
+    step(H, generators, x)
+    return H
+
+
+@kernel
+def step(H: Array, generators: Array, x: Array) -> None:
+    """The same in place, by the exponential's series."""
     M = np.zeros((3, 3))
     for k in range(len(x)):
         for i in range(3):
             for j in range(3):
                 M[i, j] += x[k] * generators[k, i, j]
-    total = H.copy()
-    for i in range(3):
-        a, b, c = H[i, 0], H[i, 1], H[i, 2]
-        for order in range(1, 9):
-            a, b, c = (
-                (a * M[0, 0] + b * M[1, 0] + c * M[2, 0]) / order,
-                (a * M[0, 1] + b * M[1, 1] + c * M[2, 1]) / order,
-                (a * M[0, 2] + b * M[1, 2] + c * M[2, 2]) / order,
-            )
-            total[i, 0] += a
-            total[i, 1] += b
-            total[i, 2] += c
-    return total
+    term = product(H, M)
+    for order in range(1, _SERIES_TERMS):
+        for i in range(3):
+            for j in range(3):
+                term[i, j] /= order
+                H[i, j] += term[i, j]
+        term = product(term, M)

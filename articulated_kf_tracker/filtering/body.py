@@ -7,6 +7,8 @@ off, or has drifted, stays off. Three more states, b, hold that offset, so the b
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -29,9 +31,12 @@ KNOWN_RATE = 0.4
 """The share of these that remains when a rate is given."""
 LOOMING = 0.5
 """Of the growth a second that the camera's approach gives a newcomer, away from the centre."""
-SHIFT_DOUBT = 0.4
+SHIFT_NOISE = 0.4
 """Of the camera's measured turning, as a share of itself."""
 LEAST_HEIGHT_PX = 4.0
+_LEAST_DEVIATION_PX = 0.5
+_GROWTH = (-0.15, 0.25)
+"""The most that a body shrinks and grows in one step, as a share of its height."""
 
 
 class _Extended:
@@ -95,6 +100,11 @@ class BodyFilter:
         self._set(X, P)
 
     @property
+    def model(self) -> object:
+        """The same object for all filters that `Bodies` can step together."""
+        return self._model
+
+    @property
     def rate(self) -> Array:
         """The change of θ in a second, the camera's own turning aside."""
         return self._model.readings[6:] @ self.X
@@ -107,29 +117,23 @@ class BodyFilter:
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on by dt, and by the shift that the camera's turning gave the whole image."""
-        m = self._model
-        motion = (self.pose[2], dt, *shift_px, SPEED_NOISE, SHIFT_DOUBT)
-        self._set(*_moved(self.X, self.P, m.steps, m.readings, m.placed, m.moving, motion))
+        Bodies([self]).predict(dt, shift_px)
 
     def correct_areas(self, places: Array, covariances: Array) -> None:
         """Take in each area's centre and root surface, and the constraints.
 
         An area that was not found has an infinite covariance.
         """
-        m, slack_px = self._model, articulated.CONSTRAINT_SLACK * self.pose[2]
-        self._set(*_aligned(self.X, self.P, m.C, m.constraints, places, covariances, slack_px))
+        Bodies([self]).correct_areas(places[None], covariances[None])
 
     def correct_pose(self, error: Array, rows: Array, deviation: Array, ago_s: float = 0.0) -> None:
         """Take in by how much rows θ was found to be off, `ago_s` of pure prediction ago."""
-        readings = self._model.readings
-        C = rows @ (readings[:3] - ago_s * readings[6:] if ago_s else readings[:3])
-        Y, R = C @ self.X + error, np.diag(deviation**2)
-        self._set(*_aligned(self.X, self.P, C[None], C[:0], Y[None], R[None], 0.0))
+        Bodies([self]).correct_poses(error[None], rows, deviation[None], ago_s)
 
     def lay_out(self) -> None:
         """Put the areas back in their places on the body, for new templates to be cut there.
 
-        Their positions are then exact by definition, and all doubt about θ passes to b.
+        Their positions are then exact by definition, and all variance of θ passes to b.
         """
         m = self._model
         keep = m.velocities.copy()
@@ -137,86 +141,141 @@ class BodyFilter:
         self._set(m.placed @ self.pose + m.velocities @ self.X, keep @ self.P @ keep.T)
 
     def _set(self, X: Array, P: Array) -> None:
-        self.X, self.P, m = X, P, self._model
-        self.pose, self.variance, self.spread, self.windows = _read(X, P, m.readings, m.C, m.layout)
+        self.X, self.P = X, P
+        Bodies([self]).hand_back()
+
+
+class Bodies:
+    """The filters of N people with one model, stepped together. Each step updates the filters."""
+
+    poses: Array
+    spreads: Array
+    windows: Array
+
+    def __init__(self, filters: Sequence[BodyFilter]) -> None:
+        self._filters, self._model = filters, filters[0]._model
+        self._X, self._P = np.array([f.X for f in filters]), np.array([f.P for f in filters])
+
+    def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
+        """As `BodyFilter.predict`."""
+        m = self._model
+        shift = m.placed[:, :2] * shift_px
+        turning = SHIFT_NOISE**2 * (shift @ shift.T)
+        A = m.steps[0] + dt * m.steps[1]
+        Q = dt * (m.steps[2] + dt * (m.steps[3] + dt * m.steps[4]))
+        heights, rates = self._heights(), self._X @ m.readings[6:].T
+        velocities = rates @ m.moving.T
+        # Someone who nears at a steady speed moves ever faster in the image.
+        gained = (rates[:, 2] / heights * dt).clip(*_GROWTH)[:, None] * velocities
+        self._X += gained
+        _predict(self._X, self._P, A, Q, heights, SPEED_NOISE * dt**0.5 * velocities, turning)
+        self._X += gained + shift.sum(1)
+        self.hand_back()
+
+    def correct_areas(self, places: Array, covariances: Array) -> None:
+        """As `BodyFilter.correct_areas`. R has a block for each area and one for ψ."""
+        m = self._model
+        _correct(self._X, self._P, places, m.C, covariances)
+        if count := len(m.constraints):
+            variances = (articulated.CONSTRAINT_SLACK * self._heights()) ** 2
+            R = variances[:, None, None, None] * np.eye(count)
+            _correct(self._X, self._P, np.zeros(R.shape[:3]), m.constraints[None], R)
+        self.hand_back()
+
+    def correct_poses(
+        self, errors: Array, rows: Array, deviations: Array, ago_s: float = 0.0
+    ) -> None:
+        """As `BodyFilter.correct_pose`. Someone with infinite deviations is left as they are."""
+        readings, size = self._model.readings, len(rows)
+        C = rows @ (readings[:3] - ago_s * readings[6:] if ago_s else readings[:3])
+        R = np.zeros((len(errors), size * size))
+        R[:, :: size + 1] = deviations**2
+        Y = self._X @ C.T + errors
+        _correct(self._X, self._P, Y[:, None], C[None], R.reshape(-1, 1, size, size))
+        self.hand_back()
+
+    def hand_back(self) -> None:
+        """Give each filter its state, and what that means."""
+        m, count = self._model, len(self._X)
+        self.poses, variances = np.empty((count, 3)), np.empty((count, 5))
+        self.windows = np.empty((count, len(m.layout), 4))
+        _read(self._X, self._P, m.readings, m.C, m.layout, self.poses, variances, self.windows)
+        self.spreads = np.sqrt(np.abs(variances[:, 3:]) + _LEAST_DEVIATION_PX**2)
+        for k, f in enumerate(self._filters):
+            f.X, f.P, f.pose, f.variance = self._X[k], self._P[k], self.poses[k], variances[k, :3]
+            f.spread, f.windows = self.spreads[k], self.windows[k]
+
+    def _heights(self) -> Array:
+        return np.maximum(self._X @ self._model.readings[2], LEAST_HEIGHT_PX)
 
 
 @kernel
-def _moved(
-    X: Array,
-    P: Array,
-    steps: Array,
-    readings: Array,
-    placed: Array,
-    moving: Array,
-    motion: tuple[float, ...],
-) -> tuple[Array, Array]:
-    h, dt, right_px, down_px, speed_noise, doubt = motion
-    rate = applied(readings[6:], X)
-    velocities = applied(moving, rate)
-    # Someone who nears at a steady speed moves ever faster in the image.
-    growth = min(max(rate[2] / h * dt, -0.15), 0.25)
-    A, Q = np.zeros(P.shape), np.zeros(P.shape)
+def _predict(
+    X: Array, P: Array, A: Array, Q: Array, heights: Array, speed_noise: Array, turning: Array
+) -> None:
+    """The state noise is the model's for this height, along the velocity, and from the camera."""
+    noise = np.zeros(Q.shape)
+    for k in range(len(X)):
+        for i in range(len(Q)):
+            for j in range(len(Q)):
+                along = speed_noise[k, i] * speed_noise[k, j]
+                noise[i, j] = heights[k] ** 2 * Q[i, j] + along + turning[i, j]
+        _store(predict(X[k], P[k], A, noise), X[k], P[k])
+
+
+@kernel
+def _correct(X: Array, P: Array, Y: Array, C: Array, R: Array) -> None:
+    """Take in independent blocks of measurements in turn, leaving out those with infinite R."""
+    for k in range(len(X)):
+        for block in range(len(C)):
+            if R[k, block, 0, 0] < np.inf:
+                _store(correct(X[k], P[k], Y[k, block], C[block], R[k, block]), X[k], P[k])
+
+
+@kernel
+def _store(new: tuple[Array, Array], X: Array, P: Array) -> None:
+    new_X, new_P = new
     for i in range(len(X)):
+        X[i] = new_X[i]
         for j in range(len(X)):
-            A[i, j] = steps[0, i, j] + dt * steps[1, i, j]
-            Q[i, j] = h * h * dt * (steps[2, i, j] + dt * (steps[3, i, j] + dt * steps[4, i, j]))
-            Q[i, j] += speed_noise**2 * dt * velocities[i] * velocities[j]
-            Q[i, j] += (doubt * right_px) ** 2 * placed[i, 0] * placed[j, 0]
-            Q[i, j] += (doubt * down_px) ** 2 * placed[i, 1] * placed[j, 1]
-    X, P = predict(X, P, A, Q)
-    gained = applied(A, velocities)
-    for i in range(len(X)):
-        X[i] += growth * (gained[i] + velocities[i])
-        X[i] += placed[i, 0] * right_px + placed[i, 1] * down_px
-    return X, P
-
-
-@kernel
-def _aligned(
-    X: Array,
-    P: Array,
-    C: Array,
-    constraints: Array,
-    places: Array,
-    covariances: Array,
-    slack_px: float,
-) -> tuple[Array, Array]:
-    """R has one block for each area and one for ψ, so the blocks can be taken in turn."""
-    for i in range(len(C)):
-        if np.isfinite(covariances[i, 0, 0]):
-            X, P = correct(X, P, places[i], C[i], covariances[i])
-    count = len(constraints)
-    R = np.zeros((count, count))
-    for k in range(count):
-        R[k, k] = slack_px**2
-    return correct(X, P, np.zeros(count), constraints, R)
+            P[i, j] = new_P[i, j]
 
 
 @kernel
 def _read(
-    X: Array, P: Array, readings: Array, C: Array, layout: Array
-) -> tuple[Array, Array, Array, Array]:
+    X: Array,
+    P: Array,
+    readings: Array,
+    C: Array,
+    layout: Array,
+    poses: Array,
+    variances: Array,
+    windows: Array,
+) -> None:
     """Section 4.2 scales the windows by ‖d_t‖ / ‖d_t−1‖, which comes to ‖d_t‖ / ‖d_0‖ in all.
 
     A model with surfaces does the like with all its distances and surfaces at once.
     """
-    values, variances = applied(readings, X), np.zeros(5)
-    rows = product(readings, P)
-    for k in range(5):
-        for j in range(len(X)):
-            variances[k] += rows[k, j] * readings[k, j]
-    windows = np.empty((len(C), 4))
-    for i in range(len(C)):
-        place = applied(C[i], X)
-        windows[i, 0], windows[i, 1] = place[0], place[1]
-    height = values[5]
-    if C.shape[1] == 2:
-        d = np.hypot(windows[1, 0] - windows[0, 0], windows[1, 1] - windows[0, 1])
-        height = d / np.hypot(layout[1, 0] - layout[0, 0], layout[1, 1] - layout[0, 1])
-    height, values[2] = max(height, LEAST_HEIGHT_PX), max(values[2], LEAST_HEIGHT_PX)
-    for i in range(len(C)):
-        windows[i, 2], windows[i, 3] = height * layout[i, 2], height * layout[i, 3]
-    for k in range(3, 5):
-        variances[k] = np.sqrt(abs(variances[k]) + 0.25)
-    return values[:3], variances[:3], variances[3:], windows
+    for k in range(len(X)):
+        x, own = X[k], windows[k]
+        values, rows = applied(readings, x), product(readings[:5], P[k])
+        poses[k, 0], poses[k, 1] = values[0], values[1]
+        poses[k, 2], height = max(values[2], LEAST_HEIGHT_PX), values[5]
+        for i in range(5):
+            variances[k, i] = 0.0
+            for j in range(len(x)):
+                variances[k, i] += rows[i, j] * readings[i, j]
+        for i in range(len(C)):
+            place = applied(C[i], x)
+            own[i, 0], own[i, 1] = place[0], place[1]
+        if C.shape[1] == 2:
+            height = _distance(own) / _distance(layout)
+        height = max(height, LEAST_HEIGHT_PX)
+        for i in range(len(C)):
+            own[i, 2], own[i, 3] = height * layout[i, 2], height * layout[i, 3]
+
+
+@kernel
+def _distance(areas: Array) -> float:
+    """‖d‖ between the first two centres."""
+    return math.hypot(areas[1, 0] - areas[0, 0], areas[1, 1] - areas[0, 1])

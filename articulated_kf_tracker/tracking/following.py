@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import accumulate
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from articulated_kf_tracker.alignment.people import Aligner, Areas
+from articulated_kf_tracker.alignment.sampling import Patch
+from articulated_kf_tracker.filtering.body import Bodies
 from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.tracking import occlusion
+from articulated_kf_tracker.tracking.correction import correct_and_learn
 from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.layout import corners_of
 from articulated_kf_tracker.tracking.person import Person
@@ -23,17 +25,31 @@ def follow(
     aligner: Aligner, people: Sequence[Person], others: Sequence[Person], last: Frame, frame: Frame
 ) -> None:
     """Carry people from the last frame to this one. `others` are those who can hide them."""
-    dt = frame.time_s - last.time_s
-    shift_px = frame.shift_since(last)
+    for group in _by_model(people):
+        Bodies([p.body for p in group]).predict(frame.time_s - last.time_s, frame.shift_since(last))
     for person in people:
-        person.predict(dt, shift_px)
-    people = [person for person in people if person.can_be_aligned(frame)]
-    if not people:
-        return
-    first = np.array([0, *accumulate(len(person.body.windows) for person in people)])
-    windows = np.concatenate([person.body.windows for person in people])
+        person.detection, person.aligned = None, 0.0
     solid = poses_of([other for other in others if other.silhouette.presence > SOLID])
     covers = corners_of(solid, occlusion.COVER_ASPECT)
+    for group in _by_model([person for person in people if person.can_be_aligned(frame)]):
+        correct_and_learn(group, last, frame, *_align(aligner, group, covers, frame))
+
+
+def _by_model(people: Sequence[Person]) -> Iterable[list[Person]]:
+    """The groups whose arrays can be stacked. People who stand all form one."""
+    groups: dict[object, list[Person]] = {}
+    for person in people:
+        groups.setdefault(person.body.model, []).append(person)
+    return groups.values()
+
+
+def _align(
+    aligner: Aligner, people: Sequence[Person], covers: Array, frame: Frame
+) -> tuple[Measured, Patch]:
+    """Return the measurements and the masks of unhidden pixels, as people by areas."""
+    windows = np.concatenate([person.body.windows for person in people])
+    count = len(windows) // len(people)
+    first = np.arange(0, len(windows) + 1, count)
     seen, visible = occlusion.uncovered(windows, first, poses_of(people), covers, *frame.size)
     areas = Areas(
         first,
@@ -43,9 +59,8 @@ def follow(
         np.concatenate([person.templates.weights for person in people]) * seen,
     )
     measured = measure(aligner.align(frame.image, areas), windows, visible)
-    for k, person in enumerate(people):
-        own = slice(first[k], first[k + 1])
-        person.follow(last, frame, Measured(*(column[own] for column in measured)), seen[own])
+    *columns, seen = (rows.reshape(-1, count, *rows.shape[1:]) for rows in (*measured, seen))
+    return Measured(*columns), seen
 
 
 def poses_of(people: Sequence[Person]) -> Array:

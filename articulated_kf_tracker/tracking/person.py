@@ -13,14 +13,15 @@ from articulated_kf_tracker.filtering.body import BodyFilter
 from articulated_kf_tracker.records import Array, Box, Detection, Track
 from articulated_kf_tracker.settings import TrackingSettings
 from articulated_kf_tracker.tracking import boxes
-from articulated_kf_tracker.tracking.score import SURE_SCORE, Run, TrackScore
-from articulated_kf_tracker.tracking.trajectory import Trajectory
+from articulated_kf_tracker.tracking.correction import PRESENT, correct_and_learn, weigh_pixels
 from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.layout import BODY_ASPECT, UPRIGHT_ASPECT, layout_for, pose_of
+from articulated_kf_tracker.tracking.score import SURE_SCORE, Run, TrackScore
 from articulated_kf_tracker.tracking.signature import signatures
 from articulated_kf_tracker.tracking.silhouette import Silhouette
 from articulated_kf_tracker.tracking.stillness import Stillness
 from articulated_kf_tracker.tracking.templates import Templates
+from articulated_kf_tracker.tracking.trajectory import Trajectory
 from articulated_kf_tracker.tracking.trust import Measured
 
 APPEARANCE_RATE = 0.2
@@ -35,14 +36,8 @@ OUTLIER = 2.2
 """A less than sure detection moves the box as if it were at most this many deviations off."""
 PLACED = 0.4
 """With a standard deviation above this many body heights, nobody knows where they are."""
-PRESENT = 0.25
-"""With less presence than this, what ESM follows is probably the background."""
-REGAIN = 0.2
-"""The mean trust that the areas need to take up someone who was not found in the last frame."""
 ALIGN_IN_VIEW = 0.5
 """With less of the body in the image, its areas would cling to the background."""
-COLOUR_VISIBLE = 0.9
-"""The share of the areas that must show for their colours to be looked at."""
 
 
 class Person:
@@ -52,7 +47,10 @@ class Person:
     """The one that corrected them on this frame."""
     found_s: float
     """When alignment or the detector last found them."""
-    _aligned_s: float
+    aligned_s: float
+    """When alignment last found them."""
+    aligned: float
+    """The share of their areas that it found on this frame."""
     _stillness: Stillness | None
 
     def __init__(
@@ -80,9 +78,14 @@ class Person:
         return self.aspect <= UPRIGHT_ASPECT
 
     @property
+    def uses_colour(self) -> bool:
+        """Whether the silhouette, which has an upright body's shape, corrects their track."""
+        return self._settings.colour and self.upright
+
+    @property
     def stays_down(self) -> bool:
         """Whether someone who sits or lies is still found there by alignment."""
-        return not self.upright and self.score.proven and self._aligned > 0.5
+        return not self.upright and self.score.proven and self.aligned > 0.5
 
     @property
     def placed(self) -> bool:
@@ -108,27 +111,11 @@ class Person:
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on to the next frame, before it is looked at."""
         self.body.predict(dt, shift_px)
-        self.detection, self._aligned = None, 0.0
+        self.detection, self.aligned = None, 0.0
 
     def follow(self, last: Frame, frame: Frame, measured: Measured, seen: Patch) -> None:
         """Take in where ESM found the areas, and learn how they look now."""
-        body, dt = self.body, frame.time_s - last.time_s
-        if self._aligned_s < last.time_s and not _convincing(measured):
-            measured.trust[:], measured.covariances[:] = 0.0, np.inf
-        body.correct_areas(measured.places, measured.covariances)
-        self._seen, self.visible = seen, float(measured.visible.sum()) / len(seen)
-        self._aligned = int(np.count_nonzero(measured.trust)) / len(seen)
-        if not self._aligned:
-            return
-        self._aligned_s = frame.time_s
-        self.templates.renew(last, frame, body, measured, seen)
-        if self.upright and self.visible > COLOUR_VISIBLE:
-            outline = self.silhouette.look(frame.image, dt, body.pose, measured)
-            if outline is not None and self._settings.colour:
-                body.correct_pose(*outline)
-        self._weigh()
-        if self.silhouette.presence > PRESENT:
-            self.found_s = frame.time_s
+        correct_and_learn([self], last, frame, measured.of(None), seen[None])
 
     def learn(self, frame: Frame, found: Detection, signature: Array, run: Run) -> None:
         """Take in what a detection in this frame says of their appearance and their track score."""
@@ -155,7 +142,7 @@ class Person:
         if score < SURE_SCORE:
             surprise = np.abs(error) / np.sqrt(deviation**2 + rows**2 @ body.variance)
             deviation *= np.maximum(surprise / OUTLIER, 1)
-        ago_s = now.time_s - max(then.time_s, self._aligned_s)
+        ago_s = now.time_s - max(then.time_s, self.aligned_s)
         body.correct_pose(error, rows, deviation / weight**0.5, ago_s)
         self.trajectory.revise(then.time_s, (body.pose - pose) / scale)
         aspect = float(box.width * scale / body.pose[2])
@@ -219,7 +206,7 @@ class Person:
             self.detection,
             self.visible,
             frame.time_s - self.detected_s,
-            self._aligned,
+            self.aligned,
         )
 
     # The names under which these were first released.
@@ -240,8 +227,8 @@ class Person:
             return
         self._weight_since_anchor = 0.0
         self.body.lay_out()
-        self.templates.anchor(frame.image, self.body.windows, self._seen, sureness)
-        self._weigh()
+        self.templates.anchor(frame.image, self.body.windows, self.seen, sureness)
+        weigh_pixels([self])
 
     def _begin(self, frame: Frame, pose: Array, score: float, rate: Array | None) -> None:
         settings, usual = self._settings, layout_for(self._settings.model, self.aspect)
@@ -253,16 +240,7 @@ class Person:
         self.silhouette = Silhouette(frame.image, pose)
         self._stillness = Stillness(frame.image, self.body.windows)
         self.trajectory = Trajectory(frame, self.body)
-        self._aligned_s, self._weight_since_anchor = frame.time_s, 0.0
-        self.visible, self._aligned = 1.0, 0.0
-        self._seen = np.ones_like(self.templates.weights)
-        self._weigh()
-
-    def _weigh(self) -> None:
-        coloured = self._settings.colour and self.upright
-        own = self.silhouette.probabilities(self.templates.patches) if coloured else None
-        self.templates.weigh(own)
-
-
-def _convincing(measured: Measured) -> bool:
-    return bool(measured.trust @ measured.visible >= REGAIN * measured.visible.sum())
+        self.aligned_s, self._weight_since_anchor = frame.time_s, 0.0
+        self.visible, self.aligned = 1.0, 0.0
+        self.seen = np.ones_like(self.templates.weights)
+        weigh_pixels([self])

@@ -50,7 +50,7 @@ class Run(NamedTuple):
     def weight(self) -> float:
         """What this run adds to those before it: 1 if its errors are independent of theirs.
 
-        With ρ = exp(−Δt / τ), a sample carries (1 − ρ) / (1 + ρ) = tanh(Δt / 2τ) of the information.
+        With ρ = exp(−Δt / τ), that share is (1 − ρ) / (1 + ρ) = tanh(Δt / 2τ).
         """
         return math.tanh(self.interval_s / (2 * CORRELATION_S))
 

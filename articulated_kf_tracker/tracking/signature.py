@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from articulated_kf_tracker.alignment.sampling import sample
-from articulated_kf_tracker.alignment.warps import upright
+from articulated_kf_tracker.alignment.sampling import Patch, sample_windows
 from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array, Image
 
@@ -17,22 +16,26 @@ _WIDTH, _HEIGHT = 0.22, 0.86
 """The part of the body that is looked at, in body heights."""
 
 
-@kernel
 def signatures(image: Image, poses: Array) -> Array:
     """Return for each pose the roots of colour histograms in bands from head to shins.
 
     The product of two signatures is their Bhattacharyya coefficient: 1 for the same colours.
     """
+    windows = poses[:, [0, 1, 2, 2]] * (1, 1, _WIDTH, _HEIGHT)
+    windows[:, 1] -= 0.03 * poses[:, 2]
     counts = np.zeros((len(poses), _BANDS, _BINS, _BINS, _BINS))
-    patch = np.empty((3, _ROWS, _COLUMNS), np.float32)
-    for n in range(len(poses)):
-        x, y, h = poses[n]
-        sample(image, upright(x, y - 0.03 * h, _WIDTH * h / _COLUMNS, _HEIGHT * h / _ROWS), patch)
+    _count_all(sample_windows(image, windows, _ROWS, _COLUMNS), counts)
+    return np.sqrt(counts.reshape(len(poses), _BANDS * _BINS**3) / (_ROWS * _COLUMNS))
+
+
+@kernel
+def _count_all(patches: Patch, counts: Array) -> None:
+    for n in range(len(patches)):
+        patch = patches[n]
         for i in range(_ROWS):
             for j in range(_COLUMNS):
                 light, blue, red = spread_out(patch[0, i, j], patch[1, i, j], patch[2, i, j])
                 _count(counts[n, i * _BANDS // _ROWS], light, blue, red)
-    return np.sqrt(counts.reshape(len(poses), _BANDS * _BINS**3) / (_ROWS * _COLUMNS))
 
 
 @kernel

@@ -6,12 +6,13 @@ person's. Fitting a body's outline to that map measures θ itself, where ESM onl
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from articulated_kf_tracker.alignment.sampling import Patch, sample
-from articulated_kf_tracker.alignment.warps import upright
-from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.alignment.sampling import Patch, sample_windows
+from articulated_kf_tracker.compiled import pixel_kernel
 from articulated_kf_tracker.records import Array, Image
 from articulated_kf_tracker.tracking.signature import spread_out
 from articulated_kf_tracker.tracking.trust import Measured
@@ -28,13 +29,15 @@ NEW_SSD = 60.0
 _LEAST_CONTRAST = 0.05
 _ROWS, _COLUMNS, _CELL = 33, 21, 0.04
 """The grid that is looked at, with its cell in body heights."""
+_REACH = 0.1
+"""The largest offset that the linear fit can tell, in body heights."""
 _LIGHTS, _HUES = 8, 5
+_COLOURS = _LIGHTS * _HUES * _HUES
 _PROFILE = (
     (-0.53, -0.46, -0.37, -0.28, 0.0, 0.3, 0.45, 0.53),
     (-0.03, 0.05, 0.07, 0.14, 0.13, 0.11, 0.1, -0.05),
 )
 """Half a body's width at places from above the head to below the feet, in body heights."""
-_ALL_OF_POSE = np.eye(3)
 
 
 def _body(dx: float = 0, dy: float = 0, wide: float = 1, tall: float = 1) -> Array:
@@ -64,8 +67,7 @@ class Silhouette:
         self.presence = 1.0
         """How well they stand out lately, as a share of how well they did when last detected."""
         self._usual_contrast: float | None = None
-        self._histograms = np.zeros((2, _LIGHTS * _HUES * _HUES))
-        _look(image, pose, self._histograms, _MASKS, _FIT, 1.0, 1.0)
+        self._histograms = _histograms(_bins_around(image, pose[None]))[0]
 
     def anchor(self, sureness: float) -> None:
         """Note a detection, of a sureness from 0 to 1."""
@@ -77,81 +79,78 @@ class Silhouette:
         self, image: Image, dt: float, pose: Array, measured: Measured
     ) -> tuple[Array, Array, Array] | None:
         """Learn from this image, and return the correction of θ that it gives, if any."""
-        count = len(measured.trust)
-        share = (
-            min(dt / LEARN_S, 1.0)
-            * min(1.5 * float(measured.trust.sum()) / count, 1.0)
-            * self.presence
-        )
-        error, contrast = _look(
-            image, pose, self._histograms, _MASKS, _FIT, share, SURROUNDINGS_SHARE
-        )
-        self._usual_contrast = self._usual_contrast or max(contrast, 0.01)
-        presence = min(max(contrast / self._usual_contrast, 0.0), 1.0)
-        self.presence += min(dt / PRESENCE_S, 1.0) * (presence - self.presence)
-        news = min(float(measured.ssd.sum()) / count / NEW_SSD - 0.2, 1.0) * dt / 0.1
-        if contrast < _LEAST_CONTRAST or news <= 0:
-            return None
-        return error, _ALL_OF_POSE, np.multiply(OUTLINE_NOISE, pose[2] / contrast / news**0.5)
+        (error,), (deviation,) = look_at_all([self], image, dt, pose[None], measured.of(None))
+        return (error, np.eye(3), deviation) if deviation[0] < np.inf else None
 
     def probabilities(self, patches: Patch) -> Patch:
         """Return how probably each pixel of the templates is the person's."""
-        return _probabilities(patches, self._histograms)
+        return probabilities_of_all([self], patches[None])[0]
+
+    def _note(self, dt: float, contrast: float) -> None:
+        self._usual_contrast = self._usual_contrast or max(contrast, 0.01)
+        presence = min(max(contrast / self._usual_contrast, 0.0), 1.0)
+        self.presence += min(dt / PRESENCE_S, 1.0) * (presence - self.presence)
 
 
-@kernel
-def _bin(light: float, blue: float, red: float) -> int:
-    a, b, c = spread_out(light, blue, red)
-    return (int(a * _LIGHTS) * _HUES + int(b * _HUES)) * _HUES + int(c * _HUES)
+def look_at_all(
+    silhouettes: Sequence[Silhouette], image: Image, dt: float, poses: Array, measured: Measured
+) -> tuple[Array, Array]:
+    """Return how far N poses are off, with standard deviations that are infinite if unknown.
+
+    The body's colours are judged before they are learnt.
+    """
+    bins, heights = _bins_around(image, poses), poses[:, 2:]
+    histograms, now = np.array([each._histograms for each in silhouettes]), _histograms(bins)
+    body, around = histograms[:, 0], histograms[:, 1]
+    around += SURROUNDINGS_SHARE * (now[:, 1] - around)
+    fit = ((body + 1e-3) / (body + around + 3e-3)).take(bins) @ _FIT.T
+    offsets, contrast = fit[:, :3], fit[:, 3:]
+    share = min(dt / LEARN_S, 1.0) * np.minimum(1.5 * measured.trust.mean(1), 1.0)
+    share *= [each.presence for each in silhouettes]
+    body += share[:, None] * (now[:, 0] - body)
+    for k, each in enumerate(silhouettes):
+        each._histograms = histograms[k]
+        each._note(dt, float(contrast[k, 0]))
+    novelty = np.minimum(measured.ssd.mean(1, keepdims=True) / NEW_SSD - 0.2, 1.0) * dt / 0.1
+    weight = np.sqrt(np.maximum(novelty, 0)) * contrast * (contrast >= _LEAST_CONTRAST)
+    deviations = np.full((len(poses), 3), np.inf)
+    np.divide(OUTLINE_NOISE * heights, weight, deviations, where=weight > 0)
+    return (offsets / np.maximum(contrast, 0.1)).clip(-_REACH, _REACH) * heights, deviations
 
 
-@kernel
-def _look(
-    image: Image,
-    pose: Array,
-    histograms: Array,
-    masks: Array,
-    fit: Array,
-    body_share: float,
-    around_share: float,
-) -> tuple[Array, float]:
-    """Return how far θ is off, and the contrast. Colours are judged before they are learnt."""
-    patch = np.empty((3, _ROWS, _COLUMNS), np.float32)
-    sample(image, upright(pose[0], pose[1], _CELL * pose[2], _CELL * pose[2]), patch)
-    pixels, bins = patch.reshape(3, -1), np.empty(_ROWS * _COLUMNS, np.int32)
-    body, around = histograms[0], histograms[1]
-    for n in range(len(bins)):
-        bins[n] = _bin(pixels[0, n], pixels[1, n], pixels[2, n])
-    _learn(around, bins, masks[1], around_share)
-    dx, dy, dh, contrast = 0.0, 0.0, 0.0, 0.0
-    for n in range(len(bins)):
-        p = (body[bins[n]] + 1e-3) / (body[bins[n]] + around[bins[n]] + 3e-3)
-        dx, dy, dh = dx + fit[0, n] * p, dy + fit[1, n] * p, dh + fit[2, n] * p
-        contrast += fit[3, n] * p
-    _learn(body, bins, masks[0], body_share)
-    error = np.empty(3)
-    for k, offset in enumerate((dx, dy, dh)):
-        error[k] = min(max(offset / max(contrast, 0.1), -0.1), 0.1) * pose[2]
-    return error, contrast
+def probabilities_of_all(silhouettes: Sequence[Silhouette], patches: Patch) -> Patch:
+    """`Silhouette.probabilities` for N people with equally many areas."""
+    body, around = np.array([each._histograms for each in silhouettes]).swapaxes(0, 1)
+    table = ((body + 3e-3) / (body + around + 6e-3)).astype(np.float32)
+    return table.take(_bins(patches)).reshape(patches[:, :, 0].shape)
 
 
-@kernel
-def _learn(histogram: Array, bins: NDArray[np.int32], mask: Array, share: float) -> None:
-    for k in range(len(histogram)):
-        histogram[k] *= 1 - share
-    for n in range(len(bins)):
-        histogram[bins[n]] += share * mask[n]
+def _bins_around(image: Image, poses: Array) -> NDArray[np.intp]:
+    windows = poses[:, [0, 1, 2, 2]] * (1, 1, _CELL * _COLUMNS, _CELL * _ROWS)
+    return _bins(sample_windows(image, windows, _ROWS, _COLUMNS)[:, None])
 
 
-@kernel
-def _probabilities(patches: Patch, histograms: Array) -> Patch:
-    count, _, rows, columns = patches.shape
-    p = np.empty((count, rows, columns), np.float32)
-    for m in range(count):
-        for i in range(rows):
-            for j in range(columns):
-                k = _bin(patches[m, 0, i, j], patches[m, 1, i, j], patches[m, 2, i, j])
-                p[m, i, j] = (histograms[0, k] + 3e-3) / (
-                    histograms[0, k] + histograms[1, k] + 6e-3
-                )
-    return p
+def _histograms(bins: NDArray[np.intp]) -> Array:
+    """N by 2 by colours: those of the body, and of its surroundings."""
+    count = len(bins)
+    sums = [np.bincount(bins.ravel(), np.tile(mask, count), count * _COLOURS) for mask in _MASKS]
+    return np.array(sums).reshape(2, count, _COLOURS).swapaxes(0, 1)
+
+
+def _bins(patches: Patch) -> NDArray[np.intp]:
+    """For N people's patches, each pixel's index into a table of people by colours."""
+    pixels = patches.reshape(-1, 3, patches.shape[-2] * patches.shape[-1])
+    bins = np.empty((len(pixels), pixels.shape[2]), np.intp)
+    _fill_bins(pixels, patches.shape[1], bins)
+    return bins.reshape(len(patches), -1)
+
+
+@pixel_kernel
+def _fill_bins(pixels: Patch, patches_a_person: int, bins: NDArray[np.intp]) -> None:
+    for m in range(len(pixels)):
+        first = m // patches_a_person * _COLOURS
+        for n in range(pixels.shape[2]):
+            a, b, c = spread_out(pixels[m, 0, n], pixels[m, 1, n], pixels[m, 2, n])
+            bins[m, n] = (
+                first + (int(a * _LIGHTS) * _HUES + int(b * _HUES)) * _HUES + int(c * _HUES)
+            )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -63,30 +64,22 @@ class Templates:
         self, last: Frame, frame: Frame, body: BodyFilter, measured: Measured, seen: Patch
     ) -> None:
         """Apply the rule to the pixels that are `seen`, so that no one in front is learnt."""
-        dt = frame.time_s - last.time_s
-        before, self._distance = self._distance, _distance(body.windows)
-        share: Array | float
-        if self._rule == "blend":
-            share = 1 - math.exp(-dt / BLEND_S)
-        elif self._rule == "distance":
-            share = abs(self._distance - before) >= DISTANCE_CHANGE * before
-        elif self._rule == "ssd":
-            share = (measured.ssd >= SSD_LIMIT).astype(float)
-        else:
-            share = self._rule == "covariance" and body.spread[0] >= SPREAD_LIMIT * body.pose[2]
-        new = cut(frame.image, body.windows)
-        old = cut(last.image, body.windows - (*frame.shift_since(last), 0, 0))
-        _compare(self.patches, new, old, seen, min(dt / MOVING_S, 1.0), self._moving)
-        if self._bank.maxlen:
-            self._use_bank(new, seen, dt)
-        _blend(self.patches, new, seen, np.sign(measured.trust) * share)
+        renew_all([self], last, frame, [body], measured.of(None), seen[None])
 
     def weigh(self, own: Patch | None) -> None:
         """Weigh the pixels by their motion, and by how probably their colours are the person's."""
-        weights = WINDOW / (1 + np.exp(np.float32(-MOVING_GAIN) * self._moving))
-        if own is not None:
-            weights *= own
-        self.weights = weights * (_WINDOW_SUM / weights.sum((1, 2), keepdims=True))
+        weigh_all([self], None if own is None else own[None])
+
+    def _share(self, dt: float, body: BodyFilter, ssd: Array) -> Array | float:
+        """How much of each template the rule replaces now."""
+        if self._rule == "blend":
+            return 1 - math.exp(-dt / BLEND_S)
+        if self._rule == "distance":
+            before, self._distance = self._distance, _distance(body.windows)
+            return abs(self._distance - before) >= DISTANCE_CHANGE * before
+        if self._rule == "ssd":
+            return (ssd >= SSD_LIMIT).astype(float)
+        return self._rule == "covariance" and body.spread[0] >= SPREAD_LIMIT * body.pose[2]
 
     def _use_bank(self, new: Patch, seen: Patch, dt: float) -> None:
         """Give each area the template, present or earlier, that is most like what is there now."""
@@ -96,7 +89,46 @@ class Templates:
             self._deposit_in_s = BANK_S
         choices = np.array([self.patches, *self._bank])
         ssd = (((choices - new) ** 2).sum(2) * self.weights * seen).sum((2, 3))
-        self.patches = choices[ssd.argmin(0), np.arange(len(new))]
+        self.patches[:] = choices[ssd.argmin(0), np.arange(len(new))]
+
+
+def renew_all(
+    templates: Sequence[Templates],
+    last: Frame,
+    frame: Frame,
+    bodies: Sequence[BodyFilter],
+    measured: Measured,
+    seen: Patch,
+) -> None:
+    """`Templates.renew` for N people with equally many areas."""
+    dt, windows = frame.time_s - last.time_s, np.concatenate([body.windows for body in bodies])
+    new, old = (
+        cut(frame.image, windows),
+        cut(last.image, windows - (*frame.shift_since(last), 0, 0)),
+    )
+    patches = np.concatenate([each.patches for each in templates])
+    moving = np.concatenate([each._moving for each in templates])
+    masks, shares = seen.reshape(moving.shape), np.sign(measured.trust)
+    _compare(patches, new, old, masks, min(dt / MOVING_S, 1.0), moving)
+    count = seen.shape[1]
+    for k, each in enumerate(templates):
+        own = slice(k * count, (k + 1) * count)
+        each.patches, each._moving = patches[own], moving[own]
+        shares[k] *= each._share(dt, bodies[k], measured.ssd[k])
+        if each._bank.maxlen:
+            each._use_bank(new[own], seen[k], dt)
+    _blend(patches, new, masks, shares.ravel())
+
+
+def weigh_all(templates: Sequence[Templates], own: Patch | None) -> None:
+    """`Templates.weigh` for N people with equally many areas."""
+    moving = np.array([each._moving for each in templates])
+    weights = WINDOW / (1 + np.exp(np.float32(-MOVING_GAIN) * moving))
+    if own is not None:
+        weights *= own
+    weights *= _WINDOW_SUM / weights.sum((2, 3), keepdims=True)
+    for each, its_weights in zip(templates, weights, strict=True):
+        each.weights = its_weights
 
 
 @pixel_kernel

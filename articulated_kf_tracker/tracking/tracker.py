@@ -24,7 +24,6 @@ from articulated_kf_tracker.records import (
 )
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.association import Match, associate, reidentify
-from articulated_kf_tracker.tracking.score import FAIR_SCORE, SURE_SCORE, Run
 from articulated_kf_tracker.tracking.boxes import usable
 from articulated_kf_tracker.tracking.following import follow, poses_of
 from articulated_kf_tracker.tracking.frames import Frame, Frames
@@ -36,6 +35,7 @@ from articulated_kf_tracker.tracking.layout import (
     overlaps,
 )
 from articulated_kf_tracker.tracking.person import Person
+from articulated_kf_tracker.tracking.score import FAIR_SCORE, SURE_SCORE, Run
 from articulated_kf_tracker.tracking.signature import signatures
 
 DUPLICATE_OVERLAP = 0.4

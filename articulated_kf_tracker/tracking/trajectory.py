@@ -56,7 +56,7 @@ class Trajectory:
 
     def last_fix(self, frame: Frame) -> Array:
         """The pose at the fix, in this frame's pixels."""
-        return self._fixed_pose + (*frame.panned_px, 0)
+        return np.add(self._fixed_pose, (*frame.panned_px, 0))
 
     def rate_to(self, frame: Frame, pose: Array) -> Array:
         """The rate of θ that leads from the fix to this pose."""

@@ -1,0 +1,71 @@
+"""What follows ESM on each frame, for all people at once: correct the filters, then learn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from articulated_kf_tracker.alignment.sampling import Patch
+from articulated_kf_tracker.filtering.body import Bodies
+from articulated_kf_tracker.tracking.frames import Frame
+from articulated_kf_tracker.tracking.silhouette import look_at_all, probabilities_of_all
+from articulated_kf_tracker.tracking.templates import renew_all, weigh_all
+from articulated_kf_tracker.tracking.trust import Measured
+
+if TYPE_CHECKING:
+    from articulated_kf_tracker.tracking.person import Person
+
+PRESENT = 0.25
+"""With less presence than this, what ESM follows is probably the background."""
+REGAIN = 0.2
+"""The mean trust that the areas need to take up someone who was not found in the last frame."""
+COLOUR_VISIBLE = 0.9
+"""The share of the areas that must show for the outline to be looked at."""
+
+
+def correct_and_learn(
+    people: Sequence[Person], last: Frame, frame: Frame, measured: Measured, seen: Patch
+) -> None:
+    """Take in where ESM found the areas of people with one model, and learn how they look now."""
+    trust, visible = measured.trust, measured.visible.mean(1)
+    refused = (trust * measured.visible).mean(1) < REGAIN * visible
+    refused &= [person.aligned_s < last.time_s for person in people]
+    trust[refused], measured.covariances[refused] = 0.0, np.inf
+    Bodies([person.body for person in people]).correct_areas(measured.places, measured.covariances)
+    aligned = np.sign(trust).mean(1)
+    for k, person in enumerate(people):
+        person.seen, person.visible, person.aligned = seen[k], float(visible[k]), float(aligned[k])
+    if not aligned.all():
+        found = np.flatnonzero(aligned)
+        people, measured, seen = [people[k] for k in found], measured.of(found), seen[found]
+    if not people:
+        return
+    templates, bodies = [p.templates for p in people], [p.body for p in people]
+    renew_all(templates, last, frame, bodies, measured, seen)
+    _fit_outlines(people, frame, frame.time_s - last.time_s, measured)
+    weigh_pixels(people)
+    for person in people:
+        person.aligned_s = frame.time_s
+        if person.silhouette.presence > PRESENT:
+            person.found_s = frame.time_s
+
+
+def weigh_pixels(people: Sequence[Person]) -> None:
+    """Renew the weights of the templates' pixels."""
+    patches = np.array([person.templates.patches for person in people])
+    own = probabilities_of_all([person.silhouette for person in people], patches)
+    own[[not person.uses_colour for person in people]] = 1
+    weigh_all([person.templates for person in people], own)
+
+
+def _fit_outlines(people: Sequence[Person], frame: Frame, dt: float, measured: Measured) -> None:
+    shown = [k for k, p in enumerate(people) if p.upright and p.visible > COLOUR_VISIBLE]
+    if not shown:
+        return
+    people, measured = [people[k] for k in shown], measured.of(shown)
+    silhouettes, poses = [p.silhouette for p in people], np.array([p.body.pose for p in people])
+    errors, deviations = look_at_all(silhouettes, frame.image, dt, poses, measured)
+    if people[0].uses_colour:
+        Bodies([person.body for person in people]).correct_poses(errors, np.eye(3), deviations)
