@@ -55,6 +55,51 @@ def yolov8(path, names, person, size=(128, 128), **options):
     return save(path, nodes, constants, [1, 3, *size], about=about, **options)
 
 
+def rtmdet(path, size=(320, 320), offset=0.0):
+    """Takes normalised BGR, decodes at a fixed size, and gives its best box, as after NMS.
+
+    A person starts at the corner of a cell of 32 px, is as wide, and twice as tall. The score is
+    0.65 on (0, 0, 230). `offset` moves the decoded boxes by that many cells.
+    """
+    nodes, rows = [], []
+    constants = {"sides": np.float32([0, 0, 1, 2]), "flat": np.array([-1, 5]), "one": np.array([4])}
+    at_red = (230 - 123.675) / 58.395 + 103.53 / 57.375
+    constants["bias"] = np.float32([np.log(0.65 / 0.35) - at_red])
+    constants["never"] = np.float32([-20])
+    for s in STRIDES:
+        y, x = np.indices((size[0] // s, size[1] // s)) + offset
+        colours = np.broadcast_to(np.float32([-1, 0, 1])[:, None, None], (1, 3, s, s))
+        constants |= {
+            f"red{s}": colours / s**2,
+            f"none{s}": np.zeros((4, 3, s, s), np.float32),
+            f"signs{s}": np.float32([-1, -1, 1, 1])[:, None, None],
+            f"stride{s}": np.float32(s),
+            f"cells{s}": np.float32([x, y, x, y]) * s,
+        }
+        bias, step = "bias" if s == 32 else "never", {"strides": [s, s]}
+        nodes[:0] = [  # Not in the order of the strides, which ONNX does not promise.
+            helper.make_node("Conv", ["pixels", f"none{s}", "sides"], [f"reg{s}"], **step),
+            helper.make_node("Conv", ["pixels", f"red{s}", bias], [f"cls{s}"], **step),
+        ]
+        nodes += [
+            helper.make_node("Mul", [f"reg{s}", f"stride{s}"], [f"px{s}"]),
+            helper.make_node("Mul", [f"px{s}", f"signs{s}"], [f"apart{s}"]),
+            helper.make_node("Add", [f"apart{s}", f"cells{s}"], [f"box{s}"]),
+            helper.make_node("Sigmoid", [f"cls{s}"], [f"score{s}"]),
+            helper.make_node("Concat", [f"box{s}", f"score{s}"], [f"both{s}"], axis=1),
+            helper.make_node("Transpose", [f"both{s}"], [f"last{s}"], perm=[0, 2, 3, 1]),
+            helper.make_node("Reshape", [f"last{s}", "flat"], [f"rows{s}"]),
+        ]
+        rows.append(f"rows{s}")
+    nodes += [
+        helper.make_node("Concat", rows, ["all"], axis=0),
+        helper.make_node("Gather", ["all", "one"], ["labels"], axis=1),
+        helper.make_node("ArgMax", ["labels"], ["best"], axis=0),
+        helper.make_node("Gather", ["all", "best"], ["dets"], axis=0),
+    ]
+    return save(path, nodes, constants, [1, 3, *size], ("dets", "labels"))
+
+
 def _cells(bias, score_row, colours, boxes_for_size):
     nodes, count = [], len(bias)
     constants = {"bias": np.float32(bias), "flat": np.array([1, count, -1])}

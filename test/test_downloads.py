@@ -1,11 +1,13 @@
 """Downloads from a server on loopback, and the order in which `auto` tries the detectors."""
 
 import hashlib
+import io
 import os
 import socket
 import subprocess
 import sys
 import threading
+import zipfile
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -38,14 +40,15 @@ class Mirror(BaseHTTPRequestHandler):
 
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
-    """Return the path of YOLOX in an empty cache. The address has a port that refuses."""
+    """Return the path of YOLOX in an empty cache. The addresses have a port that refuses."""
     import huggingface_hub.constants  # noqa: F401  The hub's cache stays where it is.
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", os.environ.get("no_proxy", "") + ",127.0.0.1")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        monkeypatch.setenv("AKF_YOLOX_URL", f"http://127.0.0.1:{closed.getsockname()[1]}/yolox")
+        for name in ("AKF_RTMDET_URL", "AKF_YOLOX_URL"):
+            monkeypatch.setenv(name, f"http://127.0.0.1:{closed.getsockname()[1]}/model")
         yield tmp_path / "cache" / "articulated_kf_tracker" / "yolox_nano.onnx"
 
 
@@ -63,9 +66,55 @@ def mirror(cache, tmp_path, monkeypatch):
         server.shutdown()
 
 
-def test_auto_downloads_yolox_once_and_says_why(mirror, cache, capsys):
+def zipped(content, name="20230831/rtmdet_onnx/nano/end2end.onnx"):
+    with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as files:
+        files.writestr("20230831/rtmdet_onnx/nano/deploy.json", "{}")
+        files.writestr(name, content)
+    return archive.getvalue()
+
+
+@pytest.fixture
+def rtmdet(mirror, tmp_path, monkeypatch):
+    """Makes the mirror serve an archive like the published one. Returns the file in it."""
+    content = networks.rtmdet(tmp_path / "end2end.onnx").read_bytes()
+    published = replace(downloads.RTMDET, sha256=hashlib.sha256(content).hexdigest())
+    monkeypatch.setattr(downloads, "RTMDET", published)
+    monkeypatch.setenv("AKF_RTMDET_URL", os.environ["AKF_YOLOX_URL"])
+    mirror.body = zipped(content)
+    return content
+
+
+@pytest.mark.parametrize("pack", [zipped, bytes])
+def test_auto_downloads_rtmdet_once(mirror, rtmdet, cache, pack):
+    mirror.body = pack(rtmdet)
     detector, why = open_detector(Settings())
-    assert why.startswith("YOLOX") and "first choice" in why and "100%" in capsys.readouterr().err
+    assert why.startswith("RTMDet") and "first choice" in why
+    assert len(detector.detect(networks.red_square(640, 480, 64, 64, 32))) == 1
+    asked = mirror.requests
+    assert open_detector(Settings().updated({"detector.kind": "rtmdet"}))[1].startswith("RTMDet")
+    assert mirror.requests == asked
+    assert [file.read_bytes() for file in cache.parent.iterdir()] == [rtmdet]
+
+
+@pytest.mark.parametrize(
+    ("served", "words"),
+    [
+        (lambda content: zipped(content)[:-40], "damaged or cut short"),
+        (lambda content: zipped(content)[:200] + bytes(50) + zipped(content)[250:], "damaged"),
+        (lambda content: zipped(content, "other.onnx"), "holds no end2end.onnx"),
+        (lambda content: zipped(content + b"?"), "SHA-256 differs"),
+        (lambda content: b"<title>Sign in</title>", "SHA-256 differs"),
+    ],
+)
+def test_a_wrong_archive_is_refused_and_not_kept(mirror, rtmdet, cache, capsys, served, words):
+    mirror.body = served(rtmdet)
+    assert main(["download", "rtmdet"]) == 2
+    assert words in capsys.readouterr().err.splitlines()[-1] and not cache.parent.exists()
+
+
+def test_without_rtmdet_auto_downloads_yolox_once_and_says_why(mirror, cache, capsys):
+    detector, why = open_detector(Settings())
+    assert why.startswith("YOLOX") and "rtmdet is not" in why and "100%" in capsys.readouterr().err
     assert len(detector.detect(networks.red_square(640, 480, 64, 64, 32))) == 1
     asked = mirror.requests
     assert open_detector(Settings().updated({"detector.kind": "yolox"}))[1].startswith("YOLOX")

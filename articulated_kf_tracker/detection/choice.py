@@ -6,15 +6,15 @@ import os
 from pathlib import Path
 
 from articulated_kf_tracker.detection.detector import Detector
-from articulated_kf_tracker.detection.downloads import fetch_detr, fetch_yolox
+from articulated_kf_tracker.detection.downloads import fetch_detr, fetch_rtmdet, fetch_yolox
 from articulated_kf_tracker.detection.hog import Hog
 from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.detection.sources import BackgroundDetections, InlineDetections, Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
 
-_AUTO_ORDER = ("yolox", "detr", "hog")
-_FETCH = {"yolox": fetch_yolox, "detr": fetch_detr}
+_AUTO_ORDER = ("rtmdet", "yolox", "detr", "hog")
+_FETCH = {"rtmdet": fetch_rtmdet, "yolox": fetch_yolox, "detr": fetch_detr}
 _DETR_SUFFIX = ".safetensors"
 
 
@@ -54,9 +54,9 @@ def open_detector(settings: Settings) -> tuple[Detector, str]:
 
 
 def download(kind: str = "auto") -> Path:
-    """Fetch the weights for `yolox`, `detr` or the first of them to be had. Return their path."""
+    """Fetch the weights of one kind, or for `auto` the first to be had. Return their path."""
     if kind not in ("auto", *_FETCH):
-        raise InputError(f"there is nothing to download for {kind!r}: choose yolox or detr")
+        raise InputError(f"there is nothing to download for {kind!r}: choose {', '.join(_FETCH)}")
     failures = []
     for fetch in _FETCH.values() if kind == "auto" else [_FETCH[kind]]:
         try:
@@ -85,6 +85,8 @@ def _open_file(path: Path, settings: Settings) -> Detector:
 
         return open_export(path, settings)
     except ImportError as error:
+        more = " safetensors huggingface-hub" if "detr" in _kinds_of(path) else ""
         raise InputError(
-            f"cannot run {path.name} ({error}): pip install onnx onnxruntime safetensors"
+            f'cannot run {path.name} ({error}): pip install "numpy<2" onnx onnxruntime{more} '
+            "(without the first if you already have NumPy 2)"
         ) from None

@@ -14,6 +14,7 @@ LEAST_SCORE = 0.1
 """Weak detections start no track, but they keep one alive."""
 
 _MOST_CANDIDATES = 5000
+_SMALL_PIXELS = 230_000
 
 
 class Detector(Protocol):
@@ -47,6 +48,11 @@ def best_boxes(
         for box, score in zip(boxes.tolist(), scores[order].tolist(), strict=True)
         if min(box[2:]) >= 1
     )
+
+
+def pixel_budget(image: Image, max_pixels: int) -> int:
+    """Return the pixels of one pass over the image. Enlarging a small one finds more people."""
+    return min(max(image.shape[0] * image.shape[1], _SMALL_PIXELS), max_pixels)
 
 
 def corners_of(centres: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import http.client
+import io
 import os
 import tempfile
 import urllib.parse
 import urllib.request
+import zipfile
+import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +21,7 @@ from articulated_kf_tracker.detection.detector import one_line
 from articulated_kf_tracker.errors import InputError
 
 MIRROR_VARIABLE = "AKF_YOLOX_URL"
+RTMDET_MIRROR_VARIABLE = "AKF_RTMDET_URL"
 TIMEOUT_S = 10.0
 _CHUNK = 1 << 16
 
@@ -31,6 +35,8 @@ class Weights:
     name: str
     size: int
     sha256: str
+    member: str = ""
+    """The file's name in a zip archive, if it comes in one. Then `size` is only an upper limit."""
 
     def are_in(self, path: Path) -> bool:
         """Whether `path` is a whole and true copy."""
@@ -44,6 +50,14 @@ class Weights:
         return digest.hexdigest() == self.sha256
 
 
+RTMDET = Weights(
+    "https://download.openmmlab.com/mmpose/v1/projects/rtmposev1/onnx_sdk/"
+    "rtmdet_nano_8xb32-100e_coco-obj365-person-05d8511e.zip",
+    "rtmdet_nano.onnx",
+    16_000_000,
+    "8297e829ccc5590c8e2d32d5a211f322a0585fb7467eec85eb12c9525b0b95d6",
+    "end2end.onnx",
+)
 YOLOX = Weights(
     "https://github.com/Megvii-BaseDetection/YOLOX/releases/download/0.1.1rc0/yolox_nano.onnx",
     "yolox_nano.onnx",
@@ -58,13 +72,14 @@ DETR = Weights(
 )
 
 
+def fetch_rtmdet() -> Path:
+    """Return the path of RTMDet-nano, downloading it unless the cache has a true copy."""
+    return _fetch(RTMDET, RTMDET_MIRROR_VARIABLE)
+
+
 def fetch_yolox() -> Path:
     """Return the path of YOLOX-nano, downloading it unless the cache has a true copy."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    path = cache / "articulated_kf_tracker" / YOLOX.name
-    if not YOLOX.are_in(path):
-        _store(_receive(os.environ.get(MIRROR_VARIABLE) or YOLOX.origin, YOLOX), path)
-    return path
+    return _fetch(YOLOX, MIRROR_VARIABLE)
 
 
 def fetch_detr() -> Path:
@@ -85,6 +100,14 @@ def fetch_detr() -> Path:
     return path
 
 
+def _fetch(weights: Weights, mirror_variable: str) -> Path:
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    path = cache / "articulated_kf_tracker" / weights.name
+    if not weights.are_in(path):
+        _store(_receive(os.environ.get(mirror_variable) or weights.origin, weights), path)
+    return path
+
+
 def _reach_hub() -> None:
     """Fail at once without a network, where a download would go on trying for half a minute."""
     from huggingface_hub import constants, get_hf_file_metadata, hf_hub_url
@@ -101,14 +124,17 @@ def _receive(url: str, weights: Weights) -> bytes:
         host = urllib.parse.urlsplit(url).netloc.rpartition("@")[2] or url
         with (
             urllib.request.urlopen(url, timeout=TIMEOUT_S) as response,
-            tqdm(desc=weights.name, total=weights.size, unit="B", unit_scale=True) as progress,
+            tqdm(desc=weights.name, unit="B", unit_scale=True) as progress,
         ):
+            progress.total = getattr(response, "length", None) if weights.member else weights.size
             while len(data) <= weights.size and (chunk := response.read(_CHUNK)):
                 data += chunk
                 progress.update(len(chunk))
     except (OSError, ValueError, http.client.HTTPException) as error:
         raise InputError(f"cannot download {weights.name} from {host}: {one_line(error)}") from None
-    if len(data) < weights.size:
+    if weights.member and data.startswith(b"PK"):  # A mirror may also serve the file itself.
+        data = bytearray(_unpack(bytes(data), weights, host))
+    elif not weights.member and len(data) < weights.size:
         raise InputError(
             f"{weights.name} from {host} ended after {len(data)} of {weights.size} bytes"
         )
@@ -117,6 +143,20 @@ def _receive(url: str, weights: Weights) -> bytes:
             f"{weights.name} from {host} is not the published file: its SHA-256 differs"
         )
     return bytes(data)
+
+
+def _unpack(archive: bytes, weights: Weights, host: str) -> bytes:
+    try:
+        with zipfile.ZipFile(io.BytesIO(archive)) as files:
+            for name in files.namelist():
+                if name.rpartition("/")[2] == weights.member:
+                    with files.open(name) as file:
+                        return file.read(weights.size)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"the archive of {weights.name} from {host} is damaged or cut short: {one_line(error)}"
+        ) from None
+    raise InputError(f"the archive of {weights.name} from {host} holds no {weights.member}")
 
 
 def _store(data: bytes, path: Path) -> None:

@@ -13,7 +13,7 @@ from articulated_kf_tracker.detection.graphs import cut, free_size, parse
 from articulated_kf_tracker.detection.rtmdet import Rtmdet, head_outputs
 from articulated_kf_tracker.detection.runtime import Network
 from articulated_kf_tracker.detection.yolov8 import Yolov8
-from articulated_kf_tracker.detection.yolox import Yolox, cell_count
+from articulated_kf_tracker.detection.yolox import STRIDES, Yolox, cell_count
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
 
@@ -51,7 +51,9 @@ def _read(path: Path) -> ModelProto:
 
 def _rtmdet(model: ModelProto, heads: list[str], path: Path, settings: Settings) -> Rtmdet:
     network = _load(cut(model, heads).SerializeToString(), path, settings)
-    _probe(network, _FREE_PROBE)
+    sizes = sorted(output.shape[2:] for output in _probe(network, _FREE_PROBE))
+    if sizes != sorted(2 * [tuple(side // s for side in _FREE_PROBE) for s in STRIDES]):
+        raise InputError(f"this looks like an export with NMS built in; {_WANTED}")
     detector = Rtmdet(network, settings.detector.max_pixels)
     whole = _load(str(path), path, settings)
     detector.check_against(whole, _image_size(whole) or _RTMDET_PROBE)
@@ -125,6 +127,8 @@ def _person_class(about: dict[str, str], classes: int) -> int:
     try:
         names = {int(i): str(name) for i, name in ast.literal_eval(about["names"]).items()}
     except (KeyError, ValueError, SyntaxError, AttributeError, TypeError):
+        return 0
+    if names == {0: "item"}:  # The name that training with `single_cls` gives.
         return 0
     for wanted in _PERSON_NAMES:
         for index, name in names.items():

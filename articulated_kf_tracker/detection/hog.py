@@ -28,7 +28,7 @@ class Hog:
         if not hasattr(cv2, "HOGDescriptor"):
             raise InputError(
                 f"OpenCV {cv2.__version__} has no HOG detector: "
-                "install 'opencv-python-headless<5', or set detector.model"
+                'pip install "numpy<2" "opencv-python-headless<5", or set detector.model'
             )
         self._hog = cv2.HOGDescriptor()
         self._hog.setSVMDetector(np.asarray(cv2.HOGDescriptor.getDefaultPeopleDetector()))

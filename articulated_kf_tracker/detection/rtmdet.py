@@ -19,7 +19,7 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.records import Array, Detection, Image
 
 if TYPE_CHECKING:
-    from onnx import ModelProto, NodeProto
+    from onnx import ModelProto
 
 _MEAN, _DEVIATION = (103.53, 116.28, 123.675), (57.375, 57.12, 58.395)  # BGR, as it was trained.
 _MOST_OVERLAP = 0.5
@@ -27,7 +27,7 @@ _MOST_OVERLAP = 0.5
 # JAAD, KITTI and MOT15. That share is 3, 15, 28, 53, 75, 86, 95 and 99%.
 _RAW = (0.25, 0.325, 0.375, 0.425, 0.475, 0.525, 0.65, 0.8, 1.0)
 _MAPPED = (0.1, 0.33, 0.44, 0.56, 0.65, 0.7, 0.79, 0.9, 1.0)
-_SIDES = 4  # A cell gives its distances to the left, top, right and bottom of the box, in strides.
+_SIDES = 4  # A cell gives its distances to the left, top, right and bottom of the box, in pixels.
 _VOTE_POWER = 4
 
 
@@ -35,18 +35,17 @@ def head_outputs(model: ModelProto) -> list[str] | None:
     """Return the names of the scores and the distances at each stride, or None if not RTMDet."""
     if [output.name for output in model.graph.output] != ["dets", "labels"]:
         return None
-    filters = {weights.name: weights.dims[0] for weights in model.graph.initializer if weights.dims}
-    last: list[NodeProto] = []
+    last: list[str] = []
     followed: set[str] = set()  # Tensors that lead to a convolution.
     for node in reversed(model.graph.node):
         if followed.intersection(node.output):
             followed.update(node.input)
         elif node.op_type == "Conv":
             followed.update(node.input)
-            last.insert(0, node)
-    if len(last) != 2 * len(STRIDES) or any(filters.get(n.input[1]) != _SIDES for n in last[1::2]):
-        return None
-    return [node.output[0] for node in last]
+            last.insert(0, node.output[0])
+    # Distances are multiplied by the stride, unless an optimiser has folded that into the weights.
+    products = {node.input[0]: node.output[0] for node in model.graph.node if node.op_type == "Mul"}
+    return [products.get(name, name) for name in last] if len(last) == 2 * len(STRIDES) else None
 
 
 class Rtmdet:
@@ -54,21 +53,25 @@ class Rtmdet:
 
     def __init__(self, network: Network, max_pixels: int) -> None:
         self.name = f"RTMDet on {network.device}"
-        self._network, self._max_pixels = network, max_pixels
+        self._network, self.max_pixels = network, max_pixels
 
     def detect(self, image: Image) -> tuple[Detection, ...]:
         """Return the people in an image."""
-        pixels, back = letterbox(image, None, self._max_pixels)
-        corners, raw = self._cells(_normalised(pixels), _RAW[0])
-        scores = np.interp(raw, _RAW, _MAPPED)
-        return best_boxes(_voted(corners, raw) * back, scores, image, _MOST_OVERLAP)
+        pixels, back = letterbox(image, None, self.max_pixels)
+        corners, scores = self._candidates(pixels)
+        return best_boxes(corners * back, scores, image, _MOST_OVERLAP)
+
+    def detect_unscaled(self, pixels: Image) -> tuple[Detection, ...]:
+        """Return the people in an image whose sides are multiples of 32, without resizing it."""
+        return best_boxes(*self._candidates(pixels), pixels, _MOST_OVERLAP)
 
     def check_against(self, whole: Network, size: tuple[int, int]) -> None:
         """Raise InputError unless the whole file's best box is decoded here too."""
         pixels = _normalised(_figure(*size))
-        *corners, score = whole.run(pixels)[0][0, 0].astype(float)
-        if score == 0:  # Its own threshold left nothing to compare.
+        rows = whole.run(pixels)[0].reshape(-1, 5).astype(float)
+        if rows[:, 4].max(initial=0) <= 0:  # Its own threshold left nothing to compare.
             return
+        *corners, score = rows[rows[:, 4].argmax()]
         decoded, raw = self._cells(pixels, 0.9 * score)
         limits = np.tile(size[::-1], 2)
         apart_px = np.abs(np.clip(decoded, 0, limits) - np.clip(corners, 0, limits)).max(axis=1)
@@ -79,13 +82,18 @@ class Rtmdet:
         """Cut short a run that is under way."""
         self._network.close()
 
+    def _candidates(self, pixels: Image) -> tuple[Array, Array]:
+        corners, raw = self._cells(_normalised(pixels), _RAW[0])
+        return _voted(corners, raw), np.interp(raw, _RAW, _MAPPED)
+
     def _cells(self, pixels: np.ndarray, least: float) -> tuple[Array, Array]:
         """Return the corners and the raw score of each cell that scores at least this."""
         outputs, corners, scores = self._network.run(pixels), [], []
+        outputs.sort(key=lambda output: (-output.shape[3], output.shape[1] == _SIDES))
         for stride, classes, sides in zip(STRIDES, outputs[::2], outputs[1::2], strict=True):
             y, x = np.nonzero(classes[0, 0] >= logit(least))
-            left, top, right, bottom = sides[0][:, y, x]
-            corners.append(stride * np.column_stack([x - left, y - top, x + right, y + bottom]))
+            cells = stride * np.column_stack([x, y, x, y])
+            corners.append(cells + sides[0][:, y, x].T * (-1, -1, 1, 1))
             scores.append(expit(classes[0, 0, y, x].astype(float)))
         return np.vstack(corners), np.concatenate(scores)
 

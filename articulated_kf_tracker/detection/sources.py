@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from articulated_kf_tracker.detection.detector import Detector, one_line
+from articulated_kf_tracker.detection.scanner import Parts, Scanner
+from articulated_kf_tracker.detection.windows import Zoomable
 from articulated_kf_tracker.records import Box, Detection, DetectorResult, Image, View
 
 _CLOSE_WAIT_S = 2.0
@@ -41,7 +43,7 @@ class Source:
     description = ""
     """Which detector this is and why it was chosen, in one line."""
     error: str | None = None
-    """Why the last run failed. None again once one succeeds."""
+    """Why the last run failed. None again once `step` has returned a later result."""
     period_s: float | None = None
     """The longest time between runs, unless `detector.interval` is set. None counts frames only."""
 
@@ -69,27 +71,45 @@ class InlineDetections(Source):
 
     period_s = 0.5
 
-    def __init__(self, detector: Detector, description: str = "") -> None:
-        self._detector = detector
+    def __init__(
+        self, detector: Detector, description: str = "", parts: Parts | None = None
+    ) -> None:
+        self._detector, self._parts = detector, parts or Parts()
+        self._scanner = self._new_scanner()
         self.description = description or detector.name
 
     def step(self, frame: Offer) -> list[DetectorResult]:
-        return self._detect(frame) if frame.wanted else []
+        if not frame.wanted:
+            return []
+        results, self.error = self._detect(frame)
+        return results
 
     def warm_up(self) -> None:
-        self._detect(Offer(0, np.zeros((64, 64, 3), np.uint8), 0.0, 0.0, True, True))
+        _, self.error = self._detect(
+            Offer(0, np.zeros((64, 64, 3), np.uint8), 0.0, 0.0, True, True)
+        )
+        self._scanner = self._new_scanner()
+
+    def reset(self) -> None:
+        self._scanner = self._new_scanner()
 
     def close(self) -> None:
         self._detector.close()
 
-    def _detect(self, frame: Offer) -> list[DetectorResult]:
+    def _new_scanner(self) -> Scanner | None:
+        detector = self._detector
+        return Scanner(detector, self._parts) if isinstance(detector, Zoomable) else None
+
+    def _detect(self, frame: Offer) -> tuple[list[DetectorResult], str | None]:
+        """Return the result, or why there is none."""
         try:
-            found = self._detector.detect(frame.image)
+            if scanner := self._scanner:
+                found = scanner.scan(frame.image, frame.view, frame.expected)
+            else:
+                found = self._detector.detect(frame.image)
         except Exception as error:  # Whatever the cause, the answer is blind, and another try.
-            self.error = f"the detector failed: {one_line(error)}"
-            return []
-        self.error = None
-        return [DetectorResult(frame.time_s, tuple(found))]
+            return [], f"the detector failed: {one_line(error)}"
+        return [DetectorResult(frame.time_s, tuple(found))], None
 
 
 class BackgroundDetections(InlineDetections):
@@ -101,6 +121,7 @@ class BackgroundDetections(InlineDetections):
         self._next: Offer | None = None
         self._running: Offer | None = None
         self._results: list[DetectorResult] = []
+        self._last_error: str | None = None
         self._closed = False
         self._thread = threading.Thread(target=self._work, name="detector", daemon=True)
         self._thread.start()
@@ -116,10 +137,13 @@ class BackgroundDetections(InlineDetections):
                 self._next = frame
                 self._changed.notify()
             results, self._results = self._results, []
+            if results:  # Not sooner, or a frame would be judged without error and without people.
+                self.error = self._last_error
         return results
 
     def reset(self) -> None:
         with self._changed:
+            super().reset()
             self._next, self._running, self._results = None, None, []
 
     def close(self) -> None:
@@ -136,8 +160,9 @@ class BackgroundDetections(InlineDetections):
                 frame, self._running, self._next = self._next, self._next, None
                 if self._closed or frame is None:
                     return
-            results = self._detect(frame)
+            results, error = self._detect(frame)
             with self._changed:
+                self._last_error, self.error = error, error or self.error
                 if self._running is frame:
                     self._results += results
                 self._running = None

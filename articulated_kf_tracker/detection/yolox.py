@@ -7,14 +7,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from articulated_kf_tracker.detection.detector import LEAST_SCORE, best_boxes, corners_of, rescaled
+from articulated_kf_tracker.detection.detector import (
+    LEAST_SCORE,
+    best_boxes,
+    corners_of,
+    pixel_budget,
+    rescaled,
+)
 from articulated_kf_tracker.detection.runtime import Network
 from articulated_kf_tracker.records import Detection, Image
 
 STRIDES = (8, 16, 32)
 _PADDING = 114
 _MOST_OVERLAP = 0.45
-_SMALL_PIXELS, _MOST_ENLARGEMENT = 230_000, 1.6  # Enlarging a small image finds more people.
+_MOST_ENLARGEMENT = 1.6
 
 
 def letterbox(
@@ -28,7 +34,7 @@ def letterbox(
     if fixed_size:
         scale = min(fixed_size[0] / height, fixed_size[1] / width)
     else:
-        pixels = min(max(height * width, _SMALL_PIXELS), max_pixels)
+        pixels = pixel_budget(image, max_pixels)
         scale = min(math.sqrt(pixels / (height * width)), _MOST_ENLARGEMENT)
     scaled, back = rescaled(image, scale)
     height, width = scaled.shape[:2]

@@ -1,0 +1,110 @@
+"""What a source and the runtime owe the robot: a true error, no telemetry, and safe advice."""
+
+import os
+import subprocess
+import sys
+import threading
+
+import networks
+import numpy as np
+import pytest
+
+from articulated_kf_tracker.detection.choice import open_detector
+from articulated_kf_tracker.detection.sources import BackgroundDetections, Offer
+from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.settings import Settings
+
+IMAGE = np.zeros((8, 8, 3), np.uint8)
+
+
+class Scripted:
+    """Each run waits for `go`, and fails if the script says so."""
+
+    name = "scripted"
+
+    def __init__(self, *fails):
+        self.fails = list(fails)
+        self.began, self.go = threading.Semaphore(0), threading.Semaphore(0)
+
+    def detect(self, image):
+        self.began.release()
+        self.go.acquire()
+        if self.fails.pop(0):
+            raise RuntimeError("out of memory")
+        return ()
+
+    def close(self):
+        self.go.release()
+
+
+def offer(number, wanted=True):
+    return Offer(number, IMAGE, number / 10, number / 10, wanted, wanted)
+
+
+@pytest.mark.parametrize(("reset", "times"), [(False, [0.2]), (True, [])])
+def test_an_error_stands_until_a_later_result_is_handed_over(reset, times):
+    detector = Scripted(True, False, False)
+    source = BackgroundDetections(detector)
+    source.step(offer(1))
+    detector.began.acquire()
+    source.step(offer(2))
+    detector.go.release()
+    detector.began.acquire()
+    assert "out of memory" in source.error
+    if reset:
+        source.reset()
+    source.step(offer(3))
+    detector.go.release()
+    detector.began.acquire()  # The second run has succeeded, but nobody has its people yet.
+    assert "out of memory" in source.error
+    assert [result.time_s for result in source.step(offer(4, False))] == times
+    assert (source.error is None) == bool(times)
+    source.close()
+
+
+def test_an_older_result_does_not_clear_a_newer_error():
+    detector = Scripted(False, True)
+    source = BackgroundDetections(detector)
+    source.step(offer(1))
+    detector.began.acquire()
+    source.step(offer(2))
+    detector.go.release()
+    detector.began.acquire()
+    source.close()  # Lets the second run fail, and waits for it.
+    assert len(source.step(offer(3, False))) == 1 and "out of memory" in source.error
+
+
+@pytest.mark.parametrize(("given", "seen"), [(None, "1"), ("0", "0")])
+def test_telemetry_is_off_at_the_import_unless_the_user_says_otherwise(given, seen):
+    code = (
+        "import os, sys\n"
+        "class Spy:\n"
+        "    def find_spec(self, name, *_):\n"
+        "        if name == 'onnxruntime':\n"
+        "            sys.exit(print(os.environ.get('ORT_DISABLE_TELEMETRY')))\n"
+        "sys.meta_path.insert(0, Spy())\n"
+        "import articulated_kf_tracker.detection.runtime"
+    )
+    env = {**os.environ, "ORT_DISABLE_TELEMETRY": given}
+    env = {name: value for name, value in env.items() if value is not None}
+    run = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert run.stdout.strip() == seen
+
+
+@pytest.mark.parametrize("model", ["own.onnx", "model.safetensors"])
+def test_advice_on_a_missing_package_keeps_numpy_where_it_is(monkeypatch, model):
+    for name in ("exports", "detr"):
+        monkeypatch.setitem(sys.modules, f"articulated_kf_tracker.detection.{name}", None)
+    with pytest.raises(InputError, match='pip install "numpy<2" onnx'):
+        open_detector(Settings().updated({"detector.model": model}))
+
+
+def test_the_one_class_of_a_single_class_model_is_people(tmp_path):
+    def opened(*names):
+        model = networks.yolov8(tmp_path / "own.onnx", names, 0)
+        return open_detector(Settings().updated({"detector.model": str(model)}))[0]
+
+    assert len(opened("item").detect(networks.red_square(256, 180, 128, 64, 64))) == 1
+    for names in (["item", "car"], ["car"]):
+        with pytest.raises(InputError, match="none of its classes"):
+            opened(*names)
