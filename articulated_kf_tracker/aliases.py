@@ -25,6 +25,9 @@ MOVED: dict[str, dict[str, str]] = {
     "ros.player": {"*": "player.main"},
     "ros.replay": {"*": "player.plan"},
     "ros.rig": {"*": "demo.rig"},
+    "tracking.association": {"successions": "tracking.association.reidentify"},
+    "tracking.belief": {"Belief": "tracking.score.TrackScore", "*": "tracking.score"},
+    "tracking.course": {"Course": "tracking.trajectory.Trajectory", "*": "tracking.trajectory"},
     "world.meeting": {
         "Meeting": "world.collision.Collision",
         "meetings": "world.collision.collisions",

@@ -1,11 +1,14 @@
 """One drive, recorded by other cameras and odometers: the same tracks, or blind and the cause."""
 
+# ruff: noqa: F811
+
 from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
 import recordings
+from bag_rig import boxes, clean, infos, matrix, pictures, run_in, speeds  # noqa: F401
 from encoders import mosaic, yuv
 from recordings import (
     CALIBRATION,
@@ -19,70 +22,16 @@ from recordings import (
     changed,
     frames,
     head,
-    messages,
     track,
-    write_bag,
 )
 
-from articulated_kf_tracker.messages.outputs import image_message
 from articulated_kf_tracker.messages.sensors import (
     camera_info_message,
-    detections_message,
-    twist_message,
 )
 from articulated_kf_tracker.offline.bags.types import make
-from articulated_kf_tracker.records import Box, Detection, Velocity
+from articulated_kf_tracker.records import Box, Velocity
 
 K = np.array([[240.0, 0, 160], [0, 240, 72], [0, 0, 1]])
-
-
-def boxes(move=lambda index, box: box):
-    """Return the true boxes as a detector's messages."""
-    found = [[Detection(move(i, f.truth[0].box), 0.9)] for i, f in enumerate(frames())]
-    return [
-        ("/boxes", START_NS + index * STEP_NS, detections_message(make, head(index), people))
-        for index, people in enumerate(found)
-    ]
-
-
-def run_in(folder, entries, *flags, detections=None):
-    bag = write_bag(folder / "drive", entries + (detections or boxes()))
-    result = track(bag, folder / "out", *flags)
-    assert result.code == 0
-    return result
-
-
-@pytest.fixture(scope="module")
-def clean(tmp_path_factory):
-    result = run_in(tmp_path_factory.mktemp("clean"), messages())
-    assert len(result.boxes) >= FRAMES - 5 and result.levels[-1] == "danger"
-    return result
-
-
-def pictures(change):
-    """Return the drive with `change(frame index, picture)` as its pictures."""
-
-    def entry(index, time_ns, image):
-        return [
-            (
-                IMAGES,
-                time_ns,
-                image_message(make, image.header, change(index, frames()[index].image)),
-            )
-        ]
-
-    return changed(IMAGES, entry)
-
-
-def infos(**fields):
-    return changed(INFO, lambda _, time_ns, info: [(INFO, time_ns, replace(info, **fields))])
-
-
-def speeds(velocity_at):
-    def entry(index, time_ns, twist):
-        return [(SPEED, time_ns, twist_message(make, twist.header, velocity_at(index)))]
-
-    return changed(SPEED, entry)
 
 
 def grey(picture):
@@ -119,10 +68,6 @@ def test_each_kind_of_encoding_with_padded_rows_gives_the_same_tracks(clean, tmp
 def roi(left, top, width, height):
     fields = {"x_offset": left, "y_offset": top, "width": width, "height": height}
     return make("sensor_msgs/msg/RegionOfInterest", **fields)
-
-
-def matrix(f, cx, cy):
-    return np.array([f, 0, cx, 0, f, cy, 0, 0, 1.0])
 
 
 CALIBRATIONS = {
