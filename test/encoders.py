@@ -1,5 +1,7 @@
 """BGR pictures as cameras send them, worked out without OpenCV."""
 
+from fractions import Fraction
+
 import numpy as np
 
 
@@ -23,3 +25,34 @@ def yuv(picture, order):
         return np.vstack([y, chroma.reshape(len(y) // 2, -1)]).round().astype(np.uint8)
     chroma = np.dstack([u, v])[:, ::2].reshape(y.shape)
     return np.dstack([chroma, y] if order == "uyvy" else [y, chroma]).round().astype(np.uint8)
+
+
+STREAMS = {
+    "h264": ("libx264", "bframes=0"),
+    "h264 with B-frames": ("libx264", "bframes=2:b-adapt=0"),
+    "h264 with open groups": ("libx264", "bframes=2:b-adapt=0:open-gop=1"),
+    "h264 with intra refresh": ("libx264", "bframes=0:intra-refresh=1:ref=1"),
+    "h264 with scaling lists and slices": ("libx264", "bframes=0:cqm=jvt:slices=3"),
+    "h265": ("libx265", "bframes=0:open-gop=0"),
+    "h265 with B-frames": ("libx265", "bframes=2:b-adapt=0"),
+}
+
+
+def video_packets(pictures, stream="h264", key_interval=8):
+    """Return (index of the picture, bytes) in the order in which the encoder sends them."""
+    import av
+
+    name, options = STREAMS[stream]
+    options += f":keyint={key_interval}:min-keyint={key_interval}:scenecut=0:qp=16"
+    if name == "libx265":
+        options += ":log-level=none:pools=none:frame-threads=1"
+    codec = av.CodecContext.create(name, "w")
+    codec.height, codec.width = pictures[0].shape[:2]
+    codec.pix_fmt, codec.time_base, codec.thread_count = "yuv420p", Fraction(1, 10), 1
+    codec.options = {"preset": "veryfast", f"{name[3:]}-params": options}
+    packets = []
+    for index, picture in enumerate(pictures):
+        frame = av.VideoFrame.from_ndarray(picture, format="bgr24")
+        frame.pts = index
+        packets += codec.encode(frame)
+    return [(packet.pts, bytes(packet)) for packet in [*packets, *codec.encode(None)]]

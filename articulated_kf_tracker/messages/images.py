@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.bit_depth import BitDepth
 from articulated_kf_tracker.messages.compressed import VIDEO_REMEDY, check_size, decompress
+from articulated_kf_tracker.messages.packets import Picture
 from articulated_kf_tracker.records import Image
 
 IMAGE_TYPE = "sensor_msgs/msg/Image"
@@ -73,7 +74,9 @@ class ImageDecoder:
         self._mode: tuple[object, ...] = ()
 
     def decode(self, message: Any) -> Image:
-        """Return an Image or CompressedImage as writable BGR, or raise InputError."""
+        """Return an Image, a CompressedImage or a Picture as writable BGR, or raise InputError."""
+        if isinstance(message, Picture):
+            return message.to_bgr()
         if hasattr(message, "format"):
             return self.decode_bytes(bytes(message.data), message.format)
         encoding = message.encoding.strip().lower()
@@ -114,7 +117,7 @@ class ImageDecoder:
 
 def is_depth(message: Any) -> bool:
     """Return whether an Image or CompressedImage holds distances."""
-    return bool(_DEPTH.search(message.format if hasattr(message, "format") else message.encoding))
+    return bool(_DEPTH.search(getattr(message, "format", "") or getattr(message, "encoding", "")))
 
 
 def _refusal(encoding: str) -> InputError:
