@@ -146,7 +146,7 @@ PNG = encoded(".png", PICTURE)
         (raw("mono8", GREY, width=8193), "8192"),
         (raw("16UC1", GREY), "'16UC1' is a depth image; connect the camera's colour"),
         (raw("32FC1", GREY), "'32FC1' is a depth image"),
-        (raw("h264", GREY), "'h264' is a packet of video; decode it"),
+        (raw("h264", GREY), "'h264' is a packet of video; send H.264"),
         (raw("nv24", GREY), "'nv24' is not supported"),
         (compressed("jpeg", b""), "empty"),
         (compressed("jpeg", JPEG[: len(JPEG) // 2]), "cut short"),
@@ -155,7 +155,7 @@ PNG = encoded(".png", PICTURE)
         (compressed("png", PNG[:-20]), "cut short"),
         (compressed("png", PNG[:16] + struct.pack(">II", 30000, 30000) + PNG[24:]), "8192"),
         (compressed("16UC1; compressedDepth png", bytes(12) + PNG), "depth"),
-        (compressed("h264", b"\x00\x00\x00\x01\x67"), r"\(h264\); decode it"),
+        (compressed("h264", b"\x00\x00\x00\x01\x67"), r"\(h264\); send H.264"),
         (compressed("", b"\x00\x00\x00\x01\x67"), "H.264"),
     ],
 )

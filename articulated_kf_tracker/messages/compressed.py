@@ -24,7 +24,7 @@ _START_OF_SCAN = 0xDA
 _MARKER_IN_SCAN = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 _MAY_FOLLOW_SCAN = (b"\xff\xd9", b"\xff\xda", b"\xff\xc4", b"\xff\xdb", b"\xff\xdd")
 
-VIDEO_REMEDY = "decode it first (ros2 run image_transport republish), or connect the raw image"
+VIDEO_REMEDY = "send H.264 or H.265 as FFMPEGPacket, CompressedVideo or CompressedImage"
 
 
 def check_size(width: int, height: int) -> None:

@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.errors import InputError, pip_command
 from articulated_kf_tracker.messages.bitstream import Bitstream, is_annex_b
 from articulated_kf_tracker.messages.compressed import check_size
 from articulated_kf_tracker.messages.stamps import stamp_ns
@@ -24,7 +24,6 @@ FFMPEG_PACKET_TYPE = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
 COMPRESSED_VIDEO_TYPE = "foxglove_msgs/msg/CompressedVideo"
 PACKET_TYPES = (FFMPEG_PACKET_TYPE, COMPRESSED_VIDEO_TYPE)
 
-_NO_PYAV = "reading H.264 and H.265 needs PyAV: run pip install av, or apt install python3-av"
 _NO_KEY_FRAME = "waiting for the video's first key frame"
 _LOST = "a packet of the video was lost or damaged; waiting for the next key frame"
 _MOST_DELAY = 17  # Both standards let a decoder hold at most 16 pictures.
@@ -57,11 +56,12 @@ def is_packet(message: Any) -> bool:
     return hasattr(message, "format") and is_annex_b(bytes(message.data[:4]))
 
 
-def header_of(message: Any) -> Any:
-    """Return a message's header. CompressedVideo has none, and holds the same in two fields."""
-    if hasattr(message, "header"):
-        return message.header
-    return SimpleNamespace(stamp=message.timestamp, frame_id=message.frame_id)
+def with_header(message: Any) -> Any:
+    """Return something with the message's header, which CompressedVideo holds in two fields."""
+    if not hasattr(message, "timestamp"):
+        return message
+    header = SimpleNamespace(stamp=message.timestamp, frame_id=message.frame_id)
+    return SimpleNamespace(header=header)
 
 
 class PacketDecoder(Generic[Arrival]):
@@ -76,7 +76,7 @@ class PacketDecoder(Generic[Arrival]):
         self._stream, self._pace = Bitstream(), _Pace()
         self._codec: Any = None
         self._problem = _NO_KEY_FRAME
-        self._frame_id = ""
+        self._camera = ""
         self._count = 0
         self._headers: dict[int, Any] = {}
         self._arrivals: deque[Arrival] = deque()
@@ -88,7 +88,7 @@ class PacketDecoder(Generic[Arrival]):
 
     def push(self, message: Any, arrival: Arrival) -> list[tuple[Picture, Arrival]]:
         """Take a packet, or None for one that is unreadable. Return the pictures that are ready."""
-        header = None if message is None else header_of(message)
+        header = None if message is None else with_header(message).header
         try:
             pictures = self._push(message, header)
         except InputError as error:
@@ -115,11 +115,11 @@ class PacketDecoder(Generic[Arrival]):
             raise InputError(_LOST) from None
         if not contents.has_picture:
             return None
-        leapt = self._pace.leaps(
-            stamp_ns(Picture(header)), contents.is_key, self._stream.frame_numbers
-        )
-        other = (header.frame_id, self._stream.codec) != (self._frame_id, codec)
-        self._frame_id = header.frame_id
+        stamp = stamp_ns(with_header(message))
+        leapt = self._pace.leaps(stamp, contents.is_key, self._stream.frame_numbers)
+        camera = "" if header.frame_id.isdigit() else header.frame_id  # Some drivers count there.
+        other = (camera, self._stream.codec) != (self._camera, codec)
+        self._camera = camera
         pictures = self._stop(_LOST) if self._codec and (contents.skips or leapt or other) else []
         if self._codec is None:
             if not contents.is_key:
@@ -190,7 +190,7 @@ def load_pyav() -> Any:
     try:
         import av
     except ImportError:
-        raise InputError(_NO_PYAV) from None
+        raise InputError(f"reading H.264 and H.265 needs PyAV: run {pip_command('av')}") from None
     return av
 
 

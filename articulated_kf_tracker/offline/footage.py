@@ -11,7 +11,7 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import warn
-from articulated_kf_tracker.offline.recording import Frame
+from articulated_kf_tracker.offline.recording import RecordedFrame
 from articulated_kf_tracker.offline.video import VideoReader
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm")
@@ -32,7 +32,7 @@ class VideoFootage:
         self.rate_hz = rate_hz or self._reader.rate_hz or _ASSUMED_HZ
         self.frame_count = self._reader.frame_count
 
-    def events(self) -> Iterator[Frame]:
+    def events(self) -> Iterator[RecordedFrame]:
         if self._assumed:
             _warn_of_rate(self._path)
         period_s, count = 1 / self.rate_hz, 0
@@ -43,7 +43,9 @@ class VideoFootage:
             own_s -= first_s or 0.0
             time_s = time_s + period_s if self._even or own_s <= time_s else own_s
             time_ns = round(time_s * NS_PER_S)
-            yield Frame(time_ns, time_ns, image, "damaged in the video" if image is None else "")
+            yield RecordedFrame(
+                time_ns, time_ns, image, "damaged in the video" if image is None else ""
+            )
         # Some containers only estimate their count from their duration.
         if self.frame_count and 0 < max(count, time_s * self.rate_hz + 1) < self.frame_count - 2:
             warn(f"{self._path} is cut short: {count} of its {self.frame_count} frames were read")
@@ -62,7 +64,7 @@ class ImageFootage:
         self.rate_hz = rate_hz or _ASSUMED_HZ
         self.frame_count: int | None = len(files)
 
-    def events(self) -> Iterator[Frame]:
+    def events(self) -> Iterator[RecordedFrame]:
         if self._assumed:
             _warn_of_rate(self._files[0].parent)
         series = {_NUMBER.sub("#", path.name.lower()): path.name for path in self._files}
@@ -73,12 +75,12 @@ class ImageFootage:
         for index, path in enumerate(self._files):
             time_ns = round(index * NS_PER_S / self.rate_hz)
             try:
-                frame = Frame(
+                frame = RecordedFrame(
                     time_ns, time_ns, decoder.decode_bytes(path.read_bytes(), upright=True)
                 )
             except (InputError, OSError) as error:
                 cause = error.strerror if isinstance(error, OSError) else error
-                frame = Frame(time_ns, time_ns, None, f"{path.name}: {cause}")
+                frame = RecordedFrame(time_ns, time_ns, None, f"{path.name}: {cause}")
             yield frame
 
     def close(self) -> None:

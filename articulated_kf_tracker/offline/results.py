@@ -15,7 +15,7 @@ from articulated_kf_tracker.offline import out_folder
 from articulated_kf_tracker.offline.episodes import Episodes, Moment
 from articulated_kf_tracker.offline.job import Job
 from articulated_kf_tracker.offline.page import Page
-from articulated_kf_tracker.offline.recording import Frame, Recording
+from articulated_kf_tracker.offline.recording import RecordedFrame, Recording
 from articulated_kf_tracker.offline.rows import FrameRows
 from articulated_kf_tracker.offline.timeline import Timeline
 from articulated_kf_tracker.offline.video import VideoWriter
@@ -52,7 +52,7 @@ class Results:
         episodes = Episodes(folder / out_folder.EPISODES, settings.vehicle, on_end)
         self.episodes = stack.enter_context(closing(episodes))
 
-    def add_frame(self, moment: Moment, frame: Frame, report: Report, mount: Mount) -> None:
+    def add_frame(self, moment: Moment, frame: RecordedFrame, report: Report, mount: Mount) -> None:
         """Write a frame that was tracked."""
         self._write_rows(moment, report.alert, report)
         if frame.image is not None:
