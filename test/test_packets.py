@@ -10,7 +10,7 @@ from encoders import STREAMS, video_packets
 from hypothesis import given
 from hypothesis import strategies as st
 
-from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.errors import InputError, pip_command
 from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.packets import PacketDecoder, is_packet
 
@@ -38,12 +38,8 @@ def compressed(index, data, label="h264"):
     return SimpleNamespace(header=ffmpeg(index, data).header, format=label, data=data)
 
 
-def sent(stream, key_interval=8):
-    return _encoded(stream, key_interval)
-
-
 @cache
-def _encoded(stream, key_interval):
+def sent(stream, key_interval=8):
     return video_packets(PICTURES, stream, key_interval)
 
 
@@ -175,7 +171,7 @@ def test_other_video_is_refused_by_name(message, words):
 def test_without_pyav_the_remedy_is_named(monkeypatch):
     messages = [ffmpeg(*sent("h264")[0])]
     monkeypatch.setitem(sys.modules, "av", None)
-    assert "pip install av" in received(messages)[1][0]
+    assert pip_command("av") in received(messages)[1][0]
 
 
 @given(st.sampled_from(["h264", "h265"]), st.integers(0, 9), st.integers(0, 60), st.binary())

@@ -176,7 +176,8 @@ class _Pace:
         stamps, leapt = self._stamps_ns, False
         if stamps and max(stamps) > min(stamps):
             period_ns = (max(stamps) - min(stamps)) / (len(stamps) - 1)
-            cycle = min(frame_numbers, max(self._key_intervals or (self._since_key or 0, _B_STEP)))
+            key_interval = max(self._since_key or 0, *(self._key_intervals or [_B_STEP]))
+            cycle = min(frame_numbers, key_interval)
             # With B-frames, a step can be well short of the packets that it passes over.
             leapt = abs(stamp - max(stamps)) > min(cycle, max(cycle / 2, _B_STEP)) * period_ns
         if leapt:

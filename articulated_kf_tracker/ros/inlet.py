@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from posixpath import basename
 from typing import Any, NamedTuple
 
@@ -57,12 +57,14 @@ class Inlet:
         presume_type: bool = True,
         best_effort: bool = False,
         on_message: Callable[[], object] | None = None,
+        depth_of: Mapping[str, int] | None = None,
     ) -> None:
         """Only a topic with `on_message` wakes the node.
 
         Earlier messages are asked for if `all` or `any` publishers latch, as `latch_if` says.
         Without `presume_type` there is no subscription until a publisher shows the type.
         With `best_effort` a lost message is never waited for, whatever the publisher offers.
+        `depth_of` names the types that need a queue of another length than `depth`.
         """
         self.name = name
         self.topic: str = node.resolve_topic_name(name)
@@ -71,7 +73,7 @@ class Inlet:
         self._node = node
         self._types = [type_name for type_name in types if is_installed(type_name)]
         self._wanted = tuple(types)
-        self._depth = depth
+        self._depths = dict.fromkeys(types, depth) | dict(depth_of or {})
         self._latch_if = latch_if
         self._presume_type = presume_type
         self._best_effort = best_effort
@@ -107,7 +109,7 @@ class Inlet:
         self._drain()
         self.close()
         self._terms, self._subscribed_s = terms, time.monotonic()
-        qos = QoSProfile(depth=self._depth)
+        qos = QoSProfile(depth=self._depths[terms.type_name])
         if not terms.reliable:
             qos.reliability = ReliabilityPolicy.BEST_EFFORT
         if terms.latched:
@@ -147,8 +149,9 @@ class Inlet:
     def explain(self, graph: Graph) -> str:
         """Return why nothing may be coming, and which other topics could be the one meant."""
         found = sorted({publisher.topic_type for publisher in self._publishers})
-        if not self._types:
-            package = self._wanted[0].partition("/")[0]
+        lacking = [name for name in self._wanted if name in found and name not in self._types]
+        if lacking or not self._types:
+            package = (lacking or self._wanted)[0].partition("/")[0]
             return f"cannot read {self.topic}: the ROS package {package} is not installed"
         if not found:
             cause = "nothing publishes it"
@@ -187,7 +190,7 @@ class Inlet:
             return
         handle = self._subscription.handle
         with handle:
-            for _ in range(self._depth):
+            for _ in range(self._subscription.qos_profile.depth):
                 taken = handle.take_message(self._subscription.msg_type, False)
                 if taken is None:
                     return

@@ -14,8 +14,10 @@ from articulated_kf_tracker.inputs.clock import SIMULATOR_START_S
 from articulated_kf_tracker.inputs.state import Remarks
 from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.intake import Intake, Setup
+from articulated_kf_tracker.messages.packets import PACKET_TYPES, load_pyav, with_header
 from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
 from articulated_kf_tracker.offline.bags import topics
+from articulated_kf_tracker.offline.bags.pictures import with_pictures
 from articulated_kf_tracker.offline.bags.reader import Bag, Message
 from articulated_kf_tracker.offline.bags.storage import Topic
 from articulated_kf_tracker.offline.camera_file import read_camera_info
@@ -55,7 +57,7 @@ class BagRecording:
         """A frame waits briefly for messages of its own moment that were recorded just after it."""
         held: RecordedFrame | None = None
         later: list[Event] = []
-        for message in self._bag.messages(self._chosen()):
+        for message in with_pictures(self._bag.messages(self._chosen()), self._images):
             is_image = message.topic == self._images
             if held and (is_image or message.time_ns > held.arrival_ns + _STRAGGLER_NS):
                 yield from (*self._changes(held), held, *later)
@@ -80,6 +82,8 @@ class BagRecording:
     def _choose_topics(self, job: Job) -> None:
         bag = self._bag
         self._images = topics.image_topic(bag, job.image_topic)
+        if self._images.type in PACKET_TYPES:
+            load_pyav()
         self._info = self._velocity = self._boxes = None
         if job.camera is None:
             self._info = topics.camera_info_topic(bag, job.camera_info_topic, self._images)
@@ -102,7 +106,8 @@ class BagRecording:
             if images and (time_ns > images[0][0] + _OPENING_NS or len(images) > 100):
                 break
             if topic == self._images:
-                images.append((time_ns, stamp_ns(content), _frame_id(content)))
+                image = with_header(content)
+                images.append((time_ns, stamp_ns(image), _frame_id(image)))
             elif content is not None and topic.name.endswith("tf_static"):
                 self._intake.add_transforms(content, topic.name)
             elif (

@@ -9,6 +9,7 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.calibration import CAMERA_INFO_TYPE
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE, to_detections
 from articulated_kf_tracker.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, is_depth
+from articulated_kf_tracker.messages.packets import PACKET_TYPES, with_header
 from articulated_kf_tracker.messages.transforms import TRANSFORMS_TYPE
 from articulated_kf_tracker.messages.velocity import VELOCITY_TYPES, is_earth_fixed
 from articulated_kf_tracker.offline.bags.reader import Bag
@@ -16,7 +17,8 @@ from articulated_kf_tracker.offline.bags.storage import Topic
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.settings import Settings
 
-_IMAGE_TYPES = (IMAGE_TYPE, COMPRESSED_IMAGE_TYPE)
+_IMAGE_TYPES = (IMAGE_TYPE, COMPRESSED_IMAGE_TYPE, *PACKET_TYPES)
+_TRANSPORTS = ("/compressed", "/ffmpeg", "/foxglove")
 _VIEWS = ("image_raw", "image", "image_color", "image_rect_color", "image_mono", "image_rect")
 """What image_proc makes of one camera, the most useful first."""
 
@@ -27,10 +29,8 @@ def image_topic(bag: Bag, name: str | None) -> Topic:
         return _named(bag, name, _IMAGE_TYPES, "--image-topic")
     found = _of_type(bag, _IMAGE_TYPES)
     if not found:
-        packets = [t for t in bag.counts if t.type.endswith(("FFMPEGPacket", "CompressedVideo"))]
-        advice = "; decode its video packets (H.264) to images first" if packets else ""
         raise InputError(
-            f"the bag has no Image or CompressedImage for --image-topic{advice}. "
+            "the bag has no Image or CompressedImage, and no video packets, for --image-topic. "
             f"Its topics: {_listed(bag, list(bag.counts))}"
         )
     found = [t for t in found if not t.name.endswith("/debug_image")] or found
@@ -38,7 +38,7 @@ def image_topic(bag: Bag, name: str | None) -> Topic:
         found = [t for t in found if not _holds_depth(bag, t)] or found
     if len({_view(topic)[0] for topic in found}) > 1:
         raise _choice(bag, "cameras", "--image-topic", found)
-    return min(found, key=lambda topic: (_view(topic)[1], topic.type != IMAGE_TYPE))
+    return min(found, key=lambda topic: (_view(topic)[1], _IMAGE_TYPES.index(topic.type)))
 
 
 def camera_info_topic(bag: Bag, name: str | None, images: Topic) -> Topic | None:
@@ -115,7 +115,7 @@ def _of_type(bag: Bag, types: Sequence[str]) -> list[Topic]:
 
 def _named(bag: Bag, name: str, types: Sequence[str], flag: str) -> Topic:
     found = _of_type(bag, types)
-    for wanted in (name.strip("/"), name.strip("/") + "/compressed"):
+    for wanted in (name.strip("/") + suffix for suffix in ("", *_TRANSPORTS)):
         for topic in found:
             if topic.name.strip("/") == wanted:
                 return topic
@@ -138,7 +138,7 @@ def _namespace(name: str) -> str:
 
 def _view(topic: Topic) -> tuple[str, int]:
     """Return a name for the topic's camera, and the topic's rank among that camera's."""
-    name = topic.name.removesuffix("/compressed")
+    name = topic.name.rpartition("/")[0] if topic.name.endswith(_TRANSPORTS) else topic.name
     leaf = name.rpartition("/")[2]
     return (_namespace(name), _VIEWS.index(leaf)) if leaf in _VIEWS else (name, 0)
 
@@ -154,4 +154,4 @@ def _holds_depth(bag: Bag, topic: Topic) -> bool:
 
 def _frame(bag: Bag, topic: Topic) -> str:
     first = _first(bag, topic)
-    return first.header.frame_id if first else ""
+    return with_header(first).header.frame_id if first else ""

@@ -1,4 +1,4 @@
-"""Message types without ROS: rosbags' standard ones, and vision_msgs, which it lacks."""
+"""Message types without ROS: rosbags' standard ones, and those of detections and video."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typest
 from rosbags.typesys.store import Typestore
 
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
+from articulated_kf_tracker.messages.packets import COMPRESSED_VIDEO_TYPE, FFMPEG_PACKET_TYPE
 from articulated_kf_tracker.offline.bags.storage import Topic
 
 # As from Humble on, for bags that carry no definitions.
@@ -27,6 +28,12 @@ _VISION_MSGS = {
     "BoundingBox2D bbox\nstring id",
     "Detection2DArray": "std_msgs/Header header\nDetection2D[] detections",
 }
+_PACKETS = {
+    FFMPEG_PACKET_TYPE: "std_msgs/Header header\nint32 width\nint32 height\nstring encoding\n"
+    "uint64 pts\nuint8 flags\nbool is_bigendian\nuint8[] data",
+    COMPRESSED_VIDEO_TYPE: "builtin_interfaces/Time timestamp\nstring frame_id\nuint8[] data\n"
+    "string format",
+}
 
 
 @cache
@@ -35,6 +42,8 @@ def ros2_types() -> Typestore:
     store, types = get_typestore(Stores.ROS2_JAZZY), {}
     for name, text in _VISION_MSGS.items():
         types.update(get_types_from_msg(text, f"vision_msgs/msg/{name}"))
+    for name, text in _PACKETS.items():
+        types.update(get_types_from_msg(text, name))
     store.register(types)
     return store
 
@@ -42,7 +51,7 @@ def ros2_types() -> Typestore:
 def deserializer(topic: Topic, ros1: bool) -> Callable[[bytes], Any]:
     """Return the function that turns the topic's bytes into messages."""
     store = ros2_types()
-    if (ros1 or topic.type == DETECTIONS_TYPE) and topic.definition:
+    if (ros1 or topic.type in (DETECTIONS_TYPE, *_PACKETS)) and topic.definition:
         with suppress(TypesysError):
             own = get_typestore(Stores.EMPTY)
             own.register(get_types_from_msg(topic.definition, topic.type))
