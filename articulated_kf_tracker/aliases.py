@@ -11,6 +11,7 @@ from types import ModuleType
 PACKAGE = "articulated_kf_tracker"
 
 MOVED: dict[str, dict[str, str]] = {
+    "detection.free_size": {"with_free_size": "compat.detection.with_free_size"},
     "detection.sources": {
         "Frame": "detection.sources.Offer",
         "PushedDetections": "detection.pushed.PushedDetections",

@@ -101,7 +101,7 @@ class Tracker:
 
 
 @contextmanager
-def started(folder, parameters, *arguments, command=None, namespace=None):
+def started(folder, parameters, *arguments, command=None, namespace=None, buggy=False):
     """Whatever the test does, no kernel is loaded after subscribing, and Ctrl-C gives code 0."""
     namespace = namespace or new_namespace()
     (folder / "orders").write_text("")
@@ -116,7 +116,7 @@ def started(folder, parameters, *arguments, command=None, namespace=None):
     with running(words, folder / "node.log") as process:
         yield Tracker(namespace, process, folder)
     log = (folder / "node.log").read_text()
-    assert process.returncode == 0 and "Traceback" not in log and "report this" not in log, log
+    assert process.returncode == 0 and ("Traceback" in log or "report this" in log) is buggy, log
     before, ready, after = log.partition("ready: ")
     assert not ready or ("[cache] data" in before and "[cache]" not in after), after
 

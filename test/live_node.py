@@ -1,7 +1,8 @@
 """The node with a detector of the test scene's bright person, who needs no model.
 
 The first argument is a file that says how the detector behaves: seconds a run, `fail` or `hang`.
-With `stall` it holds up each frame, as an overloaded computer would.
+With `stall` it holds up each frame, as an overloaded computer would. With `bug` the code that
+calls it raises.
 """
 
 import sys
@@ -27,17 +28,27 @@ class BrightPerson:
             time.sleep(0.02)
         if order == "fail":
             raise RuntimeError("out of memory")
-        time.sleep(float(order or 0) if order != "stall" else 0)
+        time.sleep(float(order or 0) if order not in ("stall", "bug") else 0)
         grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
         box = Box(*map(float, cv2.boundingRect((grey > 1.8 * np.median(grey)).astype(np.uint8))))
         return [Detection(box, 0.9)] if box.height > 10 else []
 
     def close(self):
-        pass
+        print("the detector is closed", flush=True)
+
+
+def raise_if_ordered():
+    if orders.read_text() == "bug":
+        raise ZeroDivisionError("as ordered")
 
 
 class Stalling(BackgroundDetections):
+    def warm_up(self):
+        raise_if_ordered()
+        super().warm_up()
+
     def step(self, frame):
+        raise_if_ordered()
         time.sleep(0.6 * (orders.read_text() == "stall"))
         return super().step(frame)
 

@@ -233,3 +233,19 @@ def test_a_detector_that_fails_or_hangs_and_a_late_answer_are_blind_until_they_p
         vehicle.until_level("blind", reason)
         vehicle.tracker.orders.write_text("")
     vehicle.until_person()
+
+
+def test_the_cloud_stops_while_blind_with_someone_tracked_and_then_returns(vehicle):
+    vehicle.connect()
+    vehicle.until_person()
+    vehicle.drive_until(lambda: vehicle.heard["tracks"])
+    velocity, vehicle.messages["velocity"] = vehicle.messages["velocity"], None
+    vehicle.until_level("blind", "velocity")
+    stamps = set()
+    vehicle.drive_until(lambda: stamps.add(vehicle.tick()) or len(stamps) > 5)
+    vehicle.wait(0.3)
+    people = [len(m.poses) for stamp, m in vehicle.by_stamp("poses").items() if stamp in stamps]
+    assert set(people) == {1} and stamps.isdisjoint(vehicle.by_stamp("tracks"))
+    vehicle.messages["velocity"] = velocity
+    vehicle.drive_until(lambda: vehicle.heard["tracks"])
+    assert len(points(vehicle.all("tracks")[-1])) == 1

@@ -234,3 +234,21 @@ def test_a_person_selected_by_hand_is_followed_without_a_detector(tmp_path):
             car.messages["image"] = lambda h, s=step: image_message(make, h, scene(2 + s / 40))
             car.tick()
         car.until_person((6.0, 2.5))
+
+
+def test_a_bug_closes_the_detector_at_loading_and_later_is_blind_with_its_traceback(tmp_path):
+    parameters = {**VEHICLE, **MOUNT, "autostart": False}
+    with started(tmp_path, parameters, buggy=True) as node, closing(Vehicle(node)) as car:
+        node.await_log("waiting for a lifecycle manager")
+        node.orders.write_text("bug")
+        assert not car.transition("configure") and "the detector is closed" in node.log
+        node.orders.write_text("")
+        assert car.transition("configure") and car.transition("activate")
+        car.connect()
+        car.until_person()
+        node.log_start += len(node.log)
+        node.orders.write_text("bug")
+        car.until_level("blind", "please report this")
+        assert node.log.count("Traceback") == 1 and "in raise_if_ordered" in node.log
+        node.orders.write_text("")
+        car.until_person()

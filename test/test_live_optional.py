@@ -4,7 +4,7 @@ import math
 import subprocess
 
 import pytest
-from live import MOUNT, NODE, START_WAIT_S, VEHICLE, beside, header, make, started
+from live import MOUNT, NODE, START_WAIT_S, VEHICLE, beside, header, make, points, started
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from articulated_kf_tracker.demo.rig import CAMERA_FRAME
@@ -36,12 +36,12 @@ def test_the_mount_comes_from_tf_static_and_parameters_win(tmp_path):
         publish(car, "lidar", Mount(0.0, 0.0, 1.0))
         assert car.transition("activate")
         car.connect()
-        assert car.until_diagnosis("mount", "does not join 'base_link'").level == bytes([WARN])
+        assert car.until_diagnosis("mount", "do not join 'base_link'").level == bytes([WARN])
 
         publish(car, CAMERA_FRAME, Mount(1.0, 0.5, 1.3))
         car.until_person((7.0, 2.5))
         publish(car, CAMERA_FRAME, Mount(0.0, 0.0, 1.3, pitch=-math.pi / 2))
-        car.until_diagnosis("mount", "would look at the sky")
+        car.until_level("blind", "would look at the sky")
 
         usual = car.messages["image"]
         car.messages["image"] = lambda h: usual(
@@ -51,6 +51,29 @@ def test_the_mount_comes_from_tf_static_and_parameters_win(tmp_path):
         car.until_person((8.0, 2.0))
         assert car.set_parameter("camera.x", 0).successful
         car.until_person((6.0, 2.0))
+
+
+@needs(TRANSFORMS_TYPE)
+@pytest.mark.parametrize("topic", ["/tf", "tf"])
+def test_a_mount_that_moves_on_tf_is_followed_and_nobody_is_forgotten(tmp_path, topic):
+    def link(head):
+        base = make("std_msgs/msg/Header", stamp=head.stamp, frame_id="base_link")
+        return mount_message(make, base, CAMERA_FRAME, Mount(ahead_m, 0.0, 1.3))
+
+    ahead_m = 1.0
+    with started(tmp_path, VEHICLE) as node, beside(node) as car:
+        car.advertise(topic, TRANSFORMS_TYPE)
+        car.messages = {topic: link, **car.messages}
+        car.connect()
+        car.until_person((7.0, 2.0))
+        car.drive_until(lambda: car.heard["tracks"])
+        person = points(car.all("tracks")[-1])["id"].tolist()
+        for _ in range(25):
+            ahead_m += 0.04
+            car.tick()
+        car.until_person((8.0, 2.0))
+        car.drive_until(lambda: car.heard["tracks"])
+        assert points(car.all("tracks")[-1])["id"].tolist() == person
 
 
 @needs(DETECTIONS_TYPE)
@@ -69,7 +92,7 @@ def test_another_nodes_late_detections_start_tracks_and_their_end_is_blind(tmp_p
         assert car.warning["level"] == "blind"
         car.advertise("detections", DETECTIONS_TYPE)
         car.messages["detections"] = lambda head: late(head, "0")
-        car.until_diagnosis("detector", "set detector.person_class")
+        car.until_level("blind", "set detector.person_class")
         car.messages["detections"] = late
         car.until_person()
         car.messages["detections"] = None
