@@ -11,7 +11,8 @@ from articulated_kf_tracker.errors import InputError
 
 TRACKS, PEDESTRIANS, RISK, EPISODES = "tracks.txt", "pedestrians.csv", "risk.csv", "episodes.csv"
 VIDEO, TIMELINE, PAGE, BAG = "annotated.mp4", "timeline.png", "report.html", "bag"
-_RESULTS = (TRACKS, PEDESTRIANS, RISK, EPISODES, VIDEO, TIMELINE, PAGE, BAG)
+MOTION, MOUNT = "motion.csv", "mount.yaml"
+_RESULTS = (TRACKS, PEDESTRIANS, RISK, EPISODES, VIDEO, TIMELINE, PAGE, BAG, MOTION, MOUNT)
 _IN_OUR_BAG = {"bag.mcap", "metadata.yaml"}
 
 

@@ -1,0 +1,138 @@
+"""Holds the given velocity against the one that the picture shows."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+FACTOR = 1.6
+"""Speeds that differ by more contradict each other. A factor of 2 exceeds it despite the noise."""
+YAW_FACTOR, YAW_MARGIN = 3.0, 0.04
+"""The same for yaw rates, which must also differ by this many rad/s."""
+LAG_S = 0.6
+"""Each is compared with the other's whole range over this time, so that a delay does no harm."""
+RAISE_S, _MOST_S, _RELEASE_S = 0.8, 1.4, 0.3
+"""Seconds of net disagreement that raise a contradiction, that are kept, and that end it."""
+_FADING = 0.25
+"""The share of the time without evidence that counts as agreement."""
+_UNITS = {3.6: "it seems to be in km/h", 2.237: "it may be in miles an hour"}
+
+
+class Reading(NamedTuple):
+    """One quantity at one moment: as given, as seen, and the range that the picture allows."""
+
+    given: float
+    seen: float
+    least: float
+    most: float
+
+
+class _Dispute:
+    """Counts the time for which two sources disagree."""
+
+    def __init__(self, factor: float) -> None:
+        self._factor = factor
+        self._recent: deque[tuple[float, Reading]] = deque()
+        self.disagreed_s = 0.0
+        self._ratios: deque[float] = deque(maxlen=7)
+        self.last: Reading | None = None
+        """The newest reading that disagreed, while the contradiction stands."""
+
+    @property
+    def ratio(self) -> float:
+        """The median of given over seen, while they disagreed."""
+        return sorted(self._ratios)[len(self._ratios) // 2]
+
+    def add(self, time_s: float, step_s: float, reading: Reading | None, margin: float) -> None:
+        """Take in a reading, or None if the picture cannot tell."""
+        while self._recent and self._recent[0][0] < time_s - LAG_S:
+            self._recent.popleft()
+        change = -_FADING
+        if reading is not None:
+            self._recent.append((time_s, reading))
+            change = -2.0
+            if self._disagree(margin):
+                change = 1.0
+                self._ratios.append(reading.given / reading.seen if reading.seen else math.inf)
+        self.disagreed_s = min(max(self.disagreed_s + change * step_s, 0.0), _MOST_S)
+        if self.disagreed_s < (_RELEASE_S if self.last else RAISE_S - 1e-6):
+            self.last = None
+        elif change > 0:
+            self.last = reading
+
+    def _disagree(self, margin: float) -> bool:
+        given = [reading.given for _, reading in self._recent]
+        least = min(reading.least for _, reading in self._recent)
+        most = max(reading.most for _, reading in self._recent)
+        low = min(least * self._factor, least / self._factor, least - margin)
+        high = max(most * self._factor, most / self._factor, most + margin)
+        if least > margin:  # Plainly moving, so zero and the other sign are wrong.
+            low = max(low, 1e-6)
+        if most < -margin:
+            high = min(high, -1e-6)
+        return max(given) < low or min(given) > high
+
+
+class VelocityCheck:
+    """Says what is wrong with the given speed or yaw rate, once that has lasted."""
+
+    def __init__(self) -> None:
+        self._speed, self._yaw_rate = _Dispute(FACTOR), _Dispute(YAW_FACTOR)
+
+    def add(
+        self,
+        time_s: float,
+        step_s: float,
+        speed: Reading | None,
+        yaw_rate: Reading | None,
+        height_m: float,
+    ) -> None:
+        """Take in what one pair of pictures shows, which stands for `step_s` of driving."""
+        # Odometry is taken as zero below 0.15 m/s, and the picture's error grows with the height.
+        self._speed.add(time_s, step_s, speed, 0.15 + 0.15 * height_m)
+        if yaw_rate and max(abs(yaw_rate.given), abs(yaw_rate.seen)) < YAW_MARGIN:
+            yaw_rate = None  # Driving straight shows neither sign nor unit.
+        self._yaw_rate.add(time_s, step_s, yaw_rate, YAW_MARGIN)
+
+    @property
+    def disputed(self) -> bool:
+        """Whether the speeds have disagreed lately, however briefly."""
+        return self._speed.disagreed_s > 0
+
+    @property
+    def contradiction(self) -> str | None:
+        """The reason for `blind`, with the likely cause."""
+        if self._speed.last:
+            return f"the picture contradicts the velocity: {_speed_cause(self._speed.ratio)}"
+        if self._yaw_rate.last and self._yaw_rate.ratio:
+            return f"the picture contradicts the yaw rate: {_yaw_cause(self._yaw_rate.ratio)}"
+        return None
+
+    @property
+    def doubt(self) -> str | None:
+        """What is worth a report, but is no reason for `blind`."""
+        if self._yaw_rate.last and not self._yaw_rate.ratio:
+            return "the picture turns while the yaw rate is 0, so the zone does not follow bends"
+        return None
+
+
+def _speed_cause(ratio: float) -> str:
+    if abs(ratio) < 0.05:
+        return "it is zero while the vehicle moves. Check that the odometry is running"
+    if ratio < 0:
+        return "it has the wrong sign, or the camera looks the other way than camera.yaw says"
+    if ratio < 1:
+        return "it is too low. Check that it is in m/s, the wheel size, and camera.z"
+    for factor, cause in _UNITS.items():
+        if abs(math.log(ratio / factor)) < 0.22:
+            return f"{cause}, and must be in m/s. Otherwise check camera.z"
+    return "it is too high. Check that it is in m/s and not km/h, the wheel size, and camera.z"
+
+
+def _yaw_cause(ratio: float) -> str:
+    if abs(ratio) > 15:
+        return "it seems to be in degrees a second, and must be in rad/s"
+    if ratio < 0:
+        return "it has the wrong sign. A turn to the left is positive"
+    return f"it is too {'low' if ratio < 1 else 'high'}. Check that it is in rad/s"

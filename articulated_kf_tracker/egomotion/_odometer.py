@@ -1,0 +1,179 @@
+"""Visual odometry: pairs of pictures in; the vehicle's speed and yaw rate, and the mount, out."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from articulated_kf_tracker.egomotion._mount import MountLearner
+from articulated_kf_tracker.egomotion._picture import Picture, optical_to_base, rotation
+from articulated_kf_tracker.egomotion._road import Shift, measure_shift
+from articulated_kf_tracker.egomotion._speed import SpeedFilter
+from articulated_kf_tracker.egomotion._travel import Travel, measure_travel
+from articulated_kf_tracker.records import Array, Mount, Velocity
+
+LONGEST_PAIR_S = 0.55
+_ENOUGH_PARALLAX_PX = 2.0
+"""With less, the first picture is kept for the next pair, so that slow motion adds up."""
+DIVE = math.radians(0.25)
+"""A car's body pitches by this much per m/s² of braking: 0.24° as fitted on KITTI's car."""
+_BUMPS = math.radians(0.4)
+"""The standard deviation that the body's own motion adds to each direction."""
+_MOST_ERROR = math.radians(35)
+"""A direction further from the expected one belongs to other traffic."""
+_MOST_SLIP = math.radians(12)
+"""The same for the speed, once the mount has been corrected."""
+_SCENERY, _NEAREST_SCENERY = 11.0, 3.5
+"""Camera heights from the line of travel. The medians of 14 drives in towns are from 6 to 17."""
+_TILT_MEMORY, _MOST_TILT = 0.12, math.radians(1.5)
+
+
+class Seen(NamedTuple):
+    """What one pair of pictures shows of the vehicle, in m/s and rad/s."""
+
+    time_s: float
+    """Half way between them."""
+    yaw_rate: float
+    yaw_rate_sd: float
+    stands: bool
+    steady: bool
+    """False if the mount moved meanwhile. Its timing is then too rough to contradict anything."""
+    speed: float | None = None
+    least: float = 0.0
+    most: float = 0.0
+    """The range of speeds that the ground allows."""
+    rough_speed: float | None = None
+    """If the scenery is as far from the road as it usually is."""
+
+
+class Odometer:
+    """Give it pictures in order, about ten a second."""
+
+    def __init__(self, learner: MountLearner) -> None:
+        self.speed = SpeedFilter()
+        self.waits = False
+        """Whether the first picture is being kept, because little has moved since."""
+        self._learner = learner
+        self._first: tuple[Picture, Mount] | None = None
+        self._turn_rate = np.zeros(3)
+        self._tilt = 0.0
+        self._creeps = False
+
+    def start(self, picture: Picture, given: Mount) -> None:
+        """Make this the first picture of the next pair."""
+        self._first, self.waits = (picture, given), False
+
+    def measure(self, picture: Picture, given: Mount, velocity: Velocity | None) -> Seen | None:
+        """Return what has happened since the first picture, or None if that cannot be told.
+
+        Of `velocity` only the line of travel is used, for vehicles that can move sideways.
+        """
+        first = self._first
+        self.start(picture, given)
+        if first is None or not 0 < picture.time_s - first[0].time_s <= LONGEST_PAIR_S:
+            return None
+        dt = picture.time_s - first[0].time_s
+        line = math.atan2(velocity.left, velocity.forward) if velocity else 0.0
+        mounts = self._learner.best(first[1]), self._learner.best(given)
+        axes = optical_to_base(mounts[0]), optical_to_base(mounts[1])
+        ahead = np.array([math.cos(line), math.sin(line), 0.0])
+        level_sd = math.hypot(self._learner.pitch_sd, _BUMPS)
+        travel = measure_travel(first[0], picture, axes, self._turn_rate * dt, ahead, level_sd)
+        if travel is None:
+            self._turn_rate[:] = 0
+            return None
+        turn = cv2.Rodrigues(travel.R)[0].ravel()
+        self._turn_rate[2] = turn[2] / dt
+        panned = np.abs(optical_to_base(first[1]) - optical_to_base(given)).max()
+        seen = Seen(
+            picture.time_s - dt / 2,
+            float(turn[2] / dt),
+            travel.rotation_sd / dt,
+            travel.direction is None,
+            bool(panned < 1e-3),
+        )
+        slow = travel.parallax_px < _ENOUGH_PARALLAX_PX and abs(turn[2]) < 0.03
+        if slow and dt < 0.6 * LONGEST_PAIR_S:
+            self._first, self.waits = first, True
+        if travel.direction is None:
+            if self.waits and self._creeps:
+                return None  # Only a longer pair tells creeping from standing.
+            self._creeps = False
+            self.speed.add(seen.time_s, 0.0, 0.03 * given.z / dt)
+            return seen._replace(speed=0.0)
+        self._creeps = slow
+        if travel.flat:
+            return None
+        if seen.steady:
+            self._learn(travel, travel.direction, seen, mounts[0], given, line, dt)
+        now = self._learner.best(first[1]), self._learner.best(given)
+        corrected = optical_to_base(now[0])
+        direction = corrected @ axes[0].T @ travel.direction
+        heading = math.atan2(direction[1], direction[0])
+        level = rotation((0, 0, -heading)) @ corrected
+        pair = level, level @ axes[0].T @ travel.R @ axes[1]
+        passing = max(travel.passing or 0.0, 0.0)
+        if passing:
+            rough = math.copysign(_SCENERY * passing * given.z / dt, direction[0])
+            seen = seen._replace(rough_speed=rough)
+        shift = measure_shift(first[0], picture, pair, _NEAREST_SCENERY * passing)
+        if shift is None:
+            return seen
+        return self._with_speed(seen, shift, heading - turn[2] / 2, line, given, dt)
+
+    def _dive(self, mount: Mount) -> float:
+        """Return how far braking tips the body down. A low camera is a robot's, without springs."""
+        return -DIVE * min(max(self.speed.acceleration, -4.0), 4.0) * (mount.z > 0.8)
+
+    def _learn(
+        self,
+        travel: Travel,
+        t: Array,
+        seen: Seen,
+        used: Mount,
+        given: Mount,
+        line: float,
+        dt: float,
+    ) -> None:
+        """Hand the learner the errors of the given mount that this direction shows."""
+        heading = math.atan2(t[1], t[0]) - seen.yaw_rate * dt / 2
+        off_line = math.remainder(heading - line, math.pi)
+        rise = math.asin(t[2])
+        if max(abs(off_line), abs(rise)) > _MOST_ERROR:
+            return
+        sd = math.hypot(travel.direction_sd, _BUMPS)
+        facing = math.cos(heading - used.yaw)
+        if abs(facing) > 0.5:
+            error = rise / facing - self._dive(given) * math.cos(used.yaw)
+            self._learner.add_pitch(used.pitch - given.pitch + error, sd / abs(facing))
+        # In a bend, a camera ahead of the axle also moves sideways, by yaw rate × x.
+        known = seen.time_s - self.speed.time_s < 1.0
+        speed = max(abs(self.speed.at(seen.time_s)), 0.01) if known else 3 * given.z
+        lever = given.x * math.cos(heading) + given.y * math.sin(heading)
+        swing = math.atan(seen.yaw_rate * lever / speed)
+        if abs(swing) < _MOST_SLIP:
+            sd = math.hypot(sd, swing * (0.3 if known else 1.0))
+            self._learner.add_yaw(used.yaw - given.yaw + swing - off_line, sd)
+
+    def _with_speed(
+        self, seen: Seen, shift: Shift, heading: float, line: float, mount: Mount, dt: float
+    ) -> Seen:
+        """Turn the ground's shift under the camera into the speed of the base frame's origin."""
+        if shift.tilt is not None:
+            step = min(max(shift.tilt - self._tilt, -_MOST_TILT / 2), _MOST_TILT / 2)
+            self._tilt = min(max(self._tilt + _TILT_MEMORY * step, -_MOST_TILT), _MOST_TILT)
+        scale = mount.z / dt / max(1 + 2 * self._tilt * shift.at, 0.5)
+        swing = 1j * seen.yaw_rate * complex(mount.x, mount.y)
+        origin, least, most = (
+            length * scale * complex(math.cos(heading), math.sin(heading)) - swing
+            for length in (shift.length, shift.least, shift.most)
+        )
+        slip = (origin * complex(math.cos(line), -math.sin(line))).imag
+        if abs(slip) > _MOST_SLIP * shift.length * scale + abs(swing) / 2:
+            return seen
+        self.speed.add(seen.time_s, origin.real, shift.sd * scale)
+        ends = least.real, origin.real, most.real
+        return seen._replace(speed=origin.real, least=min(ends), most=max(ends))

@@ -1,0 +1,133 @@
+"""The speed from noisy measurements, and the speed that people's growth in the picture shows."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from articulated_kf_tracker.egomotion._people import Sighting
+
+JERK = 1.5
+"""m/s² by which the acceleration changes in a second, as in brisk town driving."""
+_GATE = 3.5
+_MOST_REJECTED = 2
+_FORGOTTEN_S = 1.5
+
+GROWTH_S = 0.9
+"""How much of a track its growth is fitted over."""
+WALKING_SD = 0.8
+"""m/s. People's own speed along the road is taken for the vehicle's."""
+TOWN_SPEED = 8.0
+"""m/s, about 30 km/h: a dashcam's first guess."""
+_RUNNING, _BRAKING = 2.0, 2.0  # m/s, m/s²
+
+
+class SpeedFilter:
+    """A Kalman filter of speed and acceleration, which starts again after repeated outliers."""
+
+    def __init__(self) -> None:
+        self.time_s = -math.inf
+        """Of the last measurement that was taken in."""
+        self._x, self._P = np.zeros(2), np.eye(2)
+        self._rejected = 0
+
+    @property
+    def acceleration(self) -> float:
+        """m/s²."""
+        return float(self._x[1])
+
+    def at(self, time_s: float) -> float:
+        """Return the speed soon after the last measurement. Braking does not turn it round."""
+        speed = float(self._x[0] + self._x[1] * min(time_s - self.time_s, 0.3))
+        return speed if speed * self._x[0] > 0 else 0.0
+
+    def add(self, time_s: float, speed: float, sd: float) -> None:
+        """Take in a measurement."""
+        dt = time_s - self.time_s
+        if dt < _FORGOTTEN_S:
+            A = np.array([[1, dt], [0, 1]])
+            Q = JERK**2 * abs(dt) * np.array([[dt * dt / 3, dt / 2], [dt / 2, 1]])
+            x, P = A @ self._x, A @ self._P @ A.T + Q
+            innovation, variance = speed - x[0], P[0, 0] + sd * sd
+            if innovation**2 < _GATE**2 * variance:
+                gain = P[0] / variance
+                self._x, self._P = x + gain * innovation, P - np.outer(gain, P[0])
+                self.time_s, self._rejected = time_s, 0
+                return
+            self._rejected += 1
+            if self._rejected <= _MOST_REJECTED:
+                return
+        self._x, self._P = np.array([speed, 0.0]), np.diag([sd * sd, 1.0])
+        self.time_s, self._rejected = time_s, 0
+
+
+class SpeedCues:
+    """Stands in where the road gives no speed, as at night or in rain.
+
+    The cues are the last speed, the flow of the scenery, and people's growth: the slope of a line
+    through each one's distance. Distance and slope are both proportional to the assumed stature
+    and focal length, so their ratio, the time to contact, depends on neither.
+    """
+
+    def __init__(self, guess: bool) -> None:
+        """Without `guess`, nothing is assumed about towns: neither their speed nor their width."""
+        self._guess = guess
+        self._people: dict[int, deque[tuple[float, float, float]]] = {}
+        self._scenery: deque[tuple[float, float]] = deque(maxlen=5)
+        self._last, self._last_s = 0.0, -math.inf
+
+    def add_people(self, time_s: float, people: Sequence[Sighting]) -> None:
+        """Take in this frame's people."""
+        for person in people:
+            history = self._people.setdefault(person.id, deque())
+            history.append((time_s, person.ahead_m, person.ahead_sd))
+        for number, history in list(self._people.items()):
+            while history and history[0][0] < time_s - GROWTH_S:
+                history.popleft()
+            if not history:
+                del self._people[number]
+
+    def add_scenery(self, time_s: float, rough_speed: float) -> None:
+        """Take in the speed at which scenery at its usual distance would pass as it does."""
+        self._scenery.append((time_s, rough_speed))
+
+    def speed(self, time_s: float, road: float | None) -> tuple[float, float]:
+        """Return the speed and its standard deviation, given the road's speed if there is one."""
+        growth = self._growth()
+        if road is not None:
+            self._last, self._last_s = road, time_s
+            closing, sd = _joined(growth)
+            # Raindrops and reflections can hold the picture back, but not a person's growth.
+            missed = self._guess and closing - 2 * sd - _RUNNING > 1.3 * abs(road)
+            return (closing, sd) if missed else (road, 0.0)
+        cues = [*growth, (self._last, 0.5 + _BRAKING * (time_s - self._last_s))]
+        if self._guess:
+            cues.append((TOWN_SPEED, TOWN_SPEED))
+            if rough := sorted(speed for then_s, speed in self._scenery if time_s - then_s < 1):
+                middle = rough[len(rough) // 2]
+                cues.append((middle, 1.5 + abs(middle) / 2))
+        return _joined(cues)
+
+    def _growth(self) -> list[tuple[float, float]]:
+        """Return each person's closing speed and its standard deviation."""
+        speeds = []
+        for history in self._people.values():
+            span_s = history[-1][0] - history[0][0]
+            if span_s >= 0.15:
+                times, distances, sds = np.array(history).T
+                times -= times.mean()
+                # Boxes err alike from frame to frame, so only the two ends count as measurements.
+                sd = math.hypot(sds[0] / span_s, sds[-1] / span_s, WALKING_SD)
+                speeds.append((float(-(times @ distances) / (times @ times)), sd))
+        return speeds
+
+
+def _joined(cues: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    """Return the mean of values weighted by 1 / sd², and its standard deviation."""
+    total = sum(sd**-2 for _, sd in cues)
+    if not total:
+        return 0.0, math.inf
+    return sum(value * sd**-2 for value, sd in cues) / total, total**-0.5

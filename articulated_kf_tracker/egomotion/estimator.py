@@ -1,0 +1,217 @@
+"""What the pipeline calls: the calibration, mount and velocity to use for each frame."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from articulated_kf_tracker.egomotion._check import Reading, VelocityCheck
+from articulated_kf_tracker.egomotion._mount import FAR, SETTLED, MountLearner
+from articulated_kf_tracker.egomotion._odometer import Odometer, Seen
+from articulated_kf_tracker.egomotion._people import Sighting, sightings
+from articulated_kf_tracker.egomotion._picture import Shrinker
+from articulated_kf_tracker.egomotion._speed import SpeedCues
+from articulated_kf_tracker.records import (
+    Calibration,
+    EgoState,
+    Image,
+    Learning,
+    Mount,
+    Tracks,
+    Velocity,
+    View,
+)
+from articulated_kf_tracker.settings import Settings
+
+STEP_S = 0.09
+"""The least time between the two pictures of a pair."""
+FRESH_S = 0.45
+"""How long a measurement stands for the present."""
+_USABLE_SD = 1.5
+"""m/s. A vaguer speed is none, unless a dashcam has nothing better."""
+_GUESSING_S = 3.0
+"""A dashcam goes on guessing for this long after the picture last showed any motion."""
+_STILL_S = 2.0
+
+
+class EgoMotion:
+    """Measures the vehicle's motion in the picture, and checks or completes the given inputs.
+
+    `dashcam` estimates whatever is not given. `check_picture` is False where the pixels need not
+    show the scene, so that they contradict nothing.
+    """
+
+    def __init__(self, settings: Settings, dashcam: bool = False, check_picture: bool = True):
+        self._settings, self._dashcam, self._check_picture = settings, dashcam, check_picture
+        self._learner = MountLearner()
+        self._shrinker: Shrinker | None = None
+        self.reset()
+
+    def configure(self, settings: Settings) -> None:
+        """Take changed parameters. A changed camera is learnt anew."""
+        old, self._settings = self._settings, settings
+        if settings.camera != old.camera:
+            self._learner = MountLearner()
+            self.reset()
+
+    def reset(self) -> None:
+        """Forget the motion. What was learnt of the mount stays."""
+        self._odometer, self._check = Odometer(self._learner), VelocityCheck()
+        self._cues = SpeedCues(guess=self._dashcam)
+        self._picture_s = self._pair_s = self._seen_s = -math.inf
+        self._seen: Seen | None = None
+        self._resting = self._had_velocity = False
+        self._still_s = 0.0
+
+    def update(
+        self,
+        image: Image,
+        time_s: float,
+        tracks: Tracks,
+        panned_px: tuple[float, float],
+        view: View,
+        mount_found: bool = False,
+    ) -> EgoState:
+        """Take in an upright frame, and return what to use for it.
+
+        panned_px    how far the tracker has seen the scene move in all frames so far
+        mount_found  whether the mount comes from transforms, not from parameters or defaults
+        """
+        settings = self._settings
+        calibration, mount, velocity = view.calibration, view.mount, view.velocity
+        self._had_velocity |= velocity is not None
+        from_camera = settings.velocity_source == "camera"
+        from_camera |= self._dashcam and not self._had_velocity
+        find_mount = self._dashcam and not (mount_found or "camera.pitch" in settings.given)
+        checked = settings.velocity_check and self._check_picture and not from_camera
+        estimated = ["mount"] * find_mount + ["velocity"] * from_camera
+        self._learner.is_given = not find_mount
+        if from_camera:
+            velocity = None
+
+        if from_camera or find_mount:
+            people = sightings(tracks, calibration, self._learner.best(mount), settings)
+            self._cues.add_people(time_s, people)
+            if find_mount:
+                self._learn_horizon(people, mount)
+        wanted = from_camera or find_mount or checked or settings.camera.refine
+        if wanted and time_s - self._picture_s >= STEP_S:
+            seen = self._look(image, time_s, tracks, panned_px, calibration, mount, velocity)
+            if not self._resting or from_camera:
+                self._compare(time_s, seen, velocity, mount, mount_found)
+            self._resting = not (self._resting or from_camera)
+
+        speed, yaw_rate = self._seen_at(time_s)
+        if from_camera:
+            velocity = self._velocity(time_s, speed, yaw_rate, tracks)
+        used = mount
+        if find_mount:
+            used = self._learner.best(mount)
+        elif settings.camera.refine:
+            used = self._learner.refined(mount)
+        return EgoState(
+            calibration,
+            used,
+            velocity,
+            speed,
+            yaw_rate,
+            tuple(estimated),
+            self._check.contradiction if checked else None,
+            self._doubt() if checked else None,
+            self._learning(mount, used, find_mount),
+            self._learner.height_m(mount),
+            self._learner.knocks,
+        )
+
+    def _look(
+        self,
+        image: Image,
+        time_s: float,
+        tracks: Tracks,
+        panned_px: tuple[float, float],
+        calibration: Calibration,
+        mount: Mount,
+        velocity: Velocity | None,
+    ) -> Seen | None:
+        """Measure. Beside a given velocity every second pair is enough, and the others rest."""
+        if self._shrinker is None or self._shrinker.calibration != calibration:
+            self._shrinker, self._odometer = Shrinker(calibration), Odometer(self._learner)
+        step_s, self._picture_s = time_s - self._picture_s, time_s
+        self._resting &= step_s < 2 * STEP_S
+        if self._resting and self._odometer.waits:
+            return None
+        boxes = [track.box for track in (*tracks.people, *tracks.candidates)]
+        picture = self._shrinker.picture(image, time_s, boxes, np.array(panned_px))
+        if self._resting:
+            self._odometer.start(picture, mount)
+            return None
+        seen = self._odometer.measure(picture, mount, velocity)
+        if seen is not None:
+            self._seen, self._seen_s = seen, time_s
+            if seen.rough_speed is not None:
+                self._cues.add_scenery(time_s, seen.rough_speed)
+        return seen
+
+    def _compare(
+        self, time_s: float, seen: Seen | None, given: Velocity | None, mount: Mount, found: bool
+    ) -> None:
+        """Hold one measurement against the given velocity."""
+        step_s, self._pair_s = min(time_s - self._pair_s, FRESH_S), time_s
+        speed = yaw_rate = None
+        if seen is not None and given is not None and seen.steady:
+            self._still_s = (self._still_s + step_s) * (seen.stands and given.forward > mount.z)
+            if seen.speed is not None and not (seen.stands and given.forward):
+                speed = Reading(given.forward, seen.speed, seen.least, seen.most)
+                if not (found or "camera.z" in self._settings.given):
+                    # An assumed height leaves only the sign.
+                    ends = [end * factor for end in speed[2:] for factor in (0.05, 4.0)]
+                    speed = speed._replace(least=min(ends), most=max(ends))
+                if min(abs(given.forward), abs(seen.speed)) > mount.z and not self._check.disputed:
+                    self._learner.add_scale(abs(given.forward / seen.speed))
+            if not seen.stands or abs(seen.yaw_rate) > 3 * seen.yaw_rate_sd:
+                rate, sd = seen.yaw_rate, seen.yaw_rate_sd
+                yaw_rate = Reading(given.yaw_rate, rate, rate - 2 * sd, rate + 2 * sd)
+        self._check.add(time_s, step_s, speed, yaw_rate, mount.z)
+
+    def _doubt(self) -> str | None:
+        if self._still_s >= _STILL_S:
+            return "the picture stands still while the velocity says that the vehicle moves"
+        return self._check.doubt
+
+    def _learn_horizon(self, people: list[Sighting], given: Mount) -> None:
+        used = self._learner.best(given)
+        for person in people:
+            if person.detected:
+                error = used.pitch - given.pitch + person.pitch_error
+                self._learner.add_horizon(error, person.pitch_sd)
+
+    def _seen_at(self, time_s: float) -> tuple[float | None, float | None]:
+        """Return the speed and the yaw rate that the picture alone shows."""
+        if self._seen is None or time_s - self._seen_s > FRESH_S:
+            return None, None
+        speed = self._odometer.speed
+        if self._seen.stands:
+            turning = abs(self._seen.yaw_rate) > 0.02
+            return 0.0, self._seen.yaw_rate * turning
+        return speed.at(time_s) if time_s - speed.time_s <= FRESH_S else None, self._seen.yaw_rate
+
+    def _velocity(
+        self, time_s: float, speed: float | None, yaw_rate: float | None, tracks: Tracks
+    ) -> Velocity | None:
+        """Return the road's speed, else what the weaker cues give. Only a dashcam guesses."""
+        speed, sd = self._cues.speed(time_s, speed)
+        anything = tracks.people or tracks.candidates or time_s - self._seen_s < _GUESSING_S
+        if sd <= _USABLE_SD or (self._dashcam and anything):
+            return Velocity(speed, 0.0, yaw_rate or 0.0)
+        return None
+
+    def _learning(self, given: Mount, used: Mount, find_mount: bool) -> Learning:
+        if not (find_mount or self._settings.camera.refine):
+            return Learning.OFF
+        if find_mount and not self._learner.has_horizon:
+            return Learning.SEARCHING
+        if self._learner.sd > SETTLED:
+            return Learning.LEARNING
+        apart = max(abs(used.pitch - given.pitch), abs(used.yaw - given.yaw))
+        return Learning.FAR if apart > FAR and not find_mount else Learning.SETTLED
