@@ -115,6 +115,11 @@ def _track_arguments(track: argparse.ArgumentParser) -> None:
         metavar="name:=value",
         help="set a parameter; wins over --params",
     )
+    track.add_argument(
+        "--dashcam",
+        action="store_true",
+        help="estimate whichever of calibration, mount and velocity is not given",
+    )
     track.add_argument("--node", metavar="NAME", help="whose section of --params, if several fit")
     track.add_argument("--fps", type=float, help="frame rate of a folder of images or a video")
     track.add_argument("--no-video", dest="video", action="store_false", help="draw no frames")

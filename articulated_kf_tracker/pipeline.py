@@ -7,8 +7,6 @@ the frame's own time in a video. Pass the inputs in their order of arrival, from
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from articulated_kf_tracker.alignment.threads import limit_threads
@@ -19,16 +17,18 @@ from articulated_kf_tracker.inputs.boxes import ForeignBoxes
 from articulated_kf_tracker.inputs.camera import CameraSetup
 from articulated_kf_tracker.inputs.clock import Tick
 from articulated_kf_tracker.inputs.coverage import Coverage
-from articulated_kf_tracker.inputs.footing import Footing
 from articulated_kf_tracker.inputs.image import ImageStream
+from articulated_kf_tracker.inputs.level import note_doubts, overruled
+from articulated_kf_tracker.inputs.motion import MotionInputs
 from articulated_kf_tracker.inputs.odometry import Odometry
 from articulated_kf_tracker.inputs.picture import refusal
-from articulated_kf_tracker.inputs.state import Condition, InputState, Notices, Remarks, worst
+from articulated_kf_tracker.inputs.state import InputState, Notices, Remarks, worst
 from articulated_kf_tracker.records import (
     Alert,
     Box,
     Calibration,
     DetectorResult,
+    EgoState,
     Image,
     Level,
     Mount,
@@ -52,17 +52,23 @@ class Pipeline:
 
     `detections` is None to follow only people given to `select`. `check_picture` is False where
     detections do not come from the pixels, so that a blank or frozen picture is no fault.
+    `dashcam` estimates whichever of calibration, mount and velocity is not given.
     Boxes, the calibration and the mount are those of the image as it comes, also if it is rolled.
     """
 
     def __init__(
-        self, settings: Settings, detections: Source | None, check_picture: bool = True
+        self,
+        settings: Settings,
+        detections: Source | None,
+        check_picture: bool = True,
+        dashcam: bool = False,
     ) -> None:
         limit_threads(settings.threads)
         self._settings, self._check_picture = settings, check_picture
         self._tracker, self._world = Tracker(settings), World(settings)
-        self._detector, self._camera = DetectorWatch(detections), CameraSetup(settings)
+        self._detector, self._camera = DetectorWatch(detections), CameraSetup(settings, dashcam)
         self._notices, self._remarks, self._coverage = Notices(), Remarks(), Coverage()
+        self._motion = MotionInputs(settings, self._camera, self._notices, check_picture)
         self._restarted = False
         self.dropped_frames = 0
         """Frames that were unusable or out of order."""
@@ -75,8 +81,13 @@ class Pipeline:
 
     @property
     def mount(self) -> Mount:
-        """The mount in use."""
-        return self._camera.mount
+        """The mount in use, with what the picture has shown of its pitch and yaw."""
+        return self._motion.refined(self._camera.mount)
+
+    @property
+    def ego(self) -> EgoState | None:
+        """What the last frame showed of the vehicle's motion and of the mount."""
+        return self._motion.ego
 
     def warm_up(self) -> None:
         """Compile the kernels and run the detector once, so that the first frame is not slow."""
@@ -87,9 +98,8 @@ class Pipeline:
 
     def configure(self, settings: Settings) -> None:
         """Take changed parameters, keeping the tracks."""
-        if settings.camera != self._settings.camera:
-            self._footing = Footing()
         self._settings = settings
+        self._motion.configure(settings)
         self._world.configure(settings)
         self._fit_camera()
 
@@ -159,26 +169,33 @@ class Pipeline:
         velocity = self._odometry.at(arrival_s, self._settings.input_timeout_s)
         view = self._camera.view(velocity or self._odometry.at(arrival_s, _COAST_S))
 
-        results = self._detect(image, tick, stamp_s, arrival_s, view)
+        results = self._detect(image, tick, stamp_s, arrival_s, self._motion.view(view))
         while self._selected:
             box, track_id = self._selected.pop(0)
             self._tracker.start(self._camera.turn.box(box), track_id)
         tracks = self._tracker.update(image, tick.time_s, results)
+        view = self._motion.update(image, tick.time_s, tracks, self._tracker.panned_px, view)
+        velocity = self._motion.velocity(velocity)
         scene = self._place(tick.time_s, tracks, view, velocity)
         self._coverage.add(tracks, scene, tick.step_s, self._detector.source is not None)
 
-        alert = self._overall(scene.alert, arrival_s)
+        states = self.inputs(arrival_s)
+        note_doubts(states, self._notices)
+        alert = overruled(scene.alert, states)
         restarted, self._restarted = self._restarted, False
         placed = {person.id for person in scene.pedestrians}
         shown = (*tracks.people, *(track for track in tracks.candidates if track.id in placed))
         shown = tuple(map(self._camera.turn.back.track, shown))
-        return Report(tick.time_s, shown, scene.pedestrians, scene.zone, alert, velocity, restarted)
+        return Report(
+            tick.time_s, shown, scene.pedestrians, scene.zone, alert, velocity, restarted, self.ego
+        )
 
     def status(self, now_s: float) -> Report | None:
         """Return a blind report if frames are missing, and None while they come."""
         if self._images.is_fresh(now_s, self._settings.input_timeout_s):
             return None
-        velocity = self._odometry.at(now_s, self._settings.input_timeout_s)
+        given = self._odometry.at(now_s, self._settings.input_timeout_s)
+        velocity = None if self._motion.from_camera else given
         zone = outline(self._settings, velocity or Velocity(0.0))
         alert = Alert(Level.BLIND, worst(*self.inputs(now_s).values()).text)
         return Report(self._images.clock.time_at(now_s), (), (), zone, alert, velocity)
@@ -193,18 +210,20 @@ class Pipeline:
         states = {
             "image": self._images.state(now_s, timeout_s),
             "calibration": self._camera.calibration_state,
-            "velocity": self._odometry.state(now_s, timeout_s),
+            "velocity": self._motion.velocity_state(self._odometry.state(now_s, timeout_s)),
             "detector": worst(self._detector.state(now_s, timeout_s), *self._boxes.faults),
-            "mount": worst(self._camera.mount_state, *self._footing.faults()),
+            "mount": self._motion.mount_state(),
             "coverage": self._coverage.state(self._settings),
         }
         for name, fault in self._remarks.faults:
-            states[name] = worst(fault, states[name])
+            if name != "velocity" or self._settings.velocity_source != "camera":
+                states[name] = worst(fault, states[name])
         return states
 
     def _forget_inputs(self) -> None:
         self._images, self._odometry = ImageStream(self._notices), Odometry(self._notices)
-        self._boxes, self._footing = ForeignBoxes(), Footing()
+        self._boxes = ForeignBoxes()
+        self._motion.forget()
         self._frames: int = 0
         self._selected: list[tuple[Box, int | None]] = []
         self._camera.size = None
@@ -219,6 +238,7 @@ class Pipeline:
     def _restart(self, looped: bool = False) -> None:
         self._tracker.reset()
         self._world.reset()
+        self._motion.restart()
         self._detector.reset()
         self._coverage.restart(looped)
         self._restarted = True
@@ -247,7 +267,7 @@ class Pipeline:
         )
         self._odometry.count_frame(tick.step_s, images.delay.due_s)
         if self._check_picture:
-            velocity = self._odometry.at(arrival_s, timeout_s)
+            velocity = self._motion.velocity(self._odometry.at(arrival_s, timeout_s))
             fault = images.picture.fault(image, tick.step_s, velocity, timeout_s)
             if images.picture_fault and not fault:
                 self._detector.reset()  # What it saw meanwhile says nothing of who is there.
@@ -272,25 +292,7 @@ class Pipeline:
     ) -> Scene:
         if view is None:
             return Scene((), outline(self._settings, velocity or Velocity(0.0)), Alert(Level.BLIND))
-        if self._camera.mount_state.condition is Condition.OK:
-            self._footing.add(tracks.people, view.calibration, view.mount)
-        return self._world.update(time_s, tracks, view.calibration, view.mount, view.velocity)
-
-    def _overall(self, alert: Alert, now_s: float) -> Alert:
-        """Blind overrules every other level, but goes on naming a person who is at risk."""
-        states = self.inputs(now_s)
-        for name, state in states.items():
-            if state.condition is Condition.DOUBTFUL:
-                self._notices.once(state.text, name + _without_numbers(state.text))
-        overall = worst(*states.values())
-        if overall.condition is Condition.MISSING:
-            return replace(alert, level=Level.BLIND, reason=overall.text)
-        if states["coverage"].condition is Condition.DOUBTFUL:
-            reasons = filter(None, (alert.reason, states["coverage"].text))
-            return replace(alert, reason="; ".join(reasons))
-        return alert
-
-
-def _without_numbers(text: str) -> str:
-    """A doubt whose figures change on every frame is still one doubt."""
-    return "".join(filter(str.isalpha, text))
+        refinement = self._motion.refinement
+        return self._world.update(
+            time_s, tracks, view.calibration, view.mount, view.velocity, refinement
+        )

@@ -173,7 +173,12 @@ def test_a_finished_run_replaces_all_of_an_earlier_one(clean, side, flags, tmp_p
     track(recordings.write_bag(tmp_path / "drive"), tmp_path / "out", *flags, video=True)
     (tmp_path / "out" / "notes.txt").write_text("mine")
     assert track(side / "drive.avi", tmp_path / "out", *flags).tracks == clean.tracks
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {*TABLES, "notes.txt"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {
+        *TABLES,
+        "motion.csv",
+        "mount.yaml",
+        "notes.txt",
+    }
 
 
 def command(*words):

@@ -1,7 +1,7 @@
 """The camera's rotation and direction of travel between two pictures, from the epipolar constraint.
 
 p, q  unit rays to one point, before and after      R  turns the later axes into the earlier ones
-t     the unit direction of travel                  n  (t × p) / |t × p|, the epipolar plane's normal
+t     the unit direction of travel                  n  (t × p) / |t × p|, the normal of their plane
 
     residual  e = n · R q                           zero for any point that stands still
     parallax  a = (n × p) · R q                     its angle away from t: distance driven / range

@@ -89,7 +89,7 @@ class Shrinker:
         for box in people:
             margin = _MARGIN * box.height
             low = np.array([box.left - margin, box.top - margin / 2])
-            high = low + (box.width + 2 * margin, box.height + margin)
+            high = np.add(low, (box.width + 2 * margin, box.height + margin))
             corners = np.clip(np.array([low, high]) * self._scale, 0, self._size)
             (left, top), (right, bottom) = corners.astype(int)
             free[top : bottom + 1, left : right + 1] = 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,14 @@ _GUESSING_S = 3.0
 _STILL_S = 2.0
 
 
+class Unknowns(NamedTuple):
+    """What is only a default, so that the picture may differ from it by any amount."""
+
+    pitch: bool = False
+    scale: bool = False
+    """The camera's height or its focal length. The picture's speed is proportional to both."""
+
+
 class EgoMotion:
     """Measures the vehicle's motion in the picture, and checks or completes the given inputs.
 
@@ -46,7 +55,14 @@ class EgoMotion:
         self._settings, self._dashcam, self._check_picture = settings, dashcam, check_picture
         self._learner = MountLearner()
         self._shrinker: Shrinker | None = None
+        self._had_velocity = False
         self.reset()
+
+    @property
+    def supplies_velocity(self) -> bool:
+        """Whether the velocity comes from the picture."""
+        lacking = self._dashcam and not self._had_velocity
+        return lacking or self._settings.velocity_source == "camera"
 
     def configure(self, settings: Settings) -> None:
         """Take changed parameters. A changed camera is learnt anew."""
@@ -61,7 +77,7 @@ class EgoMotion:
         self._cues = SpeedCues(guess=self._dashcam)
         self._picture_s = self._pair_s = self._seen_s = -math.inf
         self._seen: Seen | None = None
-        self._resting = self._had_velocity = False
+        self._resting = False
         self._still_s = 0.0
 
     def update(
@@ -71,22 +87,19 @@ class EgoMotion:
         tracks: Tracks,
         panned_px: tuple[float, float],
         view: View,
-        mount_found: bool = False,
+        unknowns: Unknowns,
     ) -> EgoState:
         """Take in an upright frame, and return what to use for it.
 
-        panned_px    how far the tracker has seen the scene move in all frames so far
-        mount_found  whether the mount comes from transforms, not from parameters or defaults
+        `panned_px` is how far the tracker has seen the scene move in all frames so far.
         """
         settings = self._settings
         calibration, mount, velocity = view.calibration, view.mount, view.velocity
         self._had_velocity |= velocity is not None
-        from_camera = settings.velocity_source == "camera"
-        from_camera |= self._dashcam and not self._had_velocity
-        find_mount = self._dashcam and not (mount_found or "camera.pitch" in settings.given)
+        from_camera, find_mount = self.supplies_velocity, self._dashcam and unknowns.pitch
         checked = settings.velocity_check and self._check_picture and not from_camera
         estimated = ["mount"] * find_mount + ["velocity"] * from_camera
-        self._learner.is_given = not find_mount
+        self._learner.is_given = not unknowns.pitch
         if from_camera:
             velocity = None
 
@@ -99,7 +112,7 @@ class EgoMotion:
         if wanted and time_s - self._picture_s >= STEP_S:
             seen = self._look(image, time_s, tracks, panned_px, calibration, mount, velocity)
             if not self._resting or from_camera:
-                self._compare(time_s, seen, velocity, mount, mount_found)
+                self._compare(time_s, seen, velocity, mount, unknowns)
             self._resting = not (self._resting or from_camera)
 
         speed, yaw_rate = self._seen_at(time_s)
@@ -154,7 +167,12 @@ class EgoMotion:
         return seen
 
     def _compare(
-        self, time_s: float, seen: Seen | None, given: Velocity | None, mount: Mount, found: bool
+        self,
+        time_s: float,
+        seen: Seen | None,
+        given: Velocity | None,
+        mount: Mount,
+        unknowns: Unknowns,
     ) -> None:
         """Hold one measurement against the given velocity."""
         step_s, self._pair_s = min(time_s - self._pair_s, FRESH_S), time_s
@@ -163,7 +181,7 @@ class EgoMotion:
             self._still_s = (self._still_s + step_s) * (seen.stands and given.forward > mount.z)
             if seen.speed is not None and not (seen.stands and given.forward):
                 speed = Reading(given.forward, seen.speed, seen.least, seen.most)
-                if not (found or "camera.z" in self._settings.given):
+                if unknowns.scale:
                     # An assumed height leaves only the sign.
                     ends = [end * factor for end in speed[2:] for factor in (0.05, 4.0)]
                     speed = speed._replace(least=min(ends), most=max(ends))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from articulated_kf_tracker.egomotion.estimator import Unknowns
 from articulated_kf_tracker.inputs.plausibility import calibration_faults, mount_faults
 from articulated_kf_tracker.inputs.state import Condition, InputState, doubtful, missing
 from articulated_kf_tracker.inputs.upright import Turn
@@ -13,12 +14,18 @@ from articulated_kf_tracker.settings import Settings
 
 _ROUNDING_PX = 2  # Encoders pad or trim a side to an even length.
 _SAME_ASPECT = 0.01
+DASHCAM_FOV = 90.0
+"""Degrees across the longer side, of a pinhole that magnifies as a dashcam's middle does."""
 
 
 class CameraSetup:
-    """Set what is given, then call `fit`. The results are for the image as it comes."""
+    """Set what is given, then call `fit`. The results are for the image as it comes.
 
-    def __init__(self, settings: Settings) -> None:
+    For a `dashcam`, whatever is not given is estimated.
+    """
+
+    def __init__(self, settings: Settings, dashcam: bool = False) -> None:
+        self.dashcam = dashcam
         self.given_calibration: Calibration | None = None
         self.given_mount: Mount | None = None
         self.size: tuple[int, int] | None = None
@@ -29,8 +36,20 @@ class CameraSetup:
     def fit(self, settings: Settings, cropped: bool) -> None:
         """Work out the calibration and the mount to use, with their states."""
         fitted = fit_calibration(self.given_calibration, self.size, cropped)
-        self.calibration, self.calibration_state = fitted
+        assumed = self._assumed(settings.camera.fov) if self.given_calibration is None else None
+        self.calibration, self.calibration_state = assumed or fitted
+        self.calibration_is_estimated = assumed is not None
         self.mount, self.mount_state = choose_mount(settings, self.given_mount)
+        pitch, height = (
+            self.given_mount is None and f"camera.{name}" not in settings.given
+            for name in ("pitch", "z")
+        )
+        self.mount_is_guessed = self.dashcam and pitch
+        guessed_lens = self.calibration_is_estimated and not settings.camera.fov
+        self.unknowns = Unknowns(pitch, height or guessed_lens)
+        if self.mount_is_guessed and self.mount_state.condition is not Condition.MISSING:
+            text = f"estimated from the picture, for a camera {self.mount.z:g} m above the road"
+            self.mount_state = InputState(Condition.OK, text)
         self._mounted = self.mount_state.condition is not Condition.MISSING
         if self.size is not None:
             self.turn = self.turn.following(self.mount.roll if self._mounted else 0.0, self.size)
@@ -41,6 +60,16 @@ class CameraSetup:
             return None
         return View(self.turn.calibration(self.calibration), self.turn.mount(self.mount), velocity)
 
+    def _assumed(self, fov: float) -> tuple[Calibration, InputState] | None:
+        """Return a pinhole with this horizontal field of view, or else with a dashcam's."""
+        if self.size is None or not (fov or self.dashcam):
+            return None
+        (width, height), degrees = self.size, fov or DASHCAM_FOV
+        focal_px = (width if fov else max(self.size)) / 2 / math.tan(math.radians(degrees) / 2)
+        pinhole = Calibration(width, height, focal_px, focal_px, (width - 1) / 2, (height - 1) / 2)
+        text = f"estimated from a field of view of {degrees:g}°, {width}x{height}"
+        return pinhole, InputState(Condition.OK, text)
+
 
 def fit_calibration(
     calibration: Calibration | None, size: tuple[int, int] | None, cropped: bool = False
@@ -50,7 +79,10 @@ def fit_calibration(
     A calibration that cannot be true is none.
     """
     if calibration is None or not _is_sound(calibration):
-        return None, missing("no calibration: calibrate the camera and supply its camera_info")
+        remedy = "calibrate the camera and supply its camera_info"
+        return None, missing(
+            f"no calibration: {remedy}" + ", or set camera.fov" * (not calibration)
+        )
     known = calibration.width, calibration.height
     width, height = size or known
     if size and (faults := list(calibration_faults(calibration, size, cropped))):

@@ -26,6 +26,7 @@ class Job:
     camera_info_topic: str | None = None
     velocity_topic: str | None = None
     detections_topic: str | None = None
+    dashcam: bool = False
 
     @property
     def files_read(self) -> list[Path]:

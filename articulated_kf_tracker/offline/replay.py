@@ -9,6 +9,7 @@ from articulated_kf_tracker.inputs.state import Remarks
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.episodes import Moment
+from articulated_kf_tracker.offline.motion_files import MotionFiles
 from articulated_kf_tracker.offline.recording import Event, Found, Motion, RecordedFrame
 from articulated_kf_tracker.offline.results import Results
 from articulated_kf_tracker.pipeline import Pipeline
@@ -36,7 +37,9 @@ class Replay:
         start_ns: tuple[int, int],
         seeds: Seeds,
         pushed: PushedDetections | None,
+        motion: MotionFiles | None = None,
     ) -> None:
+        self._motion = motion
         self._pipeline, self._results, self._seeds, self._pushed = pipeline, results, seeds, pushed
         self._first_arrival_ns, self._first_stamp_ns = start_ns
         self._watched_ns = self._first_arrival_ns
@@ -91,6 +94,8 @@ class Replay:
             self.problem = frame.problem or "it is no newer than the frame before"
             moment = Moment(self.frames, frame.time_ns, arrival_s - _START_S)
             self._results.add_dropped(moment, self.problem, self._pipeline.status(arrival_s))
+        if self._motion:
+            self._motion.add(self.frames, moment.time_ns, self._pipeline.mount, report)
         self._results.add_inputs(moment.elapsed_s, self._pipeline.inputs(arrival_s))
 
     def _watch_until(self, now_ns: int) -> None:

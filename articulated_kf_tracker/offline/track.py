@@ -17,6 +17,7 @@ from articulated_kf_tracker.offline.camera_file import read_camera, read_camera_
 from articulated_kf_tracker.offline.console import Progress, cause_of, complain, say, warn
 from articulated_kf_tracker.offline.inputs import open_recording, with_velocities
 from articulated_kf_tracker.offline.job import Job
+from articulated_kf_tracker.offline.motion_files import MotionFiles, summary
 from articulated_kf_tracker.offline.out_folder import OutFolder
 from articulated_kf_tracker.offline.recording import Event, Motion, RecordedFrame, Recording
 from articulated_kf_tracker.offline.replay import Replay
@@ -25,7 +26,7 @@ from articulated_kf_tracker.offline.velocity_file import read_velocities
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.precompile import KernelLoader
-from articulated_kf_tracker.records import Calibration, Level
+from articulated_kf_tracker.records import Calibration, EgoState, Level
 from articulated_kf_tracker.settings import Settings
 
 
@@ -50,14 +51,16 @@ class _Run:
             "--detections": 0 if listed is None else listed.last_frame,
             "--seeds": max(self._seeds, default=0),
         }
-        velocities = read_velocities(job.velocity) if job.velocity else None
+        from_camera = settings.velocity_source == "camera"
+        velocities = read_velocities(job.velocity) if job.velocity and not from_camera else None
         self._recording = recording = stack.enter_context(closing(open_recording(job, settings)))
         rectified = is_rectified(settings, recording.image_topic)
         calibration = read_camera(job.camera, rectified) if job.camera else None
         self._folder = OutFolder(job.out, job.files_read, writes_bag=bool(recording.image_topic))
         source = _open_source(job, settings, recording, listed)
         self._pushed = source if isinstance(source, PushedDetections) else None
-        self._pipeline = stack.enter_context(closing(Pipeline(settings, source, listed is None)))
+        pipeline = Pipeline(settings, source, listed is None, job.dashcam)
+        self._pipeline = stack.enter_context(closing(pipeline))
         if job.camera:
             self._pipeline.set_remarks(Remarks(cropped=is_cropped(read_camera_info(job.camera))))
         self._pipeline.set_calibration(calibration)
@@ -65,7 +68,8 @@ class _Run:
         self._events = recording.events()
         if velocities is not None:
             self._events = with_velocities(self._events, velocities, settings)
-        self._had_calibration, self._had_velocity = calibration is not None, False
+        self._has_calibration = bool(calibration or settings.camera.fov or job.dashcam)
+        self._has_velocity = from_camera or job.dashcam
 
     def execute(self) -> bool:
         folder, results = self._folder, None
@@ -76,7 +80,9 @@ class _Run:
                     results = Results(
                         files, folder.path, self._job, self._recording, self._settings
                     )
-                    self._play(results, stop)
+                    motion = files.enter_context(closing(MotionFiles(folder.path)))
+                    self._play(results, motion, stop)
+                motion.write_mount()
                 results.draw_timeline()
             except (InputError, OSError) as error:
                 raise InputError(cause_of(error) + self._kept(results)) from None
@@ -84,20 +90,22 @@ class _Run:
                 complain("interrupted" + self._kept(results))
                 return False
             folder.finish()
-        self._summarise(results)
+        self._summarise(results, motion.ego)
         return True
 
-    def _play(self, results: Results, stop: threading.Event) -> None:
+    def _play(self, results: Results, motion: MotionFiles, stop: threading.Event) -> None:
         recording = self._recording
-        replay = Replay(self._pipeline, results, recording.start_ns, self._seeds, self._pushed)
+        replay = Replay(
+            self._pipeline, results, recording.start_ns, self._seeds, self._pushed, motion
+        )
         with Progress(recording.frame_count) as progress:
             for event in self._events:
                 if stop.is_set():
                     return
                 self._check_boxes(event)
                 replay.play(event)
-                self._had_calibration |= isinstance(event, Calibration)
-                self._had_velocity |= isinstance(event, Motion)
+                self._has_calibration |= isinstance(event, Calibration)
+                self._has_velocity |= isinstance(event, Motion)
                 if isinstance(event, RecordedFrame):
                     progress.step()
             if self._pipeline.dropped_frames == replay.frames:
@@ -116,7 +124,7 @@ class _Run:
             return ""
         return f"; frames 1 to {results.rows.last_frame} are kept in {self._folder.path}"
 
-    def _summarise(self, results: Results) -> None:
+    def _summarise(self, results: Results, ego: EgoState | None) -> None:
         frames, dropped = results.rows.last_frame, self._pipeline.dropped_frames
         for flag, last in self._last_rows.items():
             if last > frames:
@@ -124,14 +132,18 @@ class _Run:
         blind_s, reason = results.episodes.longest_blind
         if results.frames_at[Level.BLIND] or blind_s:
             warn(f"the longest blind spell lasted {blind_s:.1f} s: {reason}")
-        if not self._had_calibration:
-            warn("no calibration, so no positions, and the level is blind; give it with --camera")
-        if not self._had_velocity:
-            warn("no velocity, so the level is blind; give it with --velocity")
+        estimate = "or have it estimated with --dashcam"
+        if not self._has_calibration:
+            cause = "no calibration, so no positions, and the level is blind"
+            warn(f"{cause}; give it with --camera, {estimate}")
+        if not self._has_velocity:
+            warn(f"no velocity, so the level is blind; give it with --velocity, {estimate}")
         levels = ", ".join(f"{n} {level.value}" for level, n in results.frames_at.items() if n)
         say(f"frames: {frames} ({levels})" + (f", {dropped} dropped" if dropped else ""))
         episodes, worst_first = results.episodes.counts, (Level.DANGER, Level.CAUTION, Level.BLIND)
         say("episodes: " + ", ".join(f"{episodes[level]} {level.value}" for level in worst_first))
+        for line in summary(ego) if ego else ():
+            say(line)
         say(f"results: {self._folder.path}")
 
 

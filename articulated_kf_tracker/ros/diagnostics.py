@@ -11,6 +11,7 @@ from articulated_kf_tracker.inputs.state import Condition, InputState
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import ERROR, OK, WARN, status
 from articulated_kf_tracker.pipeline import Pipeline
+from articulated_kf_tracker.records import EgoState
 from articulated_kf_tracker.ros.environment import PROFILE
 from articulated_kf_tracker.ros.factory import make
 from articulated_kf_tracker.ros.inlet import Graph
@@ -89,6 +90,8 @@ class Diagnostics:
     def _input(self, name: str, state: InputState, settings: Settings, now_s: float) -> Any:
         level, text = _STATUS[state.condition], state.text
         inlet = self._inputs.inlets.get(name)
+        if name == "velocity" and settings.velocity_source == "camera":
+            inlet = None
         if inlet is not None and level == ERROR:
             # One camera_info or transform is enough, so silence is not the fault of those.
             latched = name == "mount" or (name == "calibration" and inlet.has_heard)
@@ -101,7 +104,8 @@ class Diagnostics:
             self._say(name, text, now_s, kind=advice)
         else:
             self._said.pop(name, None)
-        return self._status(name, level, text, {"topic": inlet.describe()} if inlet else {})
+        values = {"topic": inlet.describe()} if inlet else {}
+        return self._status(name, level, text, values | _seen(name, self._pipeline.ego))
 
     def _status(self, name: str, level: int, text: str, values: dict[str, str]) -> Any:
         message = status(make, f"{self._name}: {name}", level, text, values)
@@ -122,3 +126,17 @@ class Diagnostics:
             for name, types in self._node.get_topic_names_and_types()
             if not name.endswith("/debug_image") and self._node.count_publishers(name)
         ]
+
+
+def _seen(name: str, ego: EgoState | None) -> dict[str, str]:
+    """Return what the picture shows of an input, in radians, metres and seconds."""
+    if ego and name == "mount":
+        angles = _texts(pitch=ego.mount.pitch, yaw=ego.mount.yaw, seen_z=ego.seen_height_m)
+        return {"state": ego.learning.value, **angles, "knocks": str(ego.knocks)}
+    if ego and name == "velocity":
+        return _texts(seen_speed=ego.seen_speed, seen_yaw_rate=ego.seen_yaw_rate)
+    return {}
+
+
+def _texts(**values: float | None) -> dict[str, str]:
+    return {name: "" if value is None else f"{value:.4f}" for name, value in values.items()}

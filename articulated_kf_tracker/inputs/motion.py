@@ -1,0 +1,131 @@
+"""The velocity and the mount as inputs, once the picture has checked or supplied them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from articulated_kf_tracker.egomotion.estimator import EgoMotion
+from articulated_kf_tracker.inputs.camera import CameraSetup
+from articulated_kf_tracker.inputs.footing import Footing
+from articulated_kf_tracker.inputs.state import (
+    Condition,
+    InputState,
+    Notices,
+    doubtful,
+    missing,
+    worst,
+)
+from articulated_kf_tracker.records import EgoState, Image, Learning, Mount, Tracks, Velocity, View
+from articulated_kf_tracker.settings import Settings
+
+
+class MotionInputs:
+    """Stands between the pipeline and `egomotion`, and says what that found as input states."""
+
+    def __init__(
+        self, settings: Settings, camera: CameraSetup, notices: Notices, check_picture: bool
+    ) -> None:
+        self._settings, self._camera, self._notices = settings, camera, notices
+        self._estimator = EgoMotion(settings, camera.dashcam, check_picture)
+        self._footing, self._knocks = Footing(), 0
+        self.ego: EgoState | None = None
+        """Of the last frame, for the image as it comes."""
+        self._correction = 0.0, 0.0
+
+    @property
+    def from_camera(self) -> bool:
+        """Whether the velocity comes from the picture."""
+        return self._estimator.supplies_velocity
+
+    @property
+    def refinement(self) -> tuple[float, float]:
+        """What the picture adds to the given pitch and yaw."""
+        return self._correction
+
+    def refined(self, given: Mount) -> Mount:
+        """Return a mount with that added."""
+        pitch, yaw = self._correction
+        return replace(given, pitch=given.pitch + pitch, yaw=given.yaw + yaw)
+
+    def configure(self, settings: Settings) -> None:
+        """Take changed parameters."""
+        if settings.camera != self._settings.camera:
+            self._footing = Footing()
+        self._settings = settings
+        self._estimator.configure(settings)
+
+    def restart(self) -> None:
+        """Forget the last pictures, which the next one does not follow."""
+        self._estimator.reset()
+
+    def forget(self) -> None:
+        """Forget all but what was learnt of the mount."""
+        self._footing, self.ego = Footing(), None
+        self.restart()
+
+    def velocity(self, given: Velocity | None) -> Velocity | None:
+        """Return the velocity in use."""
+        return (self.ego and self.ego.velocity) if self.from_camera else given
+
+    def view(self, given: View | None) -> View | None:
+        """Return the view as the last frame left it, or None while the horizon is a guess."""
+        if given is None or self.ego is None:
+            return None if self._camera.mount_is_guessed else given
+        if self.ego.learning is Learning.SEARCHING:
+            return None
+        return View(given.calibration, self.refined(given.mount), self.velocity(given.velocity))
+
+    def update(
+        self,
+        image: Image,
+        time_s: float,
+        tracks: Tracks,
+        panned_px: tuple[float, float],
+        given: View | None,
+    ) -> View | None:
+        """Take in an upright frame, and return the view with which to place its people."""
+        camera = self._camera
+        if given is None or camera.calibration is None:
+            self.ego = None
+            return None
+        ego = self._estimator.update(image, time_s, tracks, panned_px, given, camera.unknowns)
+        self._correction = ego.mount.pitch - given.mount.pitch, ego.mount.yaw - given.mount.yaw
+        self.ego = replace(
+            ego,
+            calibration=camera.calibration,
+            mount=replace(ego.mount, roll=camera.mount.roll),
+            estimated=("calibration",) * camera.calibration_is_estimated + ego.estimated,
+        )
+        if ego.knocks > self._knocks:
+            self._notices.say("the camera has turned on its mount: learning its angles again")
+        self._knocks = ego.knocks
+        if camera.mount_state.condition is Condition.OK and "mount" not in ego.estimated:
+            self._footing.add(tracks.people, ego.calibration, ego.mount)
+        return View(ego.calibration, ego.mount, ego.velocity)
+
+    def velocity_state(self, given: InputState) -> InputState:
+        """Return the state of the velocity in use, given that of the odometry."""
+        ego = self.ego
+        if self.from_camera:
+            if ego is None or ego.velocity is None:
+                return missing("no velocity: the picture does not show how the vehicle moves")
+            speed, yaw_rate = ego.velocity.forward, ego.velocity.yaw_rate
+            text = f"{speed:.2f} m/s, {yaw_rate:.2f} rad/s, estimated from the picture"
+            return InputState(Condition.OK, text)
+        if ego and ego.contradiction:
+            return worst(given, missing(ego.contradiction))
+        return worst(given, doubtful(ego.doubt)) if ego and ego.doubt else given
+
+    def mount_state(self) -> InputState:
+        """Return the state of the mount, with how far it has been learnt."""
+        ego, states = self.ego, [self._camera.mount_state, *self._footing.faults()]
+        if ego and ego.learning is not Learning.OFF:
+            pitch, yaw = map(math.degrees, (ego.mount.pitch, ego.mount.yaw))
+            text = f"{ego.learning.value}: pitch {pitch:.1f}°, yaw {yaw:.1f}°"
+            if ego.learning is Learning.FAR:
+                remedy = "They are in use; check the camera, and camera.pitch and camera.yaw"
+                states.append(doubtful(f"the picture shows angles {text}. {remedy}"))
+            else:
+                states.append(InputState(Condition.OK, text))
+        return worst(*states)
