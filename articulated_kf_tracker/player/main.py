@@ -29,7 +29,7 @@ from articulated_kf_tracker.messages.transforms import TRANSFORMS_TYPE
 from articulated_kf_tracker.offline.bags.reader import Bag
 from articulated_kf_tracker.offline.bags.storage import Topic
 from articulated_kf_tracker.offline.console import cause_of, complain, warn
-from articulated_kf_tracker.player.plan import open_bag, transform_target
+from articulated_kf_tracker.player.plan import open_bag
 from articulated_kf_tracker.ros.factory import is_installed, make, message_class
 from articulated_kf_tracker.ros.main import explained_refusals
 from articulated_kf_tracker.ros.stop import Stop
@@ -51,7 +51,9 @@ class Player:
             if not is_installed(topic.type):
                 warn(f"{topic.name} is not played: {topic.type} is not installed")
                 continue
-            name = transform_target(topic) or topic.name
+            name = topic.name
+            if topic.type == TRANSFORMS_TYPE:  # The node may be in another namespace than the bag.
+                name = "/tf_static" if name.endswith("tf_static") else "/tf"
             qos = QoSProfile(depth=_DEPTHS.get(topic.type, 10))
             if name == "/tf_static" or topic.type == CAMERA_INFO_TYPE:
                 qos.durability = DurabilityPolicy.TRANSIENT_LOCAL

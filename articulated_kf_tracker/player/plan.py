@@ -9,10 +9,8 @@ from pathlib import Path
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
-from articulated_kf_tracker.messages.transforms import TRANSFORMS_TYPE
 from articulated_kf_tracker.offline.bags import topics
 from articulated_kf_tracker.offline.bags.reader import Bag
-from articulated_kf_tracker.offline.bags.storage import Topic
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.inputs import bag_files
 from articulated_kf_tracker.parameter_file import NODE_NAME
@@ -38,22 +36,18 @@ def open_bag(path: Path) -> Bag:
     return Bag(files, warn)
 
 
-def transform_target(topic: Topic) -> str | None:
-    """Return /tf or /tf_static for a topic of transforms in any namespace, else None."""
-    name = "/" + topic.name.rpartition("/")[2]
-    return name if topic.type == TRANSFORMS_TYPE and name in ("/tf", "/tf_static") else None
-
-
 def plan_replay(path: Path, given: Mapping[str, str]) -> Replay:
     """Choose the topics as `track` does. `given` holds the launch arguments."""
     with closing(open_bag(path)) as bag:
-        transforms = [topic.name for topic in bag.counts if transform_target(topic)]
+        transforms = [topic.name for topic in topics.transform_topics(bag)]
         others = [topic for topic in bag.counts if topic.name not in transforms]
         if others and all(topic.name.startswith(f"/{NODE_NAME}/") for topic in others):
             warnings = bag.messages([t for t in others if t.name.endswith("/warning")])
             frame = next((m.content.header.frame_id for m in warnings if m.content), "")
             return Replay([*transforms, *(topic.name for topic in others)], {}, frame)
         inputs = _inputs(bag, given)
+        image = topics.image_topic(bag, inputs["image"])
+        transforms = [topic.name for topic in topics.transform_topics(bag, image)]
     return Replay([*transforms, *inputs.values()], inputs)
 
 
