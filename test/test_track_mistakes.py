@@ -101,6 +101,13 @@ def test_the_mount_is_found_on_any_topic_of_transforms(clean, tmp_path, topic):
     assert_as_clean(run_in(tmp_path, links + without(messages(), "/tf_static")), clean)
 
 
+@pytest.mark.parametrize("base", ["robot1/base_link", "base_footprint"])
+def test_the_mount_is_found_under_the_usual_other_names_of_the_base(clean, tmp_path, base):
+    entries = mounted(messages(), MOUNT)
+    entries[0][2].transforms[0].header.frame_id = base
+    assert_as_clean(run_in(tmp_path, entries), clean)
+
+
 def test_a_camera_that_pans_keeps_the_person_and_their_place(clean, tmp_path):
     def warp(index):
         K = matrix(240, 160, 72).reshape(3, 3)

@@ -45,9 +45,9 @@ class Intake:
 
     @property
     def needs_moving_links(self) -> bool:
-        """Whether /tf has anything to add to /tf_static."""
+        """Whether /tf may have anything to add to /tf_static, as before the first image."""
         frame, tree = self._frame(), self._transforms
-        unmounted = bool(frame) and not self.settings.given >= _MOUNT_PARAMETERS
+        unmounted = not self.settings.given >= _MOUNT_PARAMETERS
         rigid = tree.is_rigid(tree.base_of(frame, self.settings.base_frame), frame)
         return self._velocity.needs_moving_links or (unmounted and not rigid)
 

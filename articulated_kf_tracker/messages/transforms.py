@@ -54,10 +54,15 @@ class Transforms:
             (self._moving.discard if static else self._moving.add)(child)
 
     def base_of(self, frame: str, base_frame: str) -> str:
-        """Return `base_frame`, with a robot's prefix if the frame hangs from it only with that."""
+        """Return `base_frame`, or else what stands for it among the frame's ancestors.
+
+        That is the same name after a robot's prefix, or the footprint of a base_link.
+        """
         base, chain = base_frame.lstrip("/"), self._chain(frame.lstrip("/"))
-        prefixed = [name for name in chain if name.endswith(f"/{base}")]
-        return prefixed[0] if prefixed and base not in chain else base
+        if self._path(base, frame) is not None:
+            return base
+        endings = [f"/{base}", *[f"/{_GROUND_FRAME}"] * (base == "base_link")]
+        return next((name for end in endings for name in chain if f"/{name}".endswith(end)), base)
 
     def pose(self, outer: str, inner: str, time_ns: int | None = None) -> Array | None:
         """Return the pose of `inner` in `outer` at a stamp, or else the newest. None if unknown."""
