@@ -34,7 +34,8 @@ def level_of(person: Pedestrian | None) -> Level:
 class Labels:
     """Lays out and draws labels within `bounds`, the part of the picture below the banner."""
 
-    def __init__(self, bounds: Box, unit: float) -> None:
+    def __init__(self, bounds: Box, unit: float, before_range: str = "") -> None:
+        self._before_range = before_range
         self._bounds, self._size, self._pad = bounds, max(0.42 * unit, 0.33), round(3 * unit)
 
     def place(self, tracks: Sequence[Track], people: Mapping[int, Pedestrian]) -> list[Label]:
@@ -74,7 +75,7 @@ class Labels:
         height = text_height(self._size) + 2 * self._pad + 2
         rows = range(2, _MOST_ROWS) if level in (Level.CAUTION, Level.DANGER) else ()
         tops = [box.top - height, box.top + box.height + 1, *(box.top - n * height for n in rows)]
-        for text in _texts(track, person):
+        for text in _texts(track, person, self._before_range):
             width = text_width(text, self._size) + 2 * self._pad + 1
             left = max(min(box.left + (box.width - width) / 2, bounds.width - width), 0)
             for top in tops:
@@ -82,10 +83,11 @@ class Labels:
                 yield Label(text, Box(left, inside, width, height), level, box)
 
 
-def _texts(track: Track, person: Pedestrian | None) -> list[str]:
+def _texts(track: Track, person: Pedestrian | None, before_range: str) -> list[str]:
     """Return what a label may say, the fullest first."""
     name = f"#{track.id}"
     if person is None:
         return [name]
     posture = "" if person.posture is Posture.UPRIGHT else person.posture.value.replace("_", " ")
-    return [f"{name}  {math.hypot(*person.position):.1f} m  {posture}".rstrip(), name]
+    distance = f"{before_range}{math.hypot(*person.position):.1f} m"
+    return [f"{name}  {distance}  {posture}".rstrip(), name]

@@ -14,7 +14,7 @@ LEVEL_RGB: dict[Level, Colour] = {
 }
 LEVEL_BGR: dict[Level, Colour] = {level: (b, g, r) for level, (r, g, b) in LEVEL_RGB.items()}
 
-WHITE, INK = (245, 245, 245), (34, 27, 24)
+WHITE, INK, ESTIMATE = (245, 245, 245), (34, 27, 24), (255, 150, 235)
 """In BGR order, like all that OpenCV draws."""
 
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from articulated_kf_tracker.drawing import pen
+from articulated_kf_tracker.drawing._estimates import Marks, draw_horizon, marks_of
 from articulated_kf_tracker.drawing._labels import Labels, level_of
 from articulated_kf_tracker.drawing._top_view import TopView
-from articulated_kf_tracker.drawing.colours import LEVEL_BGR, WHITE, text_on
+from articulated_kf_tracker.drawing.colours import ESTIMATE, LEVEL_BGR, WHITE, text_on
 from articulated_kf_tracker.records import Box, Image, Level, Report
 from articulated_kf_tracker.settings import Settings
 
@@ -33,14 +34,16 @@ class Annotator:
         height, width = canvas.shape[:2]
         unit = max(min(height / 430, width / 800), 0.6)
         people = {person.id: person for person in report.pedestrians}
+        marks = marks_of(report.ego)
+        draw_horizon(canvas, report.ego, max(0.36 * unit, _SMALLEST_TEXT))
         pen.outline(canvas, [area for track in report.tracks for area in track.areas], _AREA, 1)
         for level in (Level.BLIND, Level.CLEAR, Level.CAUTION, Level.DANGER):
             boxes = [t.box for t in report.tracks if level_of(people.get(t.id)) is level]
             least_px = 2 if level in (Level.CAUTION, Level.DANGER) else 1
             pen.outline(canvas, boxes, LEVEL_BGR[level], max(round(1.6 * unit), least_px))
-        banner_px = _draw_banner(canvas, report, unit)
+        banner_px = _draw_banner(canvas, report, marks, unit)
         bounds = Box(0, banner_px, width, height - banner_px)
-        layout = Labels(bounds, unit)
+        layout = Labels(bounds, unit, marks.before_range)
         labels = layout.place(report.tracks, people)
         if people:
             taken = [*(track.box for track in report.tracks), *(label.room for label in labels)]
@@ -76,34 +79,31 @@ class Annotator:
                     return
 
 
-def _draw_banner(canvas: Image, report: Report, unit: float) -> int:
+def _draw_banner(canvas: Image, report: Report, marks: Marks, unit: float) -> int:
     """Draw the level, its reason and the speed. Return the height, which grows with the reason."""
     level, width = report.alert.level, canvas.shape[1]
     bar, badge, margin = round(34 * unit), round(150 * unit), round(10 * unit)
     size = max(0.52 * unit, _SMALLEST_TEXT)
-    speed = _speed(report)
+    velocity = report.velocity
+    speed = f"{marks.before_speed}{round(velocity.forward * 3.6)} km/h" if velocity else ""
     speed_left = width - pen.text_width(speed, size) - margin
-    reason, small = pen.to_ascii(report.alert.reason), size
+    reason, small = pen.to_ascii(report.alert.reason), max(0.42 * unit, _SMALLEST_TEXT)
     room = (speed_left - badge - 2 * margin, width - 2 * margin)
-    first, *others = pen.wrap(reason, size, *room)
-    if others:
-        small = max(0.42 * unit, _SMALLEST_TEXT)
-        first, *others = pen.wrap(reason, small, *room)
+    reason_size = size if len(pen.wrap(reason, size, *room)) == 1 else small
+    first, *others = pen.wrap(reason, reason_size, *room)
+    rows = [(text, WHITE) for text in others]
+    rows += [(text, ESTIMATE) for text in pen.wrap(marks.note, small, room[1], room[1]) if text]
     row_px = round(1.7 * pen.text_height(small))
-    height = bar + (len(others) * row_px + margin // 2 if others else 0)
+    height = bar + (len(rows) * row_px + margin // 2 if rows else 0)
 
     pen.tint(canvas[:height], 0.8)
     canvas[:bar, :badge] = LEVEL_BGR[level]
     name, base = level.value.upper(), 23 * unit
     name_left = (badge - pen.text_width(name, 0.7 * unit)) / 2
     pen.write(canvas, name, (name_left, base + unit), 0.7 * unit, text_on(level))
-    pen.write(canvas, first, (badge + margin, base), small, WHITE)
-    for row, text in enumerate(others, 1):
-        pen.write(canvas, text, (margin, bar + row * row_px - 2), small, WHITE)
+    pen.write(canvas, first, (badge + margin, base), reason_size, WHITE)
+    for row, (text, colour) in enumerate(rows, 1):
+        pen.write(canvas, text, (margin, bar + row * row_px - 2), small, colour)
     if speed_left > badge:
         pen.write(canvas, speed, (speed_left, base), size, WHITE)
     return height
-
-
-def _speed(report: Report) -> str:
-    return f"{round(report.velocity.forward * 3.6)} km/h" if report.velocity else ""

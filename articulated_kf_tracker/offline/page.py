@@ -57,6 +57,8 @@ class Page:
         self._spells: dict[str, dict[tuple[str, str], _Spell]] = defaultdict(dict)
         self._current: list[_Spell] = []
         self._inputs_s = 0.0
+        self.estimated: set[str] = set()
+        """The inputs that were estimated at some time, and not given."""
         script = _TEMPLATE.with_name("report.js").read_text("utf-8")
         head, _, tail = _TEMPLATE.read_text("utf-8").partition("RECORDS")
         self._tail = tail.replace("SCRIPT", script)
@@ -116,7 +118,8 @@ class Page:
                 )
             for name, spells in self._spells.items():
                 self._write("input", {"name": name, "spells": [vars(s) for s in spells.values()]})
-            self._write("end", {"time": self._timeline.end_s, "levels": self._frames_at}, "]")
+            summary = {"levels": self._frames_at, "estimated": sorted(self.estimated)}
+            self._write("end", {"time": self._timeline.end_s, **summary}, "]")
             self._file.append(self._tail)
             self._file.keep()
         finally:

@@ -254,6 +254,8 @@ document.title = `${drive.title} · drive review`;
 byId("title").textContent = drive.title;
 const counts = LEVELS.filter((level) => end.levels[level]).map((level) => `${end.levels[level]} ${level}`);
 byId("summary").textContent = `${clock(end.time)} · ${frameTimes.length} frames: ${counts.join(", ")}`;
+byId("estimated").hidden = !end.estimated.length;
+byId("estimated").textContent = `Estimated, and not given: ${end.estimated.join(", ")}. So distances, speeds and levels are estimates too.`;
 showVideo();
 showInputs();
 showEpisodes();

@@ -58,6 +58,8 @@ class Results:
         if frame.image is not None:
             self._film(frame.image, report)
         self._review(moment, report)
+        if self._page and report.ego:
+            self._page.estimated.update(report.ego.estimated)
         if self._bag:
             stamp_ns = frame.stamp_ns or moment.time_ns
             self._bag.write_frame(report, mount, self._picture, stamp_ns, frame.arrival_ns)

@@ -87,7 +87,7 @@ class BagRecording:
         self._info = self._velocity = self._boxes = None
         if job.camera is None:
             self._info = topics.camera_info_topic(bag, job.camera_info_topic, self._images)
-        if job.velocity is None:
+        if job.velocity is None and self._settings.velocity_source != "camera":
             self._velocity = topics.velocity_topic(bag, job.velocity_topic)
         if job.detections is None:
             self._boxes = topics.detections_topic(bag, job.detections_topic, self._settings)
