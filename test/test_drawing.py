@@ -9,10 +9,15 @@ from world_rig import Person, Run
 
 from articulated_kf_tracker.drawing import Annotator, annotate
 from articulated_kf_tracker.drawing._labels import Labels
+from articulated_kf_tracker.drawing.colours import ESTIMATE
 from articulated_kf_tracker.records import (
     Alert,
     Box,
+    Calibration,
+    EgoState,
+    Learning,
     Level,
+    Mount,
     Pedestrian,
     Posture,
     Report,
@@ -151,3 +156,40 @@ def test_a_label_names_any_posture_but_upright():
 
     assert text(Posture.UPRIGHT) == "#4  10.0 m"
     assert text(Posture.LEGS_HIDDEN) == "#4  10.0 m  legs hidden"
+
+
+def estimating(*names, pitch=0.0, learning=Learning.SETTLED):
+    lens, mount = Calibration(1280, 720, 900, 900, 640, 360), Mount(2, 0, 1.3, pitch=pitch)
+    ego = EgoState(lens, mount, Velocity(3.0), estimated=names, learning=learning)
+    return annotate(GREY, replace(scene(standing(1, (600, 150, 40, 120))), ego=ego), Settings())
+
+
+def rows_of_estimates(picture):
+    return np.flatnonzero((np.abs(picture - np.array(ESTIMATE)).sum(axis=2) < 70).any(axis=1))
+
+
+@pytest.mark.parametrize("pitch", [-0.25, 0.0, 0.1])
+def test_an_estimated_horizon_lies_where_the_pitch_puts_it(pitch):
+    rows = rows_of_estimates(estimating("mount", pitch=pitch)[:, 900:])
+    assert len(rows) and np.abs(rows - (360 - 900 * np.tan(pitch))).max() < 2
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [
+        lambda: estimating("velocity"),
+        lambda: estimating("mount", learning=Learning.SEARCHING),
+        lambda: estimating("mount", pitch=1.5),
+    ],
+)
+def test_estimates_are_named_in_the_banner_also_without_a_horizon(picture):
+    rows = rows_of_estimates(picture())
+    assert len(rows) and rows.max() < 90
+
+
+def test_only_what_rests_on_an_estimate_is_marked():
+    speed, label = np.s_[:50, 1000:], np.s_[110:150, 500:740]
+    given, velocity, lens = estimating(), estimating("velocity"), estimating("calibration")
+    assert not len(rows_of_estimates(given))
+    assert (velocity[speed] != given[speed]).any() and (velocity[label] == given[label]).all()
+    assert (lens[speed] == given[speed]).all() and (lens[label] != given[label]).any()

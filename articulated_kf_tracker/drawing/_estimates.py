@@ -43,7 +43,8 @@ def draw_horizon(canvas: Image, ego: EgoState | None, text_size: float) -> None:
     inside = pixels[((pixels >= 0) & (pixels < canvas.shape[1::-1])).all(axis=1)]
     if len(inside):
         pen.line(canvas, pixels[np.isfinite(pixels).all(axis=1)], ESTIMATE, 1 + (text_size > 0.7))
-        pen.write(canvas, "horizon", inside[inside[:, 0].argmin()] - (0, 5), text_size, ESTIMATE)
+        x, y = inside[inside[:, 0].argmin()].tolist()
+        pen.write(canvas, "horizon", (x, y - 5), text_size, ESTIMATE)
 
 
 def _geometry_is_estimated(ego: EgoState) -> bool:

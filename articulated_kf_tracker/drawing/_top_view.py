@@ -6,23 +6,16 @@ import math
 
 import numpy as np
 
+from articulated_kf_tracker.drawing import pen
 from articulated_kf_tracker.drawing.colours import INK, LEVEL_BGR, WHITE, Colour
-from articulated_kf_tracker.drawing.pen import (
-    fill,
-    line,
-    overlap,
-    text_height,
-    text_width,
-    tint,
-    write,
-)
-from articulated_kf_tracker.records import Array, Box, Image, Level, Pedestrian, Report
+from articulated_kf_tracker.records import Array, Box, Image, Level, Report
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
 
 _GRID, _FAINT, _VEHICLE = (70, 60, 55), (160, 150, 145), (215, 210, 205)
 _ELLIPSE_95 = math.sqrt(5.991)
-_TURN = np.linspace(0, math.tau, 32, endpoint=False)
+_PATH_S = 1.5
+_TURN = np.linspace(0, math.tau, 20, endpoint=False)
 _CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)]).T
 
 
@@ -39,57 +32,60 @@ class TopView:
             span *= 1.5
         self._span, self._scale = span, panel.shape[0] / span
         self._origin = np.array([panel.shape[1] / 2, panel.shape[0] * 0.97 - behind * self._scale])
+        self._people = sorted(report.pedestrians, key=lambda p: p.level is not Level.CLEAR)
+        self._places = self._pixels(np.reshape([p.position for p in self._people], (-1, 2)))
 
     @property
     def is_empty(self) -> bool:
         """Whether nobody is within the ground that the panel shows."""
-        places = self._pixels(np.reshape([p.position for p in self._report.pedestrians], (-1, 2)))
-        return not ((places >= 0) & (places < self._panel.shape[1::-1])).all(axis=1).any()
+        inside = (self._places >= 0) & (self._places < self._panel.shape[1::-1])
+        return not inside.all(axis=1).any()
 
     def draw(self) -> None:
-        """Draw on the panel."""
+        """Draw on the panel. People who are at risk come last, and lie on top."""
         panel, report = self._panel, self._report
-        tint(panel, 0.88)
+        pen.tint(panel, 0.88)
+        self._draw_grid()
+        if len(report.zone):
+            zone, colour = self._pixels(report.zone), LEVEL_BGR[report.alert.level]
+            pen.fill(panel, zone, _dimmed(colour))
+            pen.line(panel, zone, colour, 1, closed=True)
+        pen.fill(panel, self._pixels(vehicle.corners(self._settings)), _VEHICLE)
+        self._draw_ellipses()
+        ahead = self._pixels(np.array([p.position + _PATH_S * p.velocity for p in self._people]))
+        pen.line(panel, np.stack([self._places, ahead], axis=1), WHITE, 1)
+        for person, place in zip(self._people, self._places, strict=True):
+            pen.dot(panel, place, 3 * self._unit, LEVEL_BGR[person.level], person.in_view)
+        self._write_ids()
+
+    def _draw_grid(self) -> None:
         step = next((step for step in (2, 5, 10, 20, 50) if self._span / step <= 6), self._span / 4)
         size = max(0.3 * self._unit, 0.27)
-        for distance in np.arange(step, self._span, step):
-            line(panel, self._pixels(np.array([[distance, -1e3], [distance, 1e3]])), _GRID, 1)
-            row = self._origin[1] - distance * self._scale - 2
-            if row > text_height(size):
-                write(panel, f"{distance:.0f} m", (3, row), size, _FAINT)
-        colour = LEVEL_BGR[report.alert.level]
-        if len(report.zone):
-            fill(panel, self._pixels(report.zone), _dimmed(colour))
-            line(panel, self._pixels(report.zone), colour, 1, closed=True)
-        fill(panel, self._pixels(vehicle.corners(self._settings)), _VEHICLE)
-        urgent_last = sorted(report.pedestrians, key=lambda p: p.level is not Level.CLEAR)
-        for person in urgent_last:
-            self._draw_person(person)
-        self._write_ids(urgent_last[::-1])
+        for distance in np.arange(step, self._span, step).tolist():
+            row = round(self._origin[1] - distance * self._scale)
+            if row > pen.text_height(size) + 2:
+                self._panel[row] = _GRID
+                pen.write(self._panel, f"{distance:.0f} m", (3, row - 2), size, _FAINT)
 
-    def _draw_person(self, person: Pedestrian) -> None:
-        colour = LEVEL_BGR[person.level]
-        variances, axes = np.linalg.eigh(person.covariance[:2, :2])
-        ellipse = _CIRCLE * _ELLIPSE_95 * np.sqrt(np.abs(variances)) @ axes.T + person.position
-        line(self._panel, self._pixels(ellipse), _dimmed(colour, 0.65), 1, closed=True)
-        path = self._pixels(np.array([person.position, person.position + 1.5 * person.velocity]))
-        line(self._panel, path, WHITE, 1)
-        dot = path[0] + 3 * self._unit * _CIRCLE
-        if person.in_view:
-            fill(self._panel, dot, colour)
-        else:
-            line(self._panel, dot, colour, 1, closed=True)
+    def _draw_ellipses(self) -> None:
+        variances, axes = np.linalg.eigh([person.covariance[:2, :2] for person in self._people])
+        radii = _ELLIPSE_95 * np.sqrt(np.abs(variances))
+        offsets = (_CIRCLE * radii[:, None]) @ axes.transpose(0, 2, 1)
+        outlines = self._places[:, None] - offsets[..., ::-1] * self._scale
+        for level in dict.fromkeys(person.level for person in self._people):
+            chosen = outlines[[person.level is level for person in self._people]]
+            pen.line(self._panel, chosen, _dimmed(LEVEL_BGR[level], 0.65), 1, closed=True)
 
-    def _write_ids(self, people: list[Pedestrian]) -> None:
-        """An id that would lie on an earlier one is left out."""
+    def _write_ids(self) -> None:
+        """An id that would lie on that of someone more at risk is left out."""
         size = max(0.34 * self._unit, 0.3)
+        places = (self._places + self._unit * np.array([6, -3])).tolist()
         taken: list[Box] = []
-        for person in people:
-            x, y = self._pixels(person.position[None])[0] + (6 * self._unit, -3 * self._unit)
-            room = Box(x, y, text_width(str(person.id), size) + 2, text_height(size) + 2)
-            if not any(overlap(room, other) for other in taken):
+        for person, (x, y) in zip(self._people[::-1], places[::-1], strict=True):
+            room = Box(x, y, pen.text_width(str(person.id), size) + 2, pen.text_height(size) + 2)
+            if not any(pen.overlap(room, other) for other in taken):
                 taken.append(room)
-                write(self._panel, str(person.id), (x, y), size, WHITE)
+                pen.write(self._panel, str(person.id), (x, y), size, WHITE)
 
     def _pixels(self, points: Array) -> Array:
         return self._origin - points[:, ::-1] * self._scale

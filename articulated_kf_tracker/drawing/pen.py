@@ -38,15 +38,19 @@ def fill(canvas: Image, points: Array, colour: Colour) -> None:
     cv2.fillPoly(canvas, [_fixed(points)], colour, cv2.LINE_AA, _SHIFT)
 
 
+def dot(canvas: Image, centre: Array, radius: float, colour: Colour, filled: bool) -> None:
+    """Draw a disc, or a ring."""
+    place, size = _fixed(centre).tolist(), round(radius * 2**_SHIFT)
+    cv2.circle(canvas, place, size, colour, -1 if filled else 1, cv2.LINE_AA, _SHIFT)
+
+
 def tint(area: Image, opacity: float) -> None:
     """Darken an area, so that light text can be read on it."""
     if area.size:
-        area[:] = cv2.transform(area, np.c_[(1 - opacity) * np.eye(3), opacity * np.array(INK)])
+        area[:] = cv2.convertScaleAbs(area, alpha=1 - opacity, beta=opacity * INK[1])
 
 
-def write(
-    canvas: Image, text: str, place: Array | tuple[float, float], size: float, colour: Colour
-) -> None:
+def write(canvas: Image, text: str, place: Sequence[float], size: float, colour: Colour) -> None:
     """Write ASCII text, with the left end of its baseline at `place`."""
     x, y = (round(min(max(value, -_FARTHEST_PX), _FARTHEST_PX)) for value in place)
     cv2.putText(canvas, text, (x, y), _FONT, size, colour, _weight(size), cv2.LINE_AA)
@@ -62,6 +66,7 @@ def text_height(size: float) -> int:
     return round(22 * size)
 
 
+@lru_cache(maxsize=32)
 def to_ascii(text: str) -> str:
     """Return one line in the letters that OpenCV has. Accents go, and other letters become ?."""
     letters = unicodedata.normalize("NFKD", " ".join(text.translate(_SPELLED).split()))
@@ -97,4 +102,5 @@ def _weight(size: float) -> int:
 
 
 def _fixed(points: Array) -> np.ndarray:
-    return np.round(np.clip(points, -_FARTHEST_PX, _FARTHEST_PX) * 2**_SHIFT).astype(np.int32)
+    near = np.minimum(np.maximum(points, -_FARTHEST_PX), _FARTHEST_PX)
+    return np.rint(near * 2**_SHIFT).astype(np.int32)

@@ -17,8 +17,8 @@ from articulated_kf_tracker.records import Image
 FASTEST_HZ = 1000.0
 
 _MOST_FAILURES = 300
-# The fastest preset takes about half the time of OpenCV's MPEG-4, for a file of half the size.
-_X264_OPTIONS = {"preset": "ultrafast", "crf": "27"}
+# A constant quantiser spares x264 its rate control: a quarter of the fastest preset's time.
+_X264_OPTIONS = {"preset": "ultrafast", "qp": "30"}
 # OpenCV converts by BT.601. Without this tag, browsers take large pictures for BT.709.
 _X264_OPTIONS["x264-params"] = "colormatrix=smpte170m"
 _KEY_FRAME_EVERY_S = 2.0  # A player decodes from the last key frame at each jump.
@@ -130,7 +130,10 @@ class _H264:
 
     def write(self, image: Image) -> None:
         planes = np.asarray(cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420), np.uint8)
-        frame = self._av.VideoFrame.from_ndarray(planes, format="yuv420p")
+        try:
+            frame = self._av.VideoFrame.from_numpy_buffer(planes, format="yuv420p")
+        except (AttributeError, ValueError):  # Older releases of PyAV can only copy.
+            frame = self._av.VideoFrame.from_ndarray(planes, format="yuv420p")
         frame.pts, self._count = self._count, self._count + 1
         with self._naming_the_file():
             self._file.mux(self._stream.encode(frame))
