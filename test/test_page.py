@@ -6,11 +6,13 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from types import SimpleNamespace
 
+import cv2
 import numpy as np
 import pytest
 import recordings
 from recordings import FRAMES, side_flags, track, write_video
 
+from articulated_kf_tracker.drawing.colours import LEVEL_BGR
 from articulated_kf_tracker.inputs.state import Condition, InputState, missing
 from articulated_kf_tracker.offline.episodes import Episodes, Moment
 from articulated_kf_tracker.offline.job import Job
@@ -18,6 +20,7 @@ from articulated_kf_tracker.offline.page import Page
 from articulated_kf_tracker.offline.recording import RecordedFrame
 from articulated_kf_tracker.offline.results import Results
 from articulated_kf_tracker.offline.timeline import Timeline
+from articulated_kf_tracker.offline.video import VideoWriter
 from articulated_kf_tracker.records import (
     Alert,
     Calibration,
@@ -52,10 +55,17 @@ class Browser:
     def value(self, expression):
         return self.driver.execute_script(f"return {expression}")
 
-    def until(self, expression):
+    def until(self, condition):
+        """Wait for a function, or for an expression of JavaScript."""
         from selenium.webdriver.support.wait import WebDriverWait
 
-        WebDriverWait(self.driver, WAIT_S, 0.05).until(lambda _: self.value(expression))
+        holds = condition if callable(condition) else lambda: self.value(condition)
+        WebDriverWait(self.driver, WAIT_S, 0.05).until(lambda _: holds())
+
+    def video_colour(self):
+        png = np.frombuffer(self.all("video")[0].screenshot_as_png, np.uint8)
+        shot = cv2.imdecode(png, cv2.IMREAD_COLOR)
+        return shot[len(shot) // 5, shot.shape[1] // 2].astype(int)
 
     def click_timeline(self, share):
         from selenium.webdriver import ActionChains
@@ -108,9 +118,8 @@ def test_the_page_shows_the_video_each_episode_and_each_input(browser, drive):
     assert f"{drive.levels.count('danger')} danger" in browser.text("#summary")
     levels = [badge.text for badge in browser.all(".episode .badge")]
     assert "danger" in levels and levels == [row["level"] for row in drive.table("episodes.csv")]
-    assert [int(i.get_property("naturalWidth")) > 0 for i in browser.all(".episode img")] == [
-        True
-    ] * len(levels)
+    widths = [still.get_property("naturalWidth") for still in browser.all(".episode img")]
+    assert len(widths) == len(levels) and min(widths) > 100
     inputs = {cell.text for cell in browser.all("#inputs td:first-child")}
     assert inputs >= {"image", "calibration", "mount", "velocity", "detector"}
     assert not browser.text("#estimated")
@@ -126,6 +135,18 @@ def test_clicks_and_keys_move_the_video(browser, drive):
     assert browser.shown_frame() == 17 and "frame 17 of 20" in browser.text("#position")
     browser.all(".episode")[-1].click()
     assert browser.shown_frame() == int(drive.table("episodes.csv")[-1]["first_frame"])
+
+
+def test_the_video_shows_the_chosen_frame_in_its_true_colours(browser, drive, tmp_path):
+    shutil.copy(drive.out / "report.html", tmp_path)
+    with VideoWriter(tmp_path / "annotated.mp4", 10) as video:
+        for number in range(1, FRAMES + 1):
+            colour = LEVEL_BGR[Level.CLEAR if number == 16 else Level.BLIND]
+            video.write(np.full((720, 1280, 3), colour, np.uint8))
+    browser.open(tmp_path)
+    browser.click_timeline(0.775)
+    browser.until(lambda: np.ptp(browser.video_colour()) > 80)
+    np.testing.assert_allclose(browser.video_colour(), LEVEL_BGR[Level.CLEAR], atol=6)
 
 
 def test_without_its_video_the_page_says_so_and_shows_the_rest(browser, drive, tmp_path):
@@ -166,7 +187,7 @@ def test_an_hour_makes_a_small_page_whose_last_episode_can_be_reached(browser, t
                 page.take_still(episode, picture, ())
             timeline.add(time_s, report)
             page.add_inputs(
-                time_s, {"velocity": missing(f"{index} s") if report is blind else FINE}
+                time_s, {"velocity": missing(f"{9999 - index} s") if report is blind else FINE}
             )
     assert (tmp_path / "report.html").stat().st_size < 6e6
     browser.open(tmp_path)

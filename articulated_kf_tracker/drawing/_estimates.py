@@ -43,7 +43,8 @@ def draw_horizon(canvas: Image, ego: EgoState | None, text_size: float) -> None:
     inside = pixels[((pixels >= 0) & (pixels < canvas.shape[1::-1])).all(axis=1)]
     if len(inside):
         pen.line(canvas, pixels[np.isfinite(pixels).all(axis=1)], ESTIMATE, 1 + (text_size > 0.7))
-        x, y = inside[inside[:, 0].argmin()].tolist()
+        beside_top_view = np.abs(inside[:, 0] - canvas.shape[1] / 4).argmin()
+        x, y = inside[beside_top_view].tolist()
         pen.write(canvas, "horizon", (x, y - 5), text_size, ESTIMATE)
 
 

@@ -33,7 +33,7 @@ _LARGE_STILLS = 500
 _JPEG_QUALITY = 65
 _SURROUNDINGS = 2.5  # A still is this many times as high as its person.
 _MOST_TEXTS = 12
-_NUMBERS = re.compile(r"\d+(\.\d+)?")
+_NUMBERS = re.compile(r"-?\d+(\.\d+)?")
 
 
 @dataclass

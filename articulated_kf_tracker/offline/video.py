@@ -19,8 +19,8 @@ FASTEST_HZ = 1000.0
 _MOST_FAILURES = 300
 # A constant quantiser spares x264 its rate control: a quarter of the fastest preset's time.
 _X264_OPTIONS = {"preset": "ultrafast", "qp": "30"}
-# OpenCV converts by BT.601. Without this tag, browsers take large pictures for BT.709.
-_X264_OPTIONS["x264-params"] = "colormatrix=smpte170m"
+# OpenCV converts sRGB by BT.601's matrix. Unless all three are stated, Chromium assumes BT.709.
+_COLOUR_TAGS = {"colorspace": "smpte170m", "color_primaries": "bt709", "color_trc": "iec61966-2-1"}
 _KEY_FRAME_EVERY_S = 2.0  # A player decodes from the last key frame at each jump.
 _TEXT_CODEC = int.from_bytes(b"ansi", "little")  # FFmpeg will play any .txt file as a terminal
 
@@ -122,7 +122,7 @@ class _H264:
         self._av, self._path, self._count = av, path, 0
         self._file = av.open(str(path.resolve()), "w", format="mp4")
         rate = Fraction(round(100 * rate_hz), 100)
-        self._stream = self._file.add_stream("libx264", rate, options=dict(_X264_OPTIONS))
+        self._stream = self._file.add_stream("libx264", rate, options=_X264_OPTIONS | _COLOUR_TAGS)
         codec = self._stream.codec_context
         codec.width, codec.height = size
         codec.pix_fmt, codec.thread_count = "yuv420p", 1
