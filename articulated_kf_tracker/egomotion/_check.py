@@ -6,7 +6,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-FACTOR = 1.6
+FACTOR = 1.7
 """Speeds that differ by more contradict each other. A factor of 2 exceeds it despite the noise."""
 YAW_FACTOR, YAW_MARGIN = 3.0, 0.04
 """The same for yaw rates, which must also differ by this many rad/s."""
@@ -26,6 +26,11 @@ class Reading(NamedTuple):
     seen: float
     least: float
     most: float
+
+    def sign_only(self) -> Reading:
+        """Return the reading of a picture whose scale may be far off."""
+        ends = [end * factor for end in (self.least, self.most) for factor in (0.05, 20.0)]
+        return self._replace(least=min(ends), most=max(ends))
 
 
 class _Dispute:
@@ -51,8 +56,10 @@ class _Dispute:
         change = -_FADING
         if reading is not None:
             self._recent.append((time_s, reading))
-            change = -2.0
-            if self._disagree(margin):
+            seen = [each.seen for _, each in self._recent]
+            if not self._outside(min(seen), max(seen), margin):
+                change = -2.0
+            elif self._outside(min(reading.least, *seen), max(reading.most, *seen), margin):
                 change = 1.0
                 self._ratios.append(reading.given / reading.seen if reading.seen else math.inf)
         self.disagreed_s = min(max(self.disagreed_s + change * step_s, 0.0), _MOST_S)
@@ -61,10 +68,9 @@ class _Dispute:
         elif change > 0:
             self.last = reading
 
-    def _disagree(self, margin: float) -> bool:
+    def _outside(self, least: float, most: float, margin: float) -> bool:
+        """Whether all that was given lately is well outside this range."""
         given = [reading.given for _, reading in self._recent]
-        least = min(reading.least for _, reading in self._recent)
-        most = max(reading.most for _, reading in self._recent)
         low = min(least * self._factor, least / self._factor, least - margin)
         high = max(most * self._factor, most / self._factor, most + margin)
         if least > margin:  # Plainly moving, so zero and the other sign are wrong.

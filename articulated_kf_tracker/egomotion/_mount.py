@@ -22,7 +22,7 @@ _ALIKE = 3.0
 _TAPE = math.radians(0.3)
 """A given angle this near to the estimate is mostly kept: the estimate is no better than that."""
 _GIVEN_SD, _UNKNOWN_SD = math.radians(3.0), math.radians(17.0)
-"""Of an angle that was measured by hand, and of a dashcam's pitch."""
+"""Of an angle that was measured by hand, and of a dashcam's."""
 _PEOPLE_SD = math.radians(1.0)
 """Of the horizon that any number of people give: kerbs, slopes and the camera's height remain."""
 
@@ -114,7 +114,7 @@ class MountLearner:
         if len(self._people):
             share = 1 / (1 + (self._people.sd**2 + _PEOPLE_SD**2) / self.pitch_sd**2)
             pitch += share * (self._people.mean - pitch)
-        yaw = self._yaw.mean / (1 + (self._yaw.sd / _GIVEN_SD) ** 2)
+        yaw = self._yaw.mean / (1 + (self._yaw.sd / self._prior_sd) ** 2)
         return replace(given, pitch=given.pitch + pitch, yaw=given.yaw + yaw)
 
     def refined(self, given: Mount) -> Mount:

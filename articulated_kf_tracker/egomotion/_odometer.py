@@ -13,7 +13,7 @@ from articulated_kf_tracker.egomotion._picture import Picture, optical_to_base, 
 from articulated_kf_tracker.egomotion._road import Shift, measure_shift
 from articulated_kf_tracker.egomotion._speed import SpeedFilter
 from articulated_kf_tracker.egomotion._travel import Travel, measure_travel
-from articulated_kf_tracker.records import Array, Mount, Velocity
+from articulated_kf_tracker.records import Mount, Velocity
 
 LONGEST_PAIR_S = 0.55
 _ENOUGH_PARALLAX_PX = 2.0
@@ -23,10 +23,13 @@ DIVE = math.radians(0.25)
 _BUMPS = math.radians(0.4)
 """The standard deviation that the body's own motion adds to each direction."""
 _MOST_ERROR = math.radians(35)
-"""A direction further from the expected one belongs to other traffic."""
+"""A direction further from the expected one belongs to other traffic, unless the odometry says
+that the vehicle drives. Then the mount is that far off."""
+_OVERHEAD = 0.15
+"""A camera that sees no higher than this sine would miss the ceiling that the floor reflects."""
 _MOST_SLIP = math.radians(12)
 """The same for the speed, once the mount has been corrected."""
-_SCENERY, _NEAREST_SCENERY = 11.0, 3.5
+_SCENERY, _NEAREST_SCENERY = 11.0, 6.0
 """Camera heights from the line of travel. The medians of 14 drives in towns are from 6 to 17."""
 _TILT_MEMORY, _MOST_TILT = 0.12, math.radians(1.5)
 
@@ -45,6 +48,10 @@ class Seen(NamedTuple):
     least: float = 0.0
     most: float = 0.0
     """The range of speeds that the ground allows."""
+    clear: bool = False
+    """Whether that range can be relied on, and not only its sign."""
+    sees_overhead: bool = True
+    """If not, the ground that it sees may be the reflection of a ceiling."""
     rough_speed: float | None = None
     """If the scenery is as far from the road as it usually is."""
 
@@ -76,6 +83,8 @@ class Odometer:
         if first is None or not 0 < picture.time_s - first[0].time_s <= LONGEST_PAIR_S:
             return None
         dt = picture.time_s - first[0].time_s
+        if abs(self.speed.at(self.speed.time_s)) > given.z and _same(first[0], picture):
+            return None  # No vehicle stops that suddenly: the camera has frozen.
         line = math.atan2(velocity.left, velocity.forward) if velocity else 0.0
         mounts = self._learner.best(first[1]), self._learner.best(given)
         axes = optical_to_base(mounts[0]), optical_to_base(mounts[1])
@@ -108,7 +117,8 @@ class Odometer:
         if travel.flat:
             return None
         if seen.steady:
-            self._learn(travel, travel.direction, seen, mounts[0], given, line, dt)
+            drives = velocity and math.hypot(velocity.forward, velocity.left) > given.z / 2
+            self._learn(travel, seen, (mounts[0], given), line, dt, bool(drives))
         now = self._learner.best(first[1]), self._learner.best(given)
         corrected = optical_to_base(now[0])
         direction = corrected @ axes[0].T @ travel.direction
@@ -119,9 +129,11 @@ class Odometer:
         if passing:
             rough = math.copysign(_SCENERY * passing * given.z / dt, direction[0])
             seen = seen._replace(rough_speed=rough)
-        shift = measure_shift(first[0], picture, pair, _NEAREST_SCENERY * passing)
+        shift = measure_shift(first[0], picture, pair, _NEAREST_SCENERY * passing, travel.overhead)
         if shift is None:
             return seen
+        top = picture.rays(np.array([[picture.K[0, 2], 0.0]]))[0] @ level[2]
+        seen = seen._replace(clear=shift.clear, sees_overhead=top > _OVERHEAD)
         return self._with_speed(seen, shift, heading - turn[2] / 2, line, given, dt)
 
     def _dive(self, mount: Mount) -> float:
@@ -131,18 +143,19 @@ class Odometer:
     def _learn(
         self,
         travel: Travel,
-        t: Array,
         seen: Seen,
-        used: Mount,
-        given: Mount,
+        mounts: tuple[Mount, Mount],
         line: float,
         dt: float,
+        drives: bool,
     ) -> None:
         """Hand the learner the errors of the given mount that this direction shows."""
+        (used, given), t = mounts, travel.direction
+        assert t is not None
         heading = math.atan2(t[1], t[0]) - seen.yaw_rate * dt / 2
         off_line = math.remainder(heading - line, math.pi)
         rise = math.asin(t[2])
-        if max(abs(off_line), abs(rise)) > _MOST_ERROR:
+        if max(abs(off_line), abs(rise)) > _MOST_ERROR and not drives:
             return
         sd = math.hypot(travel.direction_sd, _BUMPS)
         facing = math.cos(heading - used.yaw)
@@ -174,6 +187,10 @@ class Odometer:
         slip = (origin * complex(math.cos(line), -math.sin(line))).imag
         if abs(slip) > _MOST_SLIP * shift.length * scale + abs(swing) / 2:
             return seen
-        self.speed.add(seen.time_s, origin.real, shift.sd * scale)
+        self.speed.add(seen.time_s, origin.real, shift.sd * scale, shift.on_path)
         ends = least.real, origin.real, most.real
         return seen._replace(speed=origin.real, least=min(ends), most=max(ends))
+
+
+def _same(a: Picture, b: Picture) -> bool:
+    return cv2.norm(a.grey, b.grey, cv2.NORM_INF) == 0

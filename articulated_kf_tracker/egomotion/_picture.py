@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -23,8 +24,9 @@ def rotation(vector: Array | Sequence[float]) -> Array:
     return np.asarray(cv2.Rodrigues(np.asarray(vector, float))[0], float)
 
 
+@lru_cache(maxsize=8)
 def optical_to_base(mount: Mount) -> Array:
-    """Return the rotation from the camera's optical axes to the base frame's."""
+    """Return the rotation from the camera's optical axes to the base frame's. Do not change it."""
     body = rotation((0, 0, mount.yaw)) @ rotation((0, mount.pitch, 0))
     return body @ rotation((mount.roll, 0, 0)) @ _OPTICAL_TO_BODY
 

@@ -31,10 +31,12 @@ _NEAREST = 3.5
 """Heights. A level camera's window starts no nearer, since the bonnet hides what is."""
 _LEAST_PEAK, _LEAST_CONTRAST = 0.07, 4.5
 """A peak's correlation, and its multiple of the correlation's noise."""
-_CLEAR_PEAK = 0.25
+_CLEAR_PEAK = 0.3
 """Dry asphalt exceeds this. The reflections on a wet road do not."""
 _RIVAL = 0.5
 """A peak above this share of the highest may be the ground just as well."""
+_PATH = 0.6
+"""Heights to either side. Few vehicles pass through a gap narrower than their camera is high."""
 _PATCH = (64, 48)
 _ESM = Options(iterations=5, tolerance_px=0.03, lighting=1.0, outlier=2.0)
 _LEAST_MATCH = 0.6
@@ -52,6 +54,10 @@ class Shift(NamedTuple):
     least: float
     most: float
     """The range of other shifts that fit too, as on tiles or on a wet road."""
+    on_path: bool
+    """Whether the vehicle's own path shows it. Beside that may be a wall, a shelf or a car."""
+    clear: bool
+    """Whether it shows so clearly there that it can be held against another speed."""
     tilt: float | None = None
     """δ, where the texture lets ESM measure it."""
 
@@ -71,12 +77,13 @@ class _Window(NamedTuple):
 
 
 def measure_shift(
-    before: Picture, after: Picture, axes: tuple[Array, Array], plausible: float
+    before: Picture, after: Picture, axes: tuple[Array, Array], plausible: float, overhead: float
 ) -> Shift | None:
     """Return the ground's shift, or None if it shows none.
 
     `axes` turn each picture's optical axes into the same frame: x along the travel, and z up.
-    A shift below `plausible` counts only if it is very clear.
+    A shift below `plausible` counts only if it is very clear. One below `overhead` is a
+    reflection, which is further below the camera than its source is above.
     """
     window = _window(before, axes[0])
     if window is None:
@@ -92,15 +99,20 @@ def measure_shift(
     curve = cv2.matchTemplate(padded, a, cv2.TM_CCORR).ravel()
     curve /= math.sqrt(cv2.norm(a, cv2.NORM_L2SQR) * cv2.norm(b, cv2.NORM_L2SQR) + 1e4)
     cell = window.length / _ROWS
-    peaks = _peaks(curve, _BACK + plausible / cell)
+    peaks = _peaks(curve, _BACK + plausible / cell, _BACK + overhead / cell)
     if peaks is None:
         return None
     length, least, most = (cell * (row - _BACK) for row in peaks)
     rows = round(length / cell)
-    support = np.maximum((a * padded[_BACK + rows :][:_ROWS]).sum(axis=1), 0) + 1e-9
+    b = padded[_BACK + rows :][:_ROWS]
+    support = np.maximum((a * b).sum(axis=1), 0) + 1e-9
+    path = np.abs(window.y - window.width * np.linspace(-0.5, 0.5, _COLUMNS)) < _PATH
+    peak, on_path = float(curve[_BACK + rows]), _correlation(a[:, path], b[:, path])
+    on_path *= on_path > max(_LEAST_PEAK, _RIVAL * peak)
+    clear = min(peak, on_path) > _CLEAR_PEAK
     at = window.x - cell * (support @ np.arange(_ROWS) / support.sum() - _ROWS / 2) - length / 2
-    shift = Shift(length, at, 0.08 * length + 0.4 * cell, least, most)
-    return _refined(before, after, axes, window, shift) if curve.max() > _CLEAR_PEAK else shift
+    shift = Shift(length, at, 0.08 * length + 0.4 * cell, least, most, on_path > 0, clear)
+    return _refined(before, after, axes, window, shift) if peak > _CLEAR_PEAK else shift
 
 
 def _window(picture: Picture, axes: Array) -> _Window | None:
@@ -141,12 +153,16 @@ def _free(picture: Picture, H: Array) -> np.ndarray:
     return cv2.erode(free, np.ones((5, 1), np.uint8)) > 0
 
 
-def _peaks(curve: np.ndarray, plausible: float) -> tuple[float, float, float] | None:
+def _correlation(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.vdot(a, b)) / math.sqrt(np.vdot(a, a) * np.vdot(b, b) + 1e3)
+
+
+def _peaks(curve: np.ndarray, plausible: float, least: float) -> tuple[float, float, float] | None:
     """Return the rows of the ground's peak, and of the first and the last that rival it."""
     noise = 1.48 * float(np.sort(np.abs(curve))[len(curve) // 2])
     inner = curve[1:-1]
     rows = 1 + np.flatnonzero((inner > curve[:-2]) & (inner >= curve[2:]))
-    rows = rows[(rows > _BACK) & ((rows > plausible) | (curve[rows] > _CLEAR_PEAK))]
+    rows = rows[(rows > least) & ((rows > plausible) | (curve[rows] > _CLEAR_PEAK))]
     if not len(rows) or curve[rows].max() < max(_LEAST_PEAK, _LEAST_CONTRAST * noise):
         return None
     best = rows[curve[rows].argmax()]
@@ -182,7 +198,10 @@ def _refined(
     found, stretch = end[0, 2] - x, end[0, 1] / ground[0, 1] - 1
     if not (fit.match > _LEAST_MATCH and abs(found - shift.length) < 2 * shift.sd and found > 0):
         return shift
-    return shift._replace(length=found, at=x + found / 2, sd=shift.sd / 2, tilt=stretch / found / 2)
+    at, tilt = x + found / 2, stretch / found / 2
+    level = found / min(max(1 + 2 * tilt * at, 0.25), 4.0)  # If this is a ramp.
+    least, most = min(shift.least, level), max(shift.most, level)
+    return Shift(found, at, shift.sd / 2, least, most, shift.on_path, shift.clear, tilt)
 
 
 def _frozen(grey: Image) -> Image:

@@ -22,6 +22,8 @@ WALKING_SD = 0.8
 """m/s. People's own speed along the road is taken for the vehicle's."""
 TOWN_SPEED = 8.0
 """m/s, about 30 km/h: a dashcam's first guess."""
+_ROAD_SD = 0.07
+"""Of the speed that the road shows, as a share of it: measured on KITTI."""
 _RUNNING, _BRAKING = 2.0, 2.0  # m/s, m/s²
 
 
@@ -44,8 +46,8 @@ class SpeedFilter:
         speed = float(self._x[0] + self._x[1] * min(time_s - self.time_s, 0.3))
         return speed if speed * self._x[0] > 0 else 0.0
 
-    def add(self, time_s: float, speed: float, sd: float) -> None:
-        """Take in a measurement."""
+    def add(self, time_s: float, speed: float, sd: float, may_start: bool = True) -> None:
+        """Take in a measurement. Unless it `may_start` the filter, it counts only if it fits."""
         dt = time_s - self.time_s
         if dt < _FORGOTTEN_S:
             A = np.array([[1, dt], [0, 1]])
@@ -57,9 +59,11 @@ class SpeedFilter:
                 self._x, self._P = x + gain * innovation, P - np.outer(gain, P[0])
                 self.time_s, self._rejected = time_s, 0
                 return
-            self._rejected += 1
+            self._rejected += may_start
             if self._rejected <= _MOST_REJECTED:
                 return
+        if not may_start:
+            return
         self._x, self._P = np.array([speed, 0.0]), np.diag([sd * sd, 1.0])
         self.time_s, self._rejected = time_s, 0
 
@@ -99,17 +103,24 @@ class SpeedCues:
         growth = self._growth()
         if road is not None:
             self._last, self._last_s = road, time_s
-            closing, sd = _joined(growth)
-            # Raindrops and reflections can hold the picture back, but not a person's growth.
-            missed = self._guess and closing - 2 * sd - _RUNNING > 1.3 * abs(road)
-            return (closing, sd) if missed else (road, 0.0)
-        cues = [*growth, (self._last, 0.5 + _BRAKING * (time_s - self._last_s))]
+            speed, sd = road, _ROAD_SD * abs(road)
+        else:
+            speed, sd = _joined([*growth, *self._expected(time_s)])
+        # Raindrops and reflections can hold the picture back, but not a person's growth.
+        closing, closing_sd = _joined(growth)
+        if self._guess and closing - 2 * closing_sd - _RUNNING > 1.3 * abs(speed):
+            return closing, closing_sd
+        return speed, sd
+
+    def _expected(self, time_s: float) -> list[tuple[float, float]]:
+        """Return the last speed and, as guesses, that of towns and that of the scenery."""
+        cues = [(self._last, 0.5 + _BRAKING * (time_s - self._last_s))]
         if self._guess:
             cues.append((TOWN_SPEED, TOWN_SPEED))
             if rough := sorted(speed for then_s, speed in self._scenery if time_s - then_s < 1):
                 middle = rough[len(rough) // 2]
                 cues.append((middle, 1.5 + abs(middle) / 2))
-        return _joined(cues)
+        return cues
 
     def _growth(self) -> list[tuple[float, float]]:
         """Return each person's closing speed and its standard deviation."""

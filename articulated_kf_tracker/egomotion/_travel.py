@@ -27,6 +27,8 @@ _LEAST_GROUND = 8
 """Unless this many corners below the band move, and few stay: then the scene is far away."""
 _LEAST_SCENE = 0.12
 """The share of the picture that must be textured and still to say that the camera stands."""
+_LEAST_RISE = 0.08
+"""Radians. Nearer to the horizon, the parallax of a ceiling is lost in the noise."""
 _FLAT = 0.1
 """Depths that differ by less than this share belong to a wall or a screen, not to a street."""
 
@@ -46,6 +48,8 @@ class Travel(NamedTuple):
     """Whether everything in view is equally far, so that the ground is not among it."""
     passing: float | None = None
     """The distance driven over the median distance of the scenery from the line of travel."""
+    overhead: float = 0.0
+    """The same over the median height above the camera of what is overhead. 0 under the sky."""
 
 
 def measure_travel(
@@ -82,8 +86,12 @@ def measure_travel(
     p, q = p[moved], q[moved]
     fit = fit_epipolar(p, q, focal_px, rotation(turn), ahead, level_sd)
     if fit.inliers.mean() < _SURE_INLIERS:
-        again = fit_epipolar(p, q, focal_px, rotation(_median_turn(p, q, ahead)), ahead, 0.3)
-        fit = min(fit, again, key=lambda each: each.cost)
+        R = rotation(_median_turn(p, q, ahead))
+        again = fit_epipolar(p, q, focal_px, R, ahead, 0.3)
+        if again.inliers.mean() < _SURE_INLIERS:  # The mount may be far off.
+            R = rotation(turn)
+            fit = min(fit, fit_epipolar(p, q, focal_px, R, _focus(p, q @ R.T), 1.0), key=_cost)
+        fit = min(fit, again, key=_cost)
     if fit.inliers.sum() < max(LEAST_CORNERS, _LEAST_INLIERS * len(p)):
         return None
     parallax = np.sort(fit.parallax_px[fit.inliers])
@@ -91,8 +99,8 @@ def measure_travel(
     if typical < PARALLAX_PX:
         return Travel(fit.R, fit.rotation_sd, None, parallax_px=typical)
     flat = _is_flat(fit, p, axes[0][:, 2])
-    passing = _passing(fit, p, focal_px)
-    return Travel(fit.R, fit.rotation_sd, fit.direction, fit.direction_sd, typical, flat, passing)
+    rates = _passing(fit, p, focal_px), _overhead(fit, p, focal_px)
+    return Travel(fit.R, fit.rotation_sd, fit.direction, fit.direction_sd, typical, flat, *rates)
 
 
 def _passing(fit: Epipolar, p: Array, focal_px: float) -> float | None:
@@ -103,10 +111,30 @@ def _passing(fit: Epipolar, p: Array, focal_px: float) -> float | None:
     return float(rates[len(rates) // 2]) / focal_px if len(rates) >= _LEAST_GROUND else None
 
 
+def _overhead(fit: Epipolar, p: Array, focal_px: float) -> float:
+    """The same for corners above the line of travel, whose height is ρ times their share of it."""
+    along = p @ fit.direction
+    rise, squared_sine = p[:, 2] - along * fit.direction[2], 1 - along**2
+    above = fit.inliers & (rise > _LEAST_RISE) & (rise**2 > squared_sine / 2)
+    rates = np.sort(fit.parallax_px[above] / rise[above] / np.sqrt(squared_sine[above]))
+    return float(rates[len(rates) // 2]) / focal_px if len(rates) >= 3 else 0.0
+
+
 def _median_turn(p: Array, q: Array, ahead: Array) -> Array:
     """Return the rotation that the half of the corners nearest to the line of travel show."""
     nearest = np.argsort(-np.abs(p @ ahead))[: len(p) // 2]
     return np.asarray(np.median(np.cross(q[nearest], p[nearest]), axis=0))
+
+
+def _focus(p: Array, q: Array) -> Array:
+    """Return the direction that lies best in the planes of all pairs of rays, without rotation."""
+    normals = np.cross(p, q)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-3
+    return np.asarray(np.linalg.eigh(normals.T @ normals)[1][:, 0])
+
+
+def _cost(fit: Epipolar) -> float:
+    return fit.cost
 
 
 def _is_flat(fit: Epipolar, p: Array, view: Array) -> bool:

@@ -34,6 +34,10 @@ _USABLE_SD = 1.5
 _GUESSING_S = 3.0
 """A dashcam goes on guessing for this long after the picture last showed any motion."""
 _STILL_S = 2.0
+_LOWEST_CEILING_M = 2.0
+"""Its reflection seems to be a floor that much lower, which passes slower by 1 + ceiling / z."""
+_USELESS_MOUNT = math.radians(15)
+"""An error that moves someone 10 m ahead by a lane's width."""
 
 
 class Unknowns(NamedTuple):
@@ -79,6 +83,8 @@ class EgoMotion:
         self._seen: Seen | None = None
         self._resting = False
         self._still_s = 0.0
+        self.speed_sd = 0.0
+        """Of the last frame's speed, in m/s, if the picture supplied that."""
 
     def update(
         self,
@@ -116,6 +122,7 @@ class EgoMotion:
             self._resting = not (self._resting or from_camera)
 
         speed, yaw_rate = self._seen_at(time_s)
+        self.speed_sd = 0.0
         if from_camera:
             velocity = self._velocity(time_s, speed, yaw_rate, tracks)
         used = mount
@@ -130,7 +137,7 @@ class EgoMotion:
             speed,
             yaw_rate,
             tuple(estimated),
-            self._check.contradiction if checked else None,
+            self._contradiction(used, mount) if checked else None,
             self._doubt() if checked else None,
             self._learning(mount, used, find_mount),
             self._learner.height_m(mount),
@@ -181,16 +188,24 @@ class EgoMotion:
             self._still_s = (self._still_s + step_s) * (seen.stands and given.forward > mount.z)
             if seen.speed is not None and not (seen.stands and given.forward):
                 speed = Reading(given.forward, seen.speed, seen.least, seen.most)
-                if unknowns.scale:
-                    # An assumed height leaves only the sign.
-                    ends = [end * factor for end in speed[2:] for factor in (0.05, 4.0)]
-                    speed = speed._replace(least=min(ends), most=max(ends))
-                if min(abs(given.forward), abs(seen.speed)) > mount.z and not self._check.disputed:
-                    self._learner.add_scale(abs(given.forward / seen.speed))
+                ratio = abs(given.forward / seen.speed) if seen.speed else 0.0
+                mirrored = not seen.sees_overhead and ratio > 1 + _LOWEST_CEILING_M / mount.z
+                sound = seen.clear and not mirrored
+                if unknowns.scale or not sound:
+                    speed = speed.sign_only()
+                moves = min(abs(given.forward), abs(seen.speed)) > mount.z
+                if sound and moves and not self._check.disputed:
+                    self._learner.add_scale(ratio)
             if not seen.stands or abs(seen.yaw_rate) > 3 * seen.yaw_rate_sd:
                 rate, sd = seen.yaw_rate, seen.yaw_rate_sd
                 yaw_rate = Reading(given.yaw_rate, rate, rate - 2 * sd, rate + 2 * sd)
         self._check.add(time_s, step_s, speed, yaw_rate, mount.z)
+
+    def _contradiction(self, used: Mount, given: Mount) -> str | None:
+        if self._learner.sd < FAR / 2 and _apart(used, self._learner.best(given)) > _USELESS_MOUNT:
+            remedy = "check camera.pitch and camera.yaw, in radians, or set camera.refine"
+            return f"the direction of travel in the picture contradicts the mount: {remedy}"
+        return self._check.contradiction
 
     def _doubt(self) -> str | None:
         if self._still_s >= _STILL_S:
@@ -215,12 +230,13 @@ class EgoMotion:
         return speed.at(time_s) if time_s - speed.time_s <= FRESH_S else None, self._seen.yaw_rate
 
     def _velocity(
-        self, time_s: float, speed: float | None, yaw_rate: float | None, tracks: Tracks
+        self, time_s: float, road: float | None, yaw_rate: float | None, tracks: Tracks
     ) -> Velocity | None:
         """Return the road's speed, else what the weaker cues give. Only a dashcam guesses."""
-        speed, sd = self._cues.speed(time_s, speed)
+        speed, sd = self._cues.speed(time_s, road)
         anything = tracks.people or tracks.candidates or time_s - self._seen_s < _GUESSING_S
-        if sd <= _USABLE_SD or (self._dashcam and anything):
+        if road is not None or sd <= _USABLE_SD or (self._dashcam and anything):
+            self.speed_sd = sd
             return Velocity(speed, 0.0, yaw_rate or 0.0)
         return None
 
@@ -231,5 +247,9 @@ class EgoMotion:
             return Learning.SEARCHING
         if self._learner.sd > SETTLED:
             return Learning.LEARNING
-        apart = max(abs(used.pitch - given.pitch), abs(used.yaw - given.yaw))
-        return Learning.FAR if apart > FAR and not find_mount else Learning.SETTLED
+        far = _apart(used, given) > FAR and not find_mount
+        return Learning.FAR if far else Learning.SETTLED
+
+
+def _apart(a: Mount, b: Mount) -> float:
+    return max(abs(a.pitch - b.pitch), abs(a.yaw - b.yaw))

@@ -39,6 +39,11 @@ class MotionInputs:
         return self._estimator.supplies_velocity
 
     @property
+    def speed_sd(self) -> float:
+        """The standard deviation of a speed from the picture, in m/s. 0 for a given one."""
+        return self._estimator.speed_sd
+
+    @property
     def refinement(self) -> tuple[float, float]:
         """What the picture adds to the given pitch and yaw."""
         return self._correction
