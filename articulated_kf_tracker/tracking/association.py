@@ -30,12 +30,14 @@ PRIOR = -1.5
 APPEARANCE = 25.0
 """For each unit by which two descriptors are more similar than `USUAL_SIMILARITY`."""
 USUAL_SIMILARITY = 0.88
+OTHER_COLOURS = -2.5
+"""The most that colours count against a pair: light changes, and a box may be off the body."""
 DETECTION_SCORE = 2.0
 """For the log of a detection's score. A second of misses adds one to it."""
 TRACK_SCORE = 2.0
 """For the track's mean score."""
-UNCONFIRMED = -3.0
-"""For a track that was never confirmed."""
+UNCONFIRMED = 0.4
+"""The share of its log odds with which a track that was never confirmed competes."""
 STRAYED = -1.5
 """For supposing that alignment has left the person. A second of misses adds one to it."""
 RETURNED = 2.0
@@ -46,7 +48,7 @@ SLACK = (0.05, 0.04, 0.08)
 """Added standard deviations of x, y and h, in body heights."""
 WIDE_SLACK = 0.15
 """The same for x, as a share of the width by which a box is wider than an upright one."""
-DEGREES_OF_FREEDOM = 8.0
+DEGREES_OF_FREEDOM = 4.0
 """Of Student's distribution, whose tails allow for boxes that are far off."""
 ASPECT_DEVIATION = 0.25
 """Of the log of the aspect of a box that is not upright, from one detection to the next."""
@@ -95,11 +97,8 @@ def associate(
         )
     )
     coasted += STRAYED + missed_s
-    priors = [
-        [PRIOR + TRACK_SCORE * (p.score.mean - 0.8) + UNCONFIRMED * (not p.known) - (1 - p.visible)]
-        for p in people
-    ]
-    odds = np.maximum(followed, coasted) + _similarity(people, looks) + priors
+    priors = [[PRIOR + TRACK_SCORE * (p.score.mean - 0.8) - (1 - p.visible)] for p in people]
+    odds = np.maximum(followed, coasted) + _similarity(people, looks, OTHER_COLOURS) + priors
     odds += (DETECTION_SCORE + missed_s) * log_scores
     odds += _shape_odds(own_aspects, aspects, cut_sides(corners_of(detected, aspects), frame.size))
 
@@ -107,6 +106,7 @@ def associate(
     if reshaped.any():
         changed = _posture_odds(people, frame, detected, aspects) + DETECTION_SCORE * log_scores
         odds[reshaped] = changed[reshaped]
+    odds *= [[1.0 if person.known else UNCONFIRMED] for person in people]
     return {
         j: Match(people[i], coasted[i, j] > followed[i, j], reshaped[i, j])
         for i, j in _best_pairs(odds)
@@ -122,7 +122,7 @@ def reidentify(people: Sequence[Person], frame: Frame) -> list[tuple[Person, Per
     poses, expected = poses_of(seen), np.array([p.trajectory.coasted(frame) for p in missing])
     expected[:, 1, 0] += (RETURN_DEVIATION * expected[:, 0, 2]) ** 2
     odds = RETURNED + _log_density(missing, expected, frame, poses, np.ones(len(seen)))
-    odds += _similarity(missing, np.array([person.appearance for person in seen]))
+    odds += _similarity(missing, np.array([person.appearance for person in seen]), -np.inf)
     odds[:, [person.known for person in seen]] = 0
     for i, j in np.argwhere(overlaps(_bodies(missing), _bodies(seen)) > SAME_BOX):
         if _take_turns(missing[i].score.hits, seen[j].score.hits):
@@ -139,11 +139,11 @@ def _take_turns(a: int, b: int) -> bool:
     return not a & b and 0 < a & -a < b
 
 
-def _similarity(people: Sequence[Person], descriptors: Array) -> Array:
+def _similarity(people: Sequence[Person], descriptors: Array, least: float) -> Array:
     """Where the picture stands still, the colours may be the background's, and cost nothing."""
     own = np.array([person.appearance for person in people])
     odds = APPEARANCE * (own @ descriptors.T - USUAL_SIMILARITY)
-    return np.maximum(odds, [[0.0 if person.still else -np.inf] for person in people])
+    return np.maximum(odds, [[0.0 if person.still else least] for person in people])
 
 
 def _best_pairs(odds: Array) -> list[tuple[int, int]]:

@@ -62,9 +62,9 @@ class Person:
         """Whether they have ever been reported as confirmed."""
         self.by_hand = False
         """Started by the user, and not yet seen by the detector, which therefore has no say."""
-        self.score = TrackScore(found.score, run)
         self.aspect = found.box.width / found.box.height
         """Their box's width over its height."""
+        self.score = TrackScore(found.score, run, not self.upright)
         self.clutter = np.empty((0, 4))
         """The corners of the boxes that were nobody's when they were last surely detected."""
         self._usual_layout = layout_for(settings.model, self.aspect)

@@ -16,8 +16,11 @@ SURE_SCORE = 0.7
 CORRELATION_S = 0.15
 """τ. YOLOX-nano's errors on MOT15 and KITTI correlate by 0.3 to 0.7 after 0.1 s, and half as much
 after 0.3 s."""
-NEUTRAL_SCORE = 0.5
-"""Scores above this speak for a new track, and lower ones against it."""
+REPEAT_MARGIN = 0.15
+REPEAT_S = 0.09
+"""Scores this far under the start score confirm a track when they have held for this long."""
+DOWN_MARGIN = 0.1
+"""Few people sit or lie, so a box that is not upright needs this much more to confirm a track."""
 FORGET_S = 0.65
 """The time constant of the mean score."""
 START_S = 0.3
@@ -58,18 +61,19 @@ class Run(NamedTuple):
 class TrackScore:
     """Starts with a detection, and is told of each later run."""
 
-    def __init__(self, score: float, run: Run) -> None:
+    def __init__(self, score: float, run: Run, down: bool = False) -> None:
         self.mean = score
         """The running mean of the detections' scores, in which a miss counts as zero."""
-        self.confirmed = score >= run.start_score
+        self.confirmed = False
         self.proven = False
         """Whether the detector has been sure of them over several runs."""
         self.missed_s = 0.0
         """For how long the detector has not seen them."""
         self.hits = 1
         """One bit for each of the last 32 runs, the newest lowest: set if it saw them."""
-        self._evidence = max(score - NEUTRAL_SCORE, 0.0)
         self._age_s = START_S
+        self._repeated_s: float | None = None
+        self._confirm(score, run, down)
 
     @property
     def score(self) -> float:
@@ -93,8 +97,7 @@ class TrackScore:
         )
         self._note(score, max(score, least), 1.0, run)
         self.missed_s = 0.0
-        if score >= run.start_score or self._evidence >= run.start_score - NEUTRAL_SCORE:
-            self.confirmed, self.mean = True, max(self.mean, 0.8 * score)
+        self._confirm(score, run, down)
         self.proven |= self.mean >= PROVEN and self._age_s >= FORGET_S
 
     def miss(self, visible: float, run: Run, down: bool = False) -> None:
@@ -102,13 +105,21 @@ class TrackScore:
         exposed = HIDDEN_MISS + (1 - HIDDEN_MISS) * visible**2
         self._note(0.0, 0.0, DOWN_MISS if down and self.proven else exposed, run)
         self.missed_s += run.interval_s
+        self._repeated_s = None
+
+    def _confirm(self, score: float, run: Run, down: bool) -> None:
+        bar = run.start_score + DOWN_MARGIN * down
+        if score < max(bar - REPEAT_MARGIN, min(bar, FAIR_SCORE)):
+            self._repeated_s = None
+            return
+        self._repeated_s = 0.0 if self._repeated_s is None else self._repeated_s + run.interval_s
+        if score >= bar or self._repeated_s >= REPEAT_S:
+            self.confirmed, self.mean = True, max(self.mean, 0.8 * score)
 
     def _note(self, score: float, counted: float, exposed: float, run: Run) -> None:
         """The mean is over the track's own life, so a young track is judged quickly."""
         self._age_s += run.interval_s
         share = math.expm1(-run.interval_s / FORGET_S) / math.expm1(-self._age_s / FORGET_S)
         self.mean += exposed * min(share, MOST_PER_RUN) * (counted - self.mean)
-        evidence = self._evidence + run.weight * (score - NEUTRAL_SCORE)
-        self._evidence = min(max(evidence, 0.0), max(run.start_score - NEUTRAL_SCORE, 0.0))
         self.confirmed &= self.mean >= KEEP
         self.hits = (self.hits << 1 | (score > 0)) & 0xFFFFFFFF
