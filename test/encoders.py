@@ -33,6 +33,8 @@ STREAMS = {
     "h264 with open groups": ("libx264", "bframes=2:b-adapt=0:open-gop=1"),
     "h264 with intra refresh": ("libx264", "bframes=0:intra-refresh=1:ref=1"),
     "h264 with scaling lists and slices": ("libx264", "bframes=0:cqm=jvt:slices=3"),
+    "h264 with delimiters and a pyramid": ("libx264", "bframes=2:b-adapt=0:b-pyramid=2:aud=1"),
+    "h265 with delimiters": ("libx265", "bframes=0:open-gop=0:aud=1"),
     "h265": ("libx265", "bframes=0:open-gop=0"),
     "h265 with B-frames": ("libx265", "bframes=2:b-adapt=0"),
 }

@@ -38,8 +38,13 @@ def compressed(index, data, label="h264"):
     return SimpleNamespace(header=ffmpeg(index, data).header, format=label, data=data)
 
 
-@cache
 def sent(stream, key_interval=8):
+    return _encoded(stream, key_interval)
+
+
+@cache
+def _encoded(stream, key_interval):
+    """Once for each stream, because x265 does not give the same bytes twice."""
     return video_packets(PICTURES, stream, key_interval)
 
 
@@ -76,6 +81,27 @@ def test_every_picture_comes_in_order_under_its_own_stamp(stream, form):
     assert all(map(is_packet, messages)) and not problems and list(images) == list(range(COUNT))
     for index, image in images.items():
         assert np.abs(image.astype(int) - PICTURES[index]).mean() < 5
+
+
+@pytest.mark.parametrize("stream", STREAMS)
+def test_packets_that_are_stamped_as_they_are_sent_give_their_pictures_in_order(stream):
+    images, _ = received([ffmpeg(n, data) for n, (_, data) in enumerate(sent(stream))])
+    assert list(images) == list(range(COUNT))
+    assert_unharmed(images, stream)
+
+
+def test_a_note_may_come_before_the_parameter_sets():
+    note = b"\x00\x00\x01\x06\x05\x10" + b"a note of 16 B. " + b"\x80"
+    images, _ = received([ffmpeg(n, note + data) for n, data in sent("h264")])
+    assert list(images) == list(range(COUNT))
+
+
+@pytest.mark.parametrize("stream", ["h264", "h264 with B-frames"])
+def test_uneven_stamps_are_not_taken_for_a_loss(stream):
+    messages = [ffmpeg(*packet) for packet in sent(stream, 99)]
+    for message in messages:
+        message.header.stamp.nanosec = 0 if message.pts % 3 else 400_000_000
+    assert len(received(messages)[0]) == COUNT
 
 
 @pytest.mark.parametrize("stream", ["h264", "h265"])

@@ -86,6 +86,17 @@ def test_a_bag_gives_the_tracks_of_the_video(run, clean, tmp_path, storage, comp
     assert snapshot(folder) == before
 
 
+def test_with_the_velocity_from_the_camera_no_velocity_topic_need_be_chosen(tmp_path, capsys):
+    def twice(_, time_ns, message):
+        return [("/left_wheel", time_ns, message), ("/right_wheel", time_ns, message)]
+
+    bag = write_bag(tmp_path / "drive", changed(recordings.SPEED, twice))
+    flags = ["-p", "detector.kind:=none"]
+    assert track(bag, tmp_path / "out", *flags).code == 2
+    assert "several velocities" in capsys.readouterr().err
+    assert track(bag, tmp_path / "out", *flags, "-p", "velocity_source:=camera").code == 0
+
+
 def test_a_bag_may_be_named_by_its_metadata(run, clean, tmp_path):
     assert_same(run(write_bag(tmp_path / "bag").with_name("metadata.yaml")), clean)
 

@@ -50,18 +50,17 @@ class Bitstream:
 
     def read(self, data: bytes) -> _Contents:
         """Return what the packet holds. Raise ValueError if a header ends early."""
-        contents = _Contents()
-        for unit in data.split(_START_CODE)[1:]:
-            if len(unit) < 2:
-                continue
+        units = [unit for unit in data.split(_START_CODE)[1:] if len(unit) >= 2]
+        for unit in units:  # A delimiter or a note may come before the parameter sets.
             # Neither of these headers is valid in the other codec.
             codec = "hevc" if unit[:2] == b"\x40\x01" else "h264" if unit[0] & 31 == _SPS else ""
             if codec and codec != self.codec:
                 self.codec, self.frame_numbers, self._parameter_sets = codec, 256, {}
-            if self.codec:
-                (self._read_h264 if self.codec == "h264" else self._read_hevc)(unit, contents)
-            else:
-                contents.has_picture = True
+        if not self.codec:
+            return _Contents(has_picture=bool(units))
+        contents = _Contents()
+        for unit in units:
+            (self._read_h264 if self.codec == "h264" else self._read_hevc)(unit, contents)
         self._parameter_sets |= contents.parameter_sets
         return contents
 

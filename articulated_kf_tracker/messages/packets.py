@@ -28,6 +28,7 @@ _NO_KEY_FRAME = "waiting for the video's first key frame"
 _LOST = "a packet of the video was lost or damaged; waiting for the next key frame"
 _MOST_DELAY = 17  # Both standards let a decoder hold at most 16 pictures.
 _B_STEP = 4.5  # In frame periods: just over the step past three B-frames, which is x264's default.
+_B_PICTURE = ("B", 3)  # PyAV's name for the type, and FFmpeg's number.
 
 Arrival = TypeVar("Arrival")
 
@@ -37,7 +38,7 @@ class Picture:
     """Stands in for an Image message: a decoded frame, or the `problem` that left none."""
 
     header: Any
-    """Of the packet that held this picture. None if that could not be read."""
+    """None if the packet could not be read."""
     problem: str = ""
     frame: Any = None
 
@@ -67,8 +68,8 @@ def with_header(message: Any) -> Any:
 class PacketDecoder(Generic[Arrival]):
     """Decodes one topic. It must be given every packet, in order.
 
-    Each packet that holds a picture gives one `Picture`, at once or some packets later, under that
-    packet's own header. Pictures come in the order in which they were taken, which B-frames make
+    Each packet that holds a picture gives one `Picture`, at once or some packets later, under a
+    header of its own. Pictures come in the order in which they were taken, which B-frames make
     another than that of the packets. They are paired with the packets' arrivals, oldest first.
     """
 
@@ -79,6 +80,8 @@ class PacketDecoder(Generic[Arrival]):
         self._camera = ""
         self._count = 0
         self._headers: dict[int, Any] = {}
+        self._stamped_as_sent = True
+        """No stamp has gone back since decoding began, as a B-frame's own stamp would."""
         self._arrivals: deque[Arrival] = deque()
 
     @property
@@ -116,6 +119,7 @@ class PacketDecoder(Generic[Arrival]):
         if not contents.has_picture:
             return None
         stamp = stamp_ns(with_header(message))
+        self._stamped_as_sent &= not self._pace.has_passed(stamp)
         leapt = self._pace.leaps(stamp, contents.is_key, self._stream.frame_numbers)
         camera = "" if header.frame_id.isdigit() else header.frame_id  # Some drivers count there.
         other = (camera, self._stream.codec) != (self._camera, codec)
@@ -124,6 +128,7 @@ class PacketDecoder(Generic[Arrival]):
         if self._codec is None:
             if not contents.is_key:
                 return [*pictures, Picture(header, self._problem)]
+            self._stamped_as_sent = True
             self._codec, data = _open(av, self._stream.codec), self._stream.parameter_sets + data
         packet = av.Packet(data)
         packet.pts = self._count = self._count + 1
@@ -138,12 +143,21 @@ class PacketDecoder(Generic[Arrival]):
         pictures = []
         for frame in frames:
             if frame.pts in self._headers:
-                header = self._headers.pop(frame.pts)
+                header = self._take_header(frame)
                 good = not frame.is_corrupt
                 pictures.append(Picture(header, "", frame) if good else Picture(header, _LOST))
         for number in [n for n in self._headers if n <= self._count - _MOST_DELAY]:
             pictures.append(Picture(self._headers.pop(number), self._problem))
         return pictures
+
+    def _take_header(self, frame: Any) -> Any:
+        """A B-frame was taken before pictures that were sent earlier, and so gets their stamp."""
+        headers, own = self._headers, frame.pts
+        kind = getattr(frame.pict_type, "name", frame.pict_type)
+        if self._stamped_as_sent and kind in _B_PICTURE:
+            oldest = min(headers, key=lambda n: (headers[n].stamp.sec, headers[n].stamp.nanosec))
+            headers[own], headers[oldest] = headers[oldest], headers[own]
+        return headers.pop(own)
 
     def _stop(self, problem: str) -> list[Picture]:
         """What was decoded before a fault is sound."""
@@ -162,6 +176,10 @@ class _Pace:
         self._stamps_ns: deque[int] = deque(maxlen=16)
         self._key_intervals: deque[int] = deque(maxlen=3)
         self._since_key: int | None = None
+
+    def has_passed(self, stamp: int | None) -> bool:
+        """Return whether the last stamp was later than this one."""
+        return bool(stamp and self._stamps_ns and stamp < self._stamps_ns[-1])
 
     def leaps(self, stamp: int | None, is_key: bool, frame_numbers: int) -> bool:
         """Return whether the step to this stamp is long enough to hide a loss."""
