@@ -17,6 +17,7 @@ from benchmarks.footage import load_scorer
 
 PERFECT = Faults(0.0, 0.0, 0.0, 0.0, 0.0)
 LEFT_AT_IMPACT_M = {"cpna-25": -0.454, "cpna-75": 0.454, "cpla-25": -0.454}
+LEFT_AT_IMPACT_M |= {"cbla-25": -0.454, "lying-legs": 1.3}
 
 
 def in_base(scenario, time_s):

@@ -15,6 +15,7 @@ from articulated_kf_tracker.records import (
     Detection,
     Image,
     Mount,
+    Posture,
     Velocity,
 )
 from articulated_kf_tracker.settings import Value
@@ -28,7 +29,9 @@ CALIBRATION = Calibration(960, 432, 700.0, 700.0, 480.0, 216.0)
 MOUNT = Mount(2.0, 0.0, 1.3)
 IN_VIEW = 0.5
 """The share of a person that must show for the detector to find them."""
-_LEAST_HEIGHT_PX = 16
+_LEAST_LENGTH_PX = 16
+_LYING_HEADING = 1.2
+"""Nearly across the street."""
 
 
 @dataclass(frozen=True)
@@ -156,9 +159,10 @@ class Drive:
         turned: float,
     ) -> TruePerson:
         walker, pose = self.scenario.walkers[number], self.scenario.pose_at(time_s)
+        limbs = [limb for limb in limbs if limb.cloth != "bicycle"]  # Detectors box the rider.
         left, right, top = figure.extent(limbs, turned)
         across = 0.5 + np.linspace(left, right, 6)[:, None, None] * np.ones((1, 7, 1))
-        up = np.linspace(0, top, 7)[:, None]
+        up = np.linspace(figure.lowest(limbs), top, 7)[:, None]
         body = square[3] + across * (square[2] - square[3]) + up * (square[0] - square[3])
         inside = camera.sees(body)
         pixels, box = camera.project(body), None
@@ -181,7 +185,11 @@ class Drive:
     def _detected(self, person: TruePerson, rng: np.random.Generator) -> Detection | None:
         noise, luck, score = rng.normal(size=4), rng.uniform(), rng.uniform(0.7, 0.92)
         box = person.box
-        if box is None or box.height < _LEAST_HEIGHT_PX or luck < self._faults.missed:
+        if (
+            box is None
+            or max(box.width, box.height) < _LEAST_LENGTH_PX
+            or luck < self._faults.missed
+        ):
             return None
         size = (self.calibration.width, self.calibration.height)
         edges = np.array([box.left, box.top, box.left + box.width, box.top + box.height])
@@ -216,6 +224,10 @@ def _posed(
     stride = min(math.hypot(*walker.velocity) / 1.5, 1.2) * min(max(underway, 0), 1)
     heading = math.atan2(*walker.velocity[::-1]) if any(walker.velocity) else 2.8
     x, y = place - camera.position[:2]
+    if walker.posture is Posture.LYING:
+        return figure.lying(), _LYING_HEADING - math.atan2(y, x)
+    if walker.posture is Posture.RIDING:
+        return figure.riding(phase - math.tau * walked / 2.4), heading - math.atan2(y, x)
     return figure.pose(phase + math.tau * walked / 0.82, stride), heading - math.atan2(y, x)
 
 

@@ -9,11 +9,12 @@ import difflib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.records import Array, Velocity
+from articulated_kf_tracker.records import Array, Posture, Velocity
 from articulated_kf_tracker.world import vehicle
 
 FRONT_M, REAR_M, WIDTH_M = 3.7, 1.0, 1.815
@@ -36,6 +37,8 @@ class Walker:
     stature_m: float = ADULT_M
     start_s: float = -math.inf
     stop_s: float = math.inf
+    posture: Posture = Posture.UPRIGHT
+    """Upright, riding or lying."""
 
     def position_at(self, time_s: float) -> Array:
         """Return x and y in the street's frame."""
@@ -95,6 +98,7 @@ def _meeting(
     curvature: float = 0.0,
     stature_m: float = ADULT_M,
     hit: bool = True,
+    posture: Posture = Posture.UPRIGHT,
 ) -> Scenario:
     """Return a drive whose subject is `left_m` off the middle of the bumper after the lead-in."""
     x, y, heading = road_pose(curvature, kmh * KMH * _LEAD_IN_S)
@@ -104,7 +108,7 @@ def _meeting(
         f"{family}-{kmh}",
         f"{description}, at {kmh} km/h",
         kmh * KMH,
-        (Walker((place[0], place[1]), (vx, vy), stature_m=stature_m),),
+        (Walker((place[0], place[1]), (vx, vy), stature_m=stature_m, posture=posture),),
         duration_s=_LEAD_IN_S if hit else _LEAD_IN_S + 1,
         impact_s=_LEAD_IN_S if hit else None,
         curvature=curvature,
@@ -159,6 +163,35 @@ def _look_alikes() -> Iterator[Scenario]:
     yield Scenario("stopped", about, 0.0, (walker,), duration_s=7.0, family="stopped")
 
 
+def _cyclists() -> Iterator[Scenario]:
+    """Euro NCAP's, from the speed at which the simulator's camera has them in view."""
+    ride = partial(_meeting, posture=Posture.RIDING)
+    for kmh in (20, 40, 60):
+        yield ride("cbna-50", "A cyclist crosses from the near side", kmh, 0, (0, 15 * KMH))
+    for kmh in (30, 45, 60):
+        yield ride("cbfa-50", "A cyclist crosses from the far side", kmh, 0, (0, -20 * KMH))
+    for kmh in (40, 60):
+        yield ride("fast-cyclist", "A cyclist crosses doing 25 km/h", kmh, 0, (0, 25 * KMH))
+    for kmh in (25, 40, 60):
+        yield ride("cbla-50", "A cyclist rides ahead in the lane's middle", kmh, 0, (15 * KMH, 0))
+    for kmh in (50, 80):
+        about = "A cyclist rides ahead in the lane's right"
+        yield ride("cbla-25", about, kmh, -WIDTH_M / 4, (20 * KMH, 0))
+    for kmh in (30, 50):
+        about = "The car overtakes a cyclist with 1.5 m to spare"
+        yield ride("overtaking", about, kmh, -2.7, (20 * KMH, 0), hit=False)
+    drive = ride("following", "The car follows a cyclist by 12 m", 25, 0, (25 * KMH, 0), hit=False)
+    yield replace(drive, walkers=(replace(drive.walkers[0], place=(FRONT_M + 12, 0), time_s=0),))
+
+
+def _fallen() -> Iterator[Scenario]:
+    lie = partial(_meeting, velocity=(0, 0), posture=Posture.LYING)
+    for kmh in (10, 30, 50):
+        yield lie("lying", "An adult lies in the lane", kmh, 0)
+    yield lie("lying-legs", "An adult lies with only the legs in the lane", 30, 1.3)
+    yield lie("lying-aside", "An adult lies on the pavement", 30, -3.2, hit=False)
+
+
 def _step_out() -> Scenario:
     speed, impact_s = 20 * KMH, 7.0
     x = FRONT_M + speed * impact_s
@@ -182,7 +215,8 @@ def _step_out() -> Scenario:
     )
 
 
-SCENARIOS = {drive.name: drive for drive in (_step_out(), *_approaches(), *_look_alikes())}
+_ALL = _step_out(), *_approaches(), *_look_alikes(), *_cyclists(), *_fallen()
+SCENARIOS = {drive.name: drive for drive in _ALL}
 DEFAULT_SCENARIO = "step-out"
 
 
