@@ -77,3 +77,12 @@ def test_the_world_says_when_it_has_forgotten_everyone(time_s, restarted):
     assert not world.restarted
     world.update(time_s, Tracks(()), PINHOLE, CAR_MOUNT, Velocity(5.0))
     assert world.restarted == restarted
+
+
+@pytest.mark.parametrize(("true", "guess"), [(14.0, 7.0), (4.0, 9.0), (0.0, 8.0)])
+def test_growth_gives_the_time_to_collision_where_the_speed_is_a_guess(true, guess):
+    run = Run((Person(3.7 + max(3 * true, 8)),), Velocity(true), 2.05, 20, 5)
+    world = World(run.settings)
+    for time_s, tracks, _ in run.inputs():
+        alert = world.update(time_s, tracks, PINHOLE, CAR_MOUNT, Velocity(guess), speed_sd=5).alert
+    assert alert.time_to_collision_s == (pytest.approx(1.0, abs=0.15) if true else None)

@@ -18,8 +18,9 @@ from articulated_kf_tracker.world.camera import Camera
 CAR, ROBOT = (load_settings(CONFIG / f"{name}.yaml") for name in ("car", "indoor_robot"))
 
 
-def test_the_car_profile_is_the_defaults():
-    assert [CAR.get(name) for name in CAR.given] == [Settings().get(name) for name in CAR.given]
+def test_the_car_profile_is_the_defaults_but_for_unseen_motion():
+    changed = [name for name in CAR.given if CAR.get(name) != Settings().get(name)]
+    assert changed == ["risk.unseen"]
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,8 @@ class Person:
     kerb_m: float = 0.0
     walks_s: tuple = (0.0, math.inf)
     hidden_s: tuple = (math.inf, math.inf)
+    width_m: float | None = None
+    """With it, `stature_m` is the height of a box that begins `kerb_m` above the ground."""
 
     def place_at(self, time_s):
         start, stop = self.walks_s
@@ -153,6 +155,7 @@ def box_of(calibration, mount, place, ground_m, person, errors):
     outline = [(0.0, 0.03), (0.1, 0.12), (0.3, 0.13), (0.5, 0.16), (0.8, 0.17), (1.0, 0.02)]
     heights = np.linspace(0, 1, 41)
     half = np.interp(heights, *np.transpose(outline))
+    half *= person.width_m / (0.34 * person.stature_m) if person.width_m else 1
     sides = np.r_[place + across * half, place - across * half]
     points = np.c_[sides.real, sides.imag, ground_m + person.stature_m * np.tile(heights, 2)]
     points = optical(mount, points)

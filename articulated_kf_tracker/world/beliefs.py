@@ -9,14 +9,19 @@ import numpy as np
 from articulated_kf_tracker.filtering import imm
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.world import priors
+from articulated_kf_tracker.world.hypotheses import ADULT
 from articulated_kf_tracker.world.state import (
     ACCELERATION,
     AHEAD,
     DRIFT_ACROSS,
     DRIFT_ALONG,
+    FORWARD,
     LEFT,
+    PITCH,
+    POSITION,
     SCALE,
     SLOPE,
+    STEP,
     VELOCITY,
     YAW,
     Dynamics,
@@ -26,6 +31,9 @@ _DRIFT = slice(DRIFT_ACROSS, DRIFT_ALONG + 1)
 _MOVING = slice(VELOCITY.start, ACCELERATION.stop)
 _UNKNOWN_DRIFT = 100.0 * np.eye(2)
 _WALKS_MS = 0.5
+_LENGTHS = np.r_[POSITION, _MOVING, STEP]
+_KEPT = np.r_[_LENGTHS, SLOPE, PITCH, YAW]
+"""What a change of posture leaves as it is."""
 
 
 class Beliefs(NamedTuple):
@@ -60,6 +68,32 @@ class Beliefs(NamedTuple):
         """Return each person's mean state over the models."""
         return (self.mu[:, None] @ self.X)[:, 0]
 
+    def prune(self, membership: Array, weights: Array) -> None:
+        """Switch off the hypotheses that are negligible by `mu` and by these other weights.
+
+        The adult stays on, so that a track that was misread can return to the commonest case.
+        """
+        likely = np.maximum(self.mu @ membership, weights @ membership) >= priors.NEGLIGIBLE
+        likely[:, ADULT] = True
+        self.mu[:] *= likely @ membership.T
+        self.mu[:] /= self.mu.sum(axis=1, keepdims=True)
+
+    def with_any_posture(self, membership: Array, newcomer: Beliefs) -> Beliefs:
+        """Return the beliefs if everyone may just have changed their posture, or been half hidden.
+
+        That changes the box's true height, and keeps their place and velocity in metres. This is
+        the IMM's mixing between hypotheses, with the lesser of staying and switching left out.
+        """
+        x, p = imm.combine(*_times_scale(self.X, self.P, -1), self.mu)
+        X, P, mu, _ = newcomer.taken([0] * len(x))
+        X[..., _KEPT] = x[:, None, _KEPT]
+        P[..., _KEPT[:, None], _KEPT] = p[:, None, _KEPT[:, None], _KEPT]
+        X, P = _times_scale(X, P, 1)
+        mu *= priors.POSTURE_CHANGE
+        stays = (self.mu - mu) @ membership @ membership.T > 0
+        X[stays], P[stays], mu[stays] = self.X[stays], self.P[stays], self.mu[stays]
+        return Beliefs(X, P, mu / mu.sum(axis=1, keepdims=True), self.contributions)
+
     def add_metres(self, entries: slice, x: float, y: float, rows: slice = slice(None)) -> None:
         """Add a known vector in metres to the position or the velocity: x += scale · vector."""
         G = np.eye(self.X.shape[2])
@@ -71,9 +105,14 @@ class Beliefs(NamedTuple):
         self.add_metres(VELOCITY, change.forward, change.left)
         means = self.means()
         speeds = np.linalg.norm(means[:, VELOCITY], axis=1) / means[:, SCALE]
-        still = np.array([name == "still" for _, name in dynamics.kinds])
-        self.mu[:] *= np.where(np.outer(speeds > _WALKS_MS, still), imm.LEAST_PROBABILITY, 1.0)
+        self.mu[:] *= np.where(
+            np.outer(speeds > _WALKS_MS, dynamics.still), imm.LEAST_PROBABILITY, 1.0
+        )
         self.mu[:] /= self.mu.sum(axis=1, keepdims=True)
+
+    def doubt_speed(self, rows: list[int], variance: float) -> None:
+        """Add an error of the vehicle's speed, in (m/s)², to these people's forward velocity."""
+        self.P[rows, :, FORWARD, FORWARD] += variance * self.X[rows, :, SCALE] ** 2
 
     def halt(self, row: int) -> None:
         """Take away someone's velocity and acceleration."""
@@ -107,7 +146,7 @@ class Beliefs(NamedTuple):
             cost += pull * (self.X[..., entry] - pull * self.P[..., entry, entry] / 2)
             self.X[..., entry] += change
             self.X[:] -= self.P[..., entry] * pull[..., None]
-        self.mu[:] *= np.exp(-np.clip(cost - cost.mean(axis=1, keepdims=True), -30, 30))
+        self.mu[:] *= np.exp(-np.clip(cost - (self.mu * cost).sum(axis=1)[:, None], -30, 30))
         self.mu[:] /= self.mu.sum(axis=1, keepdims=True)
 
     def converted(self, old: Dynamics, new: Dynamics, velocity_known: bool) -> Beliefs:
@@ -127,3 +166,13 @@ class Beliefs(NamedTuple):
             fresh.P[:, models, shared, shared] = p[:, None, shared, shared]
             fresh.mu[:, models] *= total / fresh.mu[:, models].sum(axis=1, keepdims=True)
         return fresh._replace(contributions=self.contributions)
+
+
+def _times_scale(X: Array, P: Array, power: int) -> tuple[Array, Array]:
+    """Return the states with lengths · scale^power, linearised. Power −1 gives metres."""
+    scale = np.maximum(X[..., SCALE, None], 1 / priors.BOX_HEIGHTS_M[1])
+    X, J = X.copy(), np.zeros_like(P) + np.eye(X.shape[-1])
+    X[..., _LENGTHS] *= scale**power
+    J[..., _LENGTHS, _LENGTHS] = scale**power
+    J[..., _LENGTHS, SCALE] = power * X[..., _LENGTHS] / scale
+    return X, J @ P @ J.swapaxes(-1, -2)

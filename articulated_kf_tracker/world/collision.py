@@ -67,6 +67,14 @@ class Collision(NamedTuple):
     """The mean time to the collision, where there is one; else NaN."""
 
 
+class _Outline(NamedTuple):
+    """A rectangle's distances from the base frame's origin."""
+
+    front: float
+    rear: float
+    side: float
+
+
 class _Vehicle(NamedTuple):
     """Its outline, its velocity, and the times that decide what a contact counts for."""
 
@@ -95,13 +103,23 @@ def collisions(people: Estimates, settings: Settings, velocity: Velocity) -> lis
     twist = velocity.forward, velocity.left, velocity.yaw_rate
     own = _Vehicle(*map(float, (*outline, *twist, sweep_s, stop_s, soon_s)))
     path = _path(velocity, horizon_s)
-    person, model = np.nonzero((people.weights >= _LEAST_WEIGHT) & _may_reach(people, path, own))
+    overhangs = _overhangs(people)
+    reachable = _may_reach(people, overhangs, path, own)
+    person, model = np.nonzero((people.weights >= _LEAST_WEIGHT) & reachable)
     found = np.zeros(len(people.ids), _COLLISION)
     if len(person):
         roots = _square_roots(people.covariances[person, model])
         states = people.means[person, model, None] + _SAMPLE @ roots.swapaxes(1, 2)
         weights = people.weights[person, model] / len(_SAMPLE)
-        _count(person.copy(), weights, states, np.array(path, _POSE), own, found)
+        _count(
+            person.copy(),
+            weights,
+            states,
+            overhangs[person, model],
+            np.array(path, _POSE),
+            own,
+            found,
+        )
     return [
         Collision(
             near, in_zone if standing else soon, hit, in_zone, time_s / near if near else math.nan
@@ -120,7 +138,18 @@ def _path(velocity: Velocity, horizon_s: float) -> list[tuple[float, ...]]:
     return path
 
 
-def _may_reach(people: Estimates, path: list[tuple[float, ...]], own: _Vehicle) -> np.ndarray:
+def _overhangs(people: Estimates) -> Array:
+    """Return by how much each model's body reaches further along x and y than an upright one."""
+    if people.widths_m is None:
+        return np.zeros((*people.weights.shape, 2))
+    across = np.abs(people.means[..., 1::-1]) + 1e-9
+    across /= np.hypot(across[..., :1], across[..., 1:])
+    return np.asarray(across * np.clip(people.widths_m / 2 - BODY_RADIUS_M, 0, 0.75)[..., None])
+
+
+def _may_reach(
+    people: Estimates, overhangs: Array, path: list[tuple[float, ...]], own: _Vehicle
+) -> np.ndarray:
     """Return which models come within three standard deviations of the box around the path."""
     times, xs, ys, _, sines = zip(*path, strict=True)
     length, width = max(own.front, own.rear) + own.margin, own.side + own.margin
@@ -130,7 +159,7 @@ def _may_reach(people: Estimates, path: list[tuple[float, ...]], own: _Vehicle) 
     sd = np.sqrt(np.abs(people.covariances.diagonal(axis1=2, axis2=3)))
     half_way = people.means[..., 2:] * (times[-1] / 2)
     middle = people.means[..., :2] + half_way
-    reach = np.abs(half_way) + 3 * (sd[..., :2] + sd[..., 2:] * times[-1])
+    reach = np.abs(half_way) + overhangs + 3 * (sd[..., :2] + sd[..., 2:] * times[-1])
     return np.asarray(((middle - reach <= high) & (middle + reach >= low)).all(axis=2))
 
 
@@ -148,6 +177,7 @@ def _count(
     people: np.ndarray,
     weights: Array,
     states: Array,
+    overhangs: Array,
     path: np.ndarray,
     own: _Vehicle,
     found: np.ndarray,
@@ -157,23 +187,26 @@ def _count(
     along_x, along_y = (own.forward / speed, own.left / speed) if speed > 0 else (1.0, 0.0)
     for k in range(len(people)):
         total, weight = found[people[k]], weights[k]
+        # A wide body meets the outline where a point meets one that is as much larger.
+        dx, dy = overhangs[k, 0], overhangs[k, 1]
+        grown = _Outline(own.front + dx, own.rear + dx, own.side + dy)
         for s in range(states.shape[1]):
             x, y, vx, vy = states[k, s, 0], states[k, s, 1], states[k, s, 2], states[k, s, 3]
             room = ROOM_M + TIMING_S * abs(vy * along_x - vx * along_y)
-            near_s = _contact_s(x, y, vx, vy, path, own, room, True)
-            struck_s = _contact_s(x, y, vx, vy, path, own, BODY_RADIUS_M, True)
+            near_s = _contact_s(x, y, vx, vy, path, own, grown, room, True)
+            struck_s = _contact_s(x, y, vx, vy, path, own, grown, BODY_RADIUS_M, True)
             if struck_s <= own.stop_s:
                 total.hit += weight
                 near_s = min(near_s, struck_s)
             if near_s < math.inf:
-                touch_s = _contact_s(x, y, vx, vy, path, own, 0.0, False)
+                touch_s = _contact_s(x, y, vx, vy, path, own, grown, 0.0, False)
                 total.near += weight
                 total.soon += weight * (near_s <= own.soon_s)
                 total.time_s += weight * (touch_s if touch_s < math.inf else near_s)
-            reached_s = _contact_s(x, y, 0.0, 0.0, path, own, own.margin, False)
+            reached_s = _contact_s(x, y, 0.0, 0.0, path, own, grown, own.margin, False)
             if reached_s <= own.sweep_s:
                 x, y = x + vx * reached_s / 2, y + vy * reached_s / 2
-                stays_s = _contact_s(x, y, 0.0, 0.0, path, own, own.margin, False)
+                stays_s = _contact_s(x, y, 0.0, 0.0, path, own, grown, own.margin, False)
                 total.in_zone += weight * (min(near_s, stays_s) < math.inf)
 
 
@@ -185,6 +218,7 @@ def _contact_s(
     vy: float,
     path: np.ndarray,
     own: Any,
+    outline: _Outline,
     room: float,
     spare_flank: bool,
 ) -> float:
@@ -195,7 +229,7 @@ def _contact_s(
     With `spare_flank`, a contact beside or behind a vehicle that drives on does not count.
     """
     room = min(room, own.margin)
-    front, rear, side = own.front + room, -own.rear - room, own.side + room
+    front, rear, side = outline.front + room, -outline.rear - room, outline.side + room
     x0, y0 = x, y
     for k in range(1, len(path)):
         pose = path[k]

@@ -8,13 +8,18 @@ import numpy as np
 
 from articulated_kf_tracker.filtering import imm
 from articulated_kf_tracker.records import Array, Posture
-from articulated_kf_tracker.world.priors import RESIDUAL_ACROSS, RESIDUAL_ALONG, RESIDUAL_M
+from articulated_kf_tracker.world.priors import (
+    BOX_HEIGHTS_M,
+    RESIDUAL_ACROSS,
+    RESIDUAL_ALONG,
+    RESIDUAL_M,
+)
 from articulated_kf_tracker.world.state import POSITION, SCALE, SLOPE, VELOCITY, Dynamics
 
 DECISIVENESS = 3.0
 """The power that sharpens the hypotheses' odds: half way between adult and child, nobody stands."""
-_HEIGHTS_M = 0.15, 2.3
-"""The least and greatest height of anyone's box."""
+FASTEST_ON_FOOT_MS = 3.0
+"""A jogger's 11 km/h. Whoever is surely faster is reported as riding, whatever their box."""
 _NEEDED = np.r_[POSITION, VELOCITY, SCALE, SLOPE]
 _PATH, _SCALE, _SLOPE = slice(0, 4), 4, 5  # Their places among those needed.
 _EYE_2, _EYE_4 = np.eye(2), np.eye(4)
@@ -32,6 +37,8 @@ class Estimates(NamedTuple):
     """The height of the box."""
     continued: dict[int, int]
     """Empty: the tracker alone joins ids."""
+    widths_m: Array | None = None
+    """Of the body across the line of sight. Zero where the box's width is only arms and stride."""
 
 
 class Summary(NamedTuple):
@@ -56,7 +63,7 @@ def in_metres(X: Array, P: Array, slopes: Array, camera: Array) -> tuple[Array, 
     x += gain * (mean - x[:, :, _SLOPE:])
     p += gain[..., None] * (gain * (variance - p[:, :, _SLOPE, _SLOPE:]))[:, :, None]
 
-    least_m, greatest_m = _HEIGHTS_M
+    least_m, greatest_m = BOX_HEIGHTS_M
     heights = 1 / np.minimum(np.maximum(x[:, :, _SCALE], 1 / greatest_m), 1 / least_m)
     means = x[:, :, _PATH] * heights[..., None]
     J = np.zeros((*means.shape, len(_NEEDED)))
@@ -73,17 +80,22 @@ def in_metres(X: Array, P: Array, slopes: Array, camera: Array) -> tuple[Array, 
     return means, covariances, heights
 
 
-def summarise(people: Estimates, dynamics: Dynamics) -> Summary:
-    """Return an estimate near each person's likeliest hypothesis."""
+def summarise(people: Estimates, dynamics: Dynamics, speed_sd: float = 0.0) -> Summary:
+    """Return an estimate near each person's likeliest hypothesis. `speed_sd` is the vehicle's."""
     mean, covariance = imm.combine(people.means, people.covariances, people.weights)
     hypotheses = people.weights @ dynamics.membership
     weights = people.weights * (hypotheses ** (DECISIVENESS - 1) @ dynamics.membership.T)
     weights /= weights.sum(axis=1, keepdims=True)
     best = (weights[:, None] @ people.means)[:, 0]
     apart = best - mean
+    statures_m = np.where(dynamics.not_upright, dynamics.adult_m, people.statures_m)
+    postures = [dynamics.hypotheses[k].posture for k in hypotheses.argmax(axis=1).tolist()]
+    least_speeds = np.hypot(*best[:, 2:].T) - np.sqrt(covariance[:, 2, 2] + covariance[:, 3, 3])
+    for row in np.flatnonzero(least_speeds > FASTEST_ON_FOOT_MS + 2 * speed_sd).tolist():
+        postures[row] = Posture.RIDING
     return Summary(
         best,
         covariance + apart[:, :, None] * apart[:, None],
-        (weights * people.statures_m).sum(axis=1).tolist(),
-        [dynamics.hypotheses[k].posture for k in hypotheses.argmax(axis=1).tolist()],
+        (weights * statures_m).sum(axis=1).tolist(),
+        postures,
     )

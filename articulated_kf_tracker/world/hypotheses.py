@@ -32,22 +32,35 @@ class Hypothesis(NamedTuple):
     posture: Posture
     prior: float
     height_m: Normal
+    width_m: Normal
     """Of the box."""
-    aspect: Normal
-    """The box's width over its height."""
     motion: Motion
     top_m: Normal | None = None
     """The head's height above the ground, where the box does not reach down to it."""
 
 
+ADULT = 0
+"""The adult's place among the hypotheses."""
 _WALKING = Motion(0.3, 0.6, 0.1, 1.1)
-_UPRIGHT = Normal(0.38, 0.06)
+_SLOW = Motion(0.5, 0.5, 0.0, 0.8)
+_STILL = Motion(1.0, 0.0, 0.0, 0.0)
+_CYCLING = Motion(0.0, 0.85, 0.15, 4.0)
 
 
 def hypotheses(adult_m: float) -> tuple[Hypothesis, ...]:
     """Return all hypotheses, for adults of this mean stature."""
     adult = Normal(adult_m, 0.055 * adult_m)
+    anyone = Normal(adult_m, 0.1 * adult_m)
+    P, N = Posture, Normal
     return (
-        Hypothesis("adult", Posture.UPRIGHT, 0.7, adult, _UPRIGHT, _WALKING),
-        Hypothesis("child", Posture.UPRIGHT, 0.3, Normal(1.2, 0.12), _UPRIGHT, _WALKING),
+        Hypothesis("adult", P.UPRIGHT, 0.65, adult, N(0.65, 0.1), _WALKING),
+        Hypothesis("child", P.UPRIGHT, 0.2, N(1.2, 0.12), N(0.46, 0.07), _WALKING),
+        Hypothesis("toddler", P.UPRIGHT, 0.07, N(0.87, 0.08), N(0.35, 0.05), _SLOW),
+        Hypothesis("low", P.LOW, 0.01, N(1.0, 0.2), N(0.78, 0.12), _SLOW),
+        Hypothesis("lying across", P.LYING, 0.003, N(0.38, 0.1), N(1.55, 0.22), _STILL),
+        Hypothesis("lying along", P.LYING, 0.002, N(0.45, 0.12), N(0.9, 0.25), _STILL),
+        Hypothesis("rider", P.RIDING, 0.06, N(1.55, 0.12), N(0.75, 0.18), _CYCLING, anyone),
+        Hypothesis(
+            "legs hidden", P.LEGS_HIDDEN, 0.03, N(0.9, 0.2), N(0.56, 0.08), _WALKING, anyone
+        ),
     )

@@ -28,18 +28,23 @@ class Zone:
         return -cv2.pointPolygonTest(self._outline, (position.real, position.imag), True)
 
 
+def is_trusted(watch: Watch) -> bool:
+    """Return whether a track was confirmed, and seen for too long to be a false detection."""
+    return watch.confirmed and watch.seen_s - watch.first_s >= TRUSTED_AFTER_S
+
+
 def note_sighting(watch: Watch, box: Box, image_width: int, velocity: complex, zone: Zone) -> None:
     """Decide what it would mean if this were the last frame with this person in it."""
     at_the_side = min(box.left, image_width - box.left - box.width) < box.width / 2
-    trusted = watch.confirmed and watch.seen_s - watch.first_s >= TRUSTED_AFTER_S
-    watch.in_the_open = trusted and not at_the_side
+    watch.in_the_open = is_trusted(watch) and not at_the_side
     watch.held_s = -np.inf
-    gap_m = zone.gap_m(watch.position)
-    near = watch.level is not Level.CLEAR or (watch.in_the_open and gap_m < NEXT_TO_M)
-    # Inside the zone, only the picture's side shows that a walker has gone on and not fallen.
+    near = watch.level is not Level.CLEAR or (
+        watch.in_the_open and zone.gap_m(watch.position) < NEXT_TO_M
+    )
+    # Of someone at risk, only the picture's side shows that a walker has gone on and not fallen.
     watch.lingers = (watch.confirmed and near) and not (
         abs(velocity) > LEAVING_MS
-        and (at_the_side or gap_m > 0)
+        and (at_the_side or watch.level is Level.CLEAR)
         and zone.gap_m(watch.position + velocity * LEAVING_S) > NEXT_TO_M
     )
 

@@ -20,7 +20,7 @@ from articulated_kf_tracker.world.camera import Camera
 from articulated_kf_tracker.world.estimates import Estimates, in_metres
 from articulated_kf_tracker.world.ground import Ground
 from articulated_kf_tracker.world.sightings import sightings_of
-from articulated_kf_tracker.world.state import AHEAD, LEFT, POSITION, Dynamics
+from articulated_kf_tracker.world.state import AHEAD, ASPECT, LEFT, POSITION, Dynamics
 
 GATE = 5.0
 """Standard deviations beyond which a box cannot be explained by the filter's state."""
@@ -50,18 +50,22 @@ class GroundFilter:
         self._aligning: set[int] = set()  # Those whose drift entries describe the tracker's box.
         self._suspects: set[int] = set()  # Those who were absent, or whose last box did not fit.
         self._unranged: set[int] = set()  # Those whose boxes so far had neither height nor width.
-        self._ground = Ground()
+        self._ground, self._speed_sd = Ground(), 0.0
 
-    def update(self, dt: float, velocity: Velocity, tracks: Sequence[Track]) -> Estimates:
+    def update(
+        self, dt: float, velocity: Velocity, tracks: Sequence[Track], speed_sd: float = 0.0
+    ) -> Estimates:
         """Move everyone on by `dt` while the vehicle moves at `velocity`, and take in the boxes."""
+        if speed_sd > self._speed_sd:
+            self._beliefs.doubt_speed(list(range(len(self._ids))), speed_sd**2 - self._speed_sd**2)
+        self._speed_sd = speed_sd
         speed = math.hypot(velocity.forward, velocity.left)
         self._ground.advance((speed + 0.2) * dt)
         if self._ids:
             X, P, mu, _ = self._beliefs
-            A, Q, switching = self.dynamics.step(dt, velocity)
+            A, Q, switching = self.dynamics.step(dt, velocity, speed_sd)
             imm.mix(X, P, mu, switching)
             imm.predict(X, P, A, Q, mu)
-            self.dynamics.relax(X, dt)
         by_id = {track.id: track for track in tracks}
         new = self._restart_vague() | self._admit(sorted(by_id.keys() - self._ids))
         if by_id:
@@ -71,7 +75,10 @@ class GroundFilter:
         X, P, mu, contributions = self._beliefs
         seen = np.array([person in by_id for person in self._ids], bool)
         weights, slopes = self._ground.narrow(X, P, mu, contributions, seen)
-        return Estimates(self._ids, weights, *in_metres(X, P, slopes, self._camera.position), {})
+        self._beliefs.prune(self.dynamics.membership, weights)
+        means, covariances, heights_m = in_metres(X, P, slopes, self._camera.position)
+        widths_m = heights_m * X[..., ASPECT] * self.dynamics.not_upright
+        return Estimates(self._ids, weights, means, covariances, heights_m, {}, widths_m)
 
     def forget(self, ids: set[int]) -> None:
         """Drop people, keeping what they showed of the ground."""
@@ -127,7 +134,12 @@ class GroundFilter:
         if new:
             self._beliefs = self._beliefs.joined(self._newcomer.taken([0] * len(new)))
             self._ids = self._ids + new
+            self._beliefs.doubt_speed(self._rows_of(set(new)), self._speed_sd**2)
         return set(new)
+
+    def _restart(self, rows: list[int]) -> None:
+        self._beliefs.put(rows, self._newcomer)
+        self._beliefs.doubt_speed(rows, self._speed_sd**2)
 
     def _restart_vague(self) -> set[int]:
         """Start afresh those of whose position nothing is left, having long gone unmeasured."""
@@ -135,7 +147,7 @@ class GroundFilter:
         variances = ((P[:, :, AHEAD, AHEAD] + P[:, :, LEFT, LEFT]) * mu).sum(axis=1).tolist()
         rows = [row for row, variance in enumerate(variances) if not variance < VAGUE**2]
         if rows:
-            self._beliefs.put(rows, self._newcomer)
+            self._restart(rows)
         return {self._ids[row] for row in rows}
 
     def _measure(self, tracks: dict[int, Track], new: set[int], lag_m2: float) -> None:
@@ -165,7 +177,7 @@ class GroundFilter:
         Linearised about a guess, the filter would grow sure of it.
         """
         if again := self._unranged & found:
-            self._beliefs.put(self._rows_of(again), self._newcomer)
+            self._restart(self._rows_of(again))
         for row in self._rows_of(again | new):
             seen = sightings[row]
             in_corner = seen.side and (seen.head_cut or seen.foot_cut)
@@ -173,13 +185,22 @@ class GroundFilter:
 
     def _detect(self, found: set[int], sightings: np.ndarray, noise: Array) -> None:
         """Take in detections. Start afresh from one that does not fit, if its person is suspect."""
+        before = self._beliefs.taken(list(range(len(noise))))
         innovations = self._correct(sightings, noise, aligned=False)
-        misfits = innovations[:, (ranging.BEARING, ranging.SIZE)].max(axis=1).tolist()
+        unfit = innovations > priors.POSTURE_GATE
+        changed = unfit.any(axis=1) & ~unfit[:, ranging.BEARING]
+        changed[self._rows_of(self._suspects)] = False
+        if rows := np.flatnonzero(changed).tolist():
+            reopened = before.taken(rows).with_any_posture(self.dynamics.membership, self._newcomer)
+            self._beliefs.put(rows, reopened)
+            again = np.where(changed, noise, math.inf)
+            innovations[rows] = self._correct(sightings, again, aligned=False)[rows]
+        misfits = innovations[:, : ranging.WIDTH].max(axis=1).tolist()
         wild = {person for person, z in zip(self._ids, misfits, strict=True) if z > GATE}
         lost = wild & self._suspects
         self._suspects = (self._suspects - found) | (wild - lost)
         if lost:
-            self._beliefs.put(self._rows_of(lost), self._newcomer)
+            self._restart(self._rows_of(lost))
             again = np.where([person in lost for person in self._ids], noise, math.inf)
             self._correct(sightings, again, aligned=False)
 

@@ -54,11 +54,21 @@ SWITCHING_HZ = {
 GAIT_HZ, GAIT_SD, GAIT_COHERENCE_S = 1.9, 0.012, 1.0
 """A walker's head bobs by about 3 cm each way, at just under two steps a second."""
 
+# Postures.
+BOX_HEIGHTS_M = 0.15, 2.3
+"""The least and greatest true height of anyone's box."""
+NEGLIGIBLE = 0.001
+"""A hypothesis below this probability is switched off, until a box does not fit the others."""
+POSTURE_GATE, POSTURE_CHANGE = 3.0, 0.1
+"""A box does not fit at this many standard deviations; the chance then of another posture."""
+
 # The vehicle and its camera.
 ODOMETRY_SD = 0.012
 """Share of the distance driven in one second: tyre wear and pressure give about 1%."""
 UNKNOWN_SPEED_SD = 5.5
 """m/s, of a person's first speed while the vehicle's own is unknown: town traffic."""
+SPEED_ERROR_TIME_S = 10.0
+"""How long the error of an estimated speed lasts: about the time from rest to a town's speed."""
 PITCH_SD, PITCH_TIME_S = 0.004, 0.5
 """The body's nodding: a quarter of a degree, at the 1 to 2 Hz of a car's suspension."""
 YAW_SD = 0.009

@@ -195,7 +195,9 @@ def _width(seen: Any, at: _Linearisation, c: Array) -> tuple[float, float]:
     """
     c[ASPECT] = -1.0
     if at.whole:
-        return -seen.width * at.by_size, WIDTH_SD * WIDTH_SD
+        aspect = seen.width * at.by_size
+        c[AHEAD], c[LEFT] = seen.width * at.cos, seen.width * at.sin
+        return 0.0, WIDTH_SD * WIDTH_SD + 2 * at.edge_variance + (SIZE_SD * aspect) ** 2
     expected = seen.width if at.new else at.aspect / at.rho
     c[AHEAD], c[LEFT] = expected * at.cos, expected * at.sin
     # A bag, an arm or a neighbour can double a box. Little can halve it.

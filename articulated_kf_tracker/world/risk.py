@@ -39,7 +39,7 @@ class Watch:
     in_the_open: bool = False
     """Whether, if they vanish now, they are hidden: not passing out of the picture's side."""
     replaced: bool = False
-    """Whether the tracker has found them to be someone with another id."""
+    """Whether they have proved to be someone with another id, or nobody."""
     position: complex = 0j
     """Where they last were in the base frame: x + iy."""
     lingers: bool = False

@@ -63,11 +63,14 @@ class World:
         mount: Mount,
         velocity: Velocity | None,
         refinement: tuple[float, float] = (0.0, 0.0),
+        speed_sd: float = 0.0,
     ) -> Scene:
         """Take in one frame. Without a velocity, people are placed but the level is blind.
 
         The calibration and the mount may change at any time. `refinement` is the part of the
         mount's pitch and yaw that corrects the given one: its changes are no movement.
+        `speed_sd` is the standard deviation in m/s of a forward speed that is only estimated.
+        People's growth then gives the closing speed, and their velocity takes up the error.
         """
         now, known = velocity or vehicle.STANDING, velocity is not None
         dt = time_s - self._time_s if self._time_s is not None else math.nan
@@ -79,8 +82,8 @@ class World:
         self._merge(tracks.merged)
         shown = (*tracks.people, *tracks.candidates)
         between = vehicle.mean_velocity(self._velocity, now)
-        people = self._filter.update(dt, between, shown)
-        self._time_s, self._velocity = time_s, now
+        people = self._filter.update(dt, between, shown, speed_sd)
+        self._time_s, self._velocity, self._speed_sd = time_s, now, speed_sd
         outline = zone.outline(self._settings, now)
         pedestrians = (
             self._judge(time_s, people, tracks, memory.Zone(outline)) if people.ids else ()
@@ -135,7 +138,10 @@ class World:
         self, time_s: float, people: Estimates, tracks: Tracks, area: memory.Zone
     ) -> tuple[Pedestrian, ...]:
         """Return those whom the tracker is sure of, and anyone else who is at risk."""
-        limits, summary = self._settings.risk, summarise(people, self._filter.dynamics)
+        limits, summary = (
+            self._settings.risk,
+            summarise(people, self._filter.dynamics, self._speed_sd),
+        )
         sure = {track.id for track in tracks.people}
         shown = {track.id: track for track in (*tracks.people, *tracks.candidates)}
         for row, person in enumerate(people.ids):
@@ -201,6 +207,7 @@ class World:
             watch.held_s = time_s
         if held or blocked:
             back = watch.position - position if blocked else 0j
+            watch.replaced |= blocked and not (held or memory.is_trusted(watch))
             self._filter.halt(people.ids[row], (back.real, back.imag))
             for means in (people.means[row], summary.means[row]):
                 means[..., :2] += back.real, back.imag

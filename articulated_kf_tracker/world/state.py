@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from articulated_kf_tracker.filtering import motion
-from articulated_kf_tracker.records import Array, Mount, Velocity
+from articulated_kf_tracker.records import Array, Mount, Posture, Velocity
 from articulated_kf_tracker.settings import RangingSettings
 from articulated_kf_tracker.world import priors, vehicle
 from articulated_kf_tracker.world.hypotheses import Hypothesis, hypotheses
@@ -23,6 +23,7 @@ from articulated_kf_tracker.world.hypotheses import Hypothesis, hypotheses
 AHEAD, LEFT = 0, 1  # the two parts of POSITION
 POSITION = slice(0, 2)  # box heights
 VELOCITY = slice(2, 4)  # box heights/s, over the ground
+FORWARD = 2  # the first part of VELOCITY
 ACCELERATION = slice(4, 6)  # box heights/s²
 SCALE = 6  # 1/m, the inverse of the box's true height
 STEP = 7  # box heights, the feet's height above the sloping ground, as on a kerb
@@ -48,6 +49,7 @@ class Dynamics:
     """
 
     def __init__(self, settings: RangingSettings, mount: Mount) -> None:
+        self.adult_m = settings.stature
         self.hypotheses = hypotheses(settings.stature)
         self.kinds: list[tuple[Hypothesis, str]] = [
             (hypothesis, name)
@@ -62,9 +64,12 @@ class Dynamics:
             [[a is b for b in self.hypotheses] for a, _ in self.kinds], float
         )
         """Models by hypotheses. `mu @ membership` gives the hypotheses' probabilities."""
+        self.not_upright = np.array([each.posture is not Posture.UPRIGHT for each, _ in self.kinds])
+        self.still = np.array([name == "still" for _, name in self.kinds])
+        """For each model."""
         self._size = GAIT.stop if settings.motion == "imm_periodic" else GAIT.start
         self._scales = np.array([1 / hypothesis.height_m.mean for hypothesis, _ in self.kinds])
-        self._aspect, self._aspect_sd = np.array([each.aspect for each, _ in self.kinds]).T
+        self._width_m, self._width_sd_m = np.array([each.width_m for each, _ in self.kinds]).T
         rates = [[priors.SWITCHING_HZ.get((a, b), 0) for _, b in self.kinds] for _, a in self.kinds]
         self._rates = np.array(rates) * (self.membership @ self.membership.T)
         self._turn = np.eye(self._size)
@@ -91,7 +96,9 @@ class Dynamics:
         mu = motions * (self.membership @ shares)
         return np.array(X), np.array(P), mu / mu.sum()
 
-    def step(self, dt: float, velocity: Velocity) -> tuple[Array, Array, Array]:
+    def step(
+        self, dt: float, velocity: Velocity, speed_sd: float = 0.0
+    ) -> tuple[Array, Array, Array]:
         """Return each model's A and Q, and the switching probabilities, for one time step.
 
         position' = R(−turn) (position + velocity · dt + …) − scale · the camera's displacement
@@ -105,6 +112,10 @@ class Dynamics:
             self._turn[k, k] = self._turn[k + 1, k + 1] = back.real
             self._turn[k, k + 1], self._turn[k + 1, k] = -back.imag, back.imag
         A, Q = self._turn @ self._A, self._Q.copy()
+        if speed_sd:  # The error in the vehicle's speed is part of everyone's forward velocity.
+            lengths = dt / priors.SPEED_ERROR_TIME_S
+            A[self.still, AHEAD, FORWARD], A[self.still, FORWARD, FORWARD] = dt, 1.0
+            Q[:, FORWARD, FORWARD] += 2 * lengths * (speed_sd * self._scales) ** 2
         A[:, POSITION, SCALE] = -moved.real, -moved.imag
         slip = (priors.ODOMETRY_SD * abs(moved) * self._scales[0]) ** 2 / max(dt, 1e-6)
         Q[:, AHEAD, AHEAD] += slip
@@ -115,15 +126,10 @@ class Dynamics:
         _fade(A, Q, SLOPE, priors.SLOPE_SD, (changed_m + 20 * abs(turn)) / priors.SLOPE_LENGTH_M)
         return A, Q, self._switching
 
-    def relax(self, X: Array, dt: float) -> None:
-        """Add the part of a step that is not linear: the aspect fades to the usual, not to zero."""
-        X[:, :, ASPECT] += (1 - math.exp(-dt / priors.ASPECT_TIME_S)) * self._aspect
-
     def _prior(self, hypothesis: Hypothesis, name: str, known: bool) -> tuple[Array, Array]:
         x, sd = np.zeros((2, self._size))
         scale = 1 / hypothesis.height_m.mean
         x[SCALE], sd[SCALE] = scale, hypothesis.height_m.sd * scale**2
-        x[ASPECT], sd[ASPECT] = hypothesis.aspect
         sd[POSITION] = _UNKNOWN
         speed_sd = hypothesis.motion.speed_sd if known else priors.UNKNOWN_SPEED_SD
         if name == "constant_velocity":
@@ -133,9 +139,13 @@ class Dynamics:
         sd[SLOPE], sd[PITCH], sd[YAW] = priors.SLOPE_SD, priors.PITCH_SD, priors.YAW_SD
         sd[SIZE_BIAS], sd[GAIT] = priors.SIZE_BIAS_SD, priors.GAIT_SD
         root = np.diag(sd)
-        if top := hypothesis.top_m:  # lift = top · scale − 1
-            x[LIFT] = top.mean * scale - 1
-            root[LIFT, SCALE], root[LIFT, LIFT] = top.mean * sd[SCALE], top.sd * scale
+        # aspect = width · scale, and lift = top · scale − 1
+        for entry, length, less in ((ASPECT, hypothesis.width_m, 0), (LIFT, hypothesis.top_m, 1)):
+            if length:
+                x[entry] = length.mean * scale - less
+                root[entry, SCALE], root[entry, entry] = length.mean * sd[SCALE], length.sd * scale
+        if hypothesis.posture is Posture.UPRIGHT:  # Taller people are wider too.
+            root[ASPECT, SCALE] = 0.0
         return x, root @ root.T
 
     def _prepare(self, dt: float) -> None:
@@ -153,7 +163,8 @@ class Dynamics:
             A[:, axis, axis], Q[:, axis, axis] = transitions, noises * self._scales[0] ** 2
         _fade(A, Q, PITCH, priors.PITCH_SD, dt / priors.PITCH_TIME_S)
         _fade(A, Q, SIZE_BIAS, priors.SIZE_BIAS_SD, dt / priors.SIZE_BIAS_TIME_S)
-        _fade(A, Q, ASPECT, self._aspect_sd, dt / priors.ASPECT_TIME_S)
+        _fade(A, Q, ASPECT, self._width_sd_m * self._scales, dt / priors.ASPECT_TIME_S)
+        A[:, ASPECT, SCALE] = (1 - A[:, ASPECT, ASPECT]) * self._width_m  # It fades to the usual.
         Q[:, DRIFT_ACROSS, DRIFT_ACROSS] = priors.DRIFT_ACROSS_NOISE**2 * dt
         Q[:, DRIFT_ALONG, DRIFT_ALONG] = priors.DRIFT_ALONG_NOISE**2 * dt
         if self._size == GAIT.stop:
