@@ -1,6 +1,6 @@
-"""The live node at 640x480 and 30 frames a second, with ten people and YOLOX running.
+"""The live node at 640x480 and 30 frames a second, with ten people and the detector running.
 
-    python -m benchmarks.live path/to/yolox_nano.onnx [--seconds 30] [--cold]
+    python -m benchmarks.live path/to/rtmdet_nano.onnx [--seconds 30] [--cold]
 
 Latency runs from just before an image is published until its warning is back in this process, so it
 includes DDS both ways. CPU share and memory are the node's, from /proc.
@@ -20,13 +20,13 @@ from typing import Any
 
 import numpy as np
 
+from articulated_kf_tracker.demo.rig import CAMERA_FRAME, Rig, node_arguments, running
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import STALE, image_message
 from articulated_kf_tracker.messages.stamps import stamp_ns
 from articulated_kf_tracker.records import Calibration, Velocity
 from articulated_kf_tracker.ros.environment import for_large_images, on_loopback
 from articulated_kf_tracker.ros.factory import make
-from articulated_kf_tracker.ros.rig import CAMERA_FRAME, Rig, node_arguments, running
 from articulated_kf_tracker.simulation.drive import Drive
 from articulated_kf_tracker.simulation.scenarios import Scenario, Walker
 
@@ -76,7 +76,7 @@ def measure(model: Path, seconds: float = 30.0, cold: bool = False) -> LiveFigur
     drive = Drive(_ten_people(), RATE_HZ, calibration=CALIBRATION)
     images = [image_message(make, header(make, 0, ""), frame.image) for frame in drive]
     images += images[-2:0:-1]  # They walk to and fro.
-    parameters = {**drive.parameters, "detector.kind": "yolox", "detector.model": str(model)}
+    parameters = {**drive.parameters, "detector.model": str(model)}
     namespace = f"/benchmark_{os.getpid()}"
     with tempfile.TemporaryDirectory() as scratch, closing(Rig(namespace)) as rig:
         command = ["env", f"NUMBA_CACHE_DIR={scratch}"] if cold else []
@@ -155,7 +155,7 @@ def _peak_mb(pid: int) -> float:
 def main() -> None:
     """Print the figures of one run."""
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("model", type=Path, help="an ONNX export of YOLOX")
+    parser.add_argument("model", type=Path, help="the detector's ONNX file")
     parser.add_argument("--seconds", type=float, default=30.0, help="default: %(default)s")
     parser.add_argument("--cold", action="store_true", help="start without compiled kernels")
     args = parser.parse_args()

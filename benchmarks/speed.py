@@ -1,37 +1,53 @@
-"""Times the package beside its peers, on one thread unless stated. Run it on an idle machine.
+"""Times the package beside an earlier release and its peers. Run it on an idle machine.
 
-python -m benchmarks.speed FOOTAGE [--model yolox_nano.onnx] [--only PART ...]
+python -m benchmarks.speed FOOTAGE [--release CHECKOUT] [--only PART ...]
 """
 
 from __future__ import annotations
 
 import argparse
-import contextlib
 import io
+import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from articulated_kf_tracker.alignment.threads import limit_threads
-from articulated_kf_tracker.tracking.tracker import Tracker
-from articulated_kf_tracker.world.scene import World
-from benchmarks import footage, speed_kernels, speed_pipeline
+from articulated_kf_tracker.precompile import KernelLoader
+from articulated_kf_tracker.records import Array
+from benchmarks import footage, scoring, speed_kernels, speed_pipeline
 from benchmarks.markdown import print_header, print_row
+from benchmarks.speed_commands import HERE, Checkout, looped_drive
 
 Row = tuple[str, str, str, str]
+_RELEASE_PARTS = "start", "command"
+_PEER_PARTS = "alignment", "following", "video", "growth", "length"
 _REPEATS = 3
-"""Each time is the least of this many, taken in turn with its peer's."""
+"""A short time is the least of this many, taken in turn with its peer's."""
+_MOST_CLIPS = 4
+"""Of the dashcam's, evenly spread. The detector on all frames of more would take minutes."""
 
 
 class Table:
     """Each method yields rows: what is timed, our figure, the other figure, and their ratio."""
 
-    def __init__(self, folder: Path, model: Path, scratch: Path) -> None:
-        self._folder, self._model, self._scratch = folder, model, scratch
+    def __init__(
+        self, folder: Path, dashcam: Path | None, checkouts: Sequence[Checkout], scratch: Path
+    ) -> None:
+        self._checkouts, self._ours, self._scratch = checkouts, checkouts[0], scratch
         self._sequences = footage.with_video(folder)
         self._drives = [path for path in self._sequences if (path / "camera.yaml").exists()]
+        if not self._drives:
+            raise SystemExit(f"no sequence in {folder} is a drive, with a camera.yaml")
+        self._videos = {f"{len(self._drives)} drives": self._drives}
+        if dashcam:
+            clips = footage.with_video(dashcam)
+            clips = clips[:: math.ceil(len(clips) / _MOST_CLIPS)]
+            self._videos[f"{len(clips)} dashcam clips"] = clips
 
     def alignment(self) -> Iterator[Row]:
         """One area, beside ECC."""
@@ -58,30 +74,21 @@ class Table:
             yield f"One person for one frame, {what}", *figures, f"{csrt / ours:.0f} times faster"
 
     def video(self) -> Iterator[Row]:
-        """The drives with YOLOX, beside ByteTrack."""
-        seconds, pairs = np.empty((_REPEATS, len(self._drives), 2)), {}
-        for repeat, k in np.ndindex(_REPEATS, len(self._drives)):
-            path = self._drives[k]
-            with (
-                contextlib.redirect_stderr(io.StringIO()),
-                contextlib.redirect_stdout(io.StringIO()),
-            ):
-                ours = speed_pipeline.ours_on_video(path, self._model, self._scratch / "out")
-            peer = speed_pipeline.bytetrack_on_video(path, self._model)
-            seconds[repeat, k], labels = (ours[0], peer[0]), footage.table(path / "gt.txt")
-            pairs[path.name] = (labels, ours[1]), (labels, peer[1])
-        frames = sum(1 for path in self._drives for _ in footage.frames(path))
-        rates, score = (
-            frames / seconds.min(0).sum(0),
-            footage.load_scorer(self._folder).score_tracks,
-        )
-        hota = [score({n: pair[k] for n, pair in pairs.items()})["all"]["HOTA"] for k in (0, 1)]
-        yield (
-            "KITTI video in, tracks and risk out",
-            f"{rates[0]:.0f} frames/s, HOTA {hota[0]:.1f}",
-            f"YOLOX on every frame with ByteTrack: {rates[1]:.0f} frames/s, HOTA {hota[1]:.1f}",
-            f"{rates[0] / rates[1]:.1f} times the rate",
-        )
+        """`track` without drawing, beside the same detector on every frame with ByteTrack."""
+        model, out = self._ours.model, self._scratch / "out"
+        for name, paths in self._videos.items():
+            ours, peer = {}, {}
+            for path in paths:
+                with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
+                    ours[path] = speed_pipeline.ours_on_video(path, model, out)
+                peer[path] = speed_pipeline.bytetrack_on_video(path, model)
+            (rate, hota), (peer_rate, peer_hota) = map(_rate_and_hota, (ours, peer))
+            yield (
+                f"{name}: video in, tracks and risk out",
+                f"{rate:.0f} frames/s, HOTA {hota:.1f}",
+                f"Every frame with ByteTrack: {peer_rate:.0f} frames/s, HOTA {peer_hota:.1f}",
+                f"{rate / peer_rate:.1f} times the rate",
+            )
 
     def growth(self) -> Iterator[Row]:
         """More people and more pixels, without the detector."""
@@ -94,21 +101,55 @@ class Table:
 
     def length(self) -> Iterator[Row]:
         """A longer drive. The time of a run over ten frames is taken off as start-up."""
-        counts = 10, 300, 3000
-        idle, *runs = (
-            speed_pipeline.cost_of_drive(self._drives[-1], n, self._scratch) for n in counts
-        )
+        counts = 10, 150, 1500
+        drives = (looped_drive(self._drives[-1], count, self._scratch) for count in counts)
+        self._ours.track(looped_drive(self._drives[-1], 2, self._scratch))  # It may compile.
+        idle, *runs = map(self._ours.track, drives)
         short, long = (
-            (run.cpu_s - idle.cpu_s) / (n - 10) * 1e3
+            (run.cpu_s - idle.cpu_s) / (n - counts[0]) * 1e3
             for run, n in zip(runs, counts[1:], strict=True)
         )
         growth = runs[1].peak_mb / runs[0].peak_mb
         yield (
-            "A drive of 3000 frames",
+            f"A drive of {counts[2]} frames",
             f"{runs[1].peak_mb:.0f} MB, {long:.1f} ms a frame",
-            f"300 frames: {runs[0].peak_mb:.0f} MB, {short:.1f} ms",
+            f"{counts[1]} frames: {runs[0].peak_mb:.0f} MB, {short:.1f} ms",
             f"{growth:.2f} times the memory, {long / short:.2f} the time",
         )
+
+    def start(self) -> Iterator[Row]:
+        """Compiling: what the first run over two frames takes longer than the second."""
+        drive = looped_drive(self._drives[-1], 2, self._scratch)
+        runs = [(each.track(drive), each.track(drive)) for each in self._checkouts]
+        yield _beside("Compiling, on all cores", [cold.wall_s - warm.wall_s for cold, warm in runs])
+        yield _beside("Compiling, processor time", [cold.cpu_s - warm.cpu_s for cold, warm in runs])
+        yield _beside("Each later start of `track`", [warm.wall_s for _, warm in runs])
+
+    def command(self) -> Iterator[Row]:
+        """The whole command with its defaults, so with the annotated video."""
+        for name, paths in self._videos.items():
+            seconds = [[each.with_defaults(p).cpu_s for each in self._checkouts] for p in paths]
+            yield _beside(f"`track` on {name}, processor time", np.sum(seconds, 0).tolist())
+
+
+def _beside(what: str, seconds: Sequence[float]) -> Row:
+    """A row of our time and, if there is one, the release's."""
+    ours, *release = seconds
+    if not release:
+        return what, f"{ours:.1f} s", "", ""
+    return what, f"{ours:.1f} s", f"{release[0]:.1f} s", f"{ours / release[0]:.2f}"
+
+
+def _rate_and_hota(runs: Mapping[Path, tuple[float, Array]]) -> tuple[float, float]:
+    """From each sequence's seconds and tracks."""
+    pairs = {path.name: (footage.labels(path), rows) for path, (_, rows) in runs.items()}
+    seconds = sum(seconds for seconds, _ in runs.values())
+    return sum(map(_frame_count, runs)) / seconds, scoring.score_tracks(pairs)["all"]["HOTA"]
+
+
+@cache
+def _frame_count(path: Path) -> int:
+    return sum(1 for _ in footage.frames(path))
 
 
 def print_live(model: Path) -> None:
@@ -118,29 +159,53 @@ def print_live(model: Path) -> None:
     print_header("Live, 640x480 at 30 frames a second", "Figure")
     for name, text in live.measure(model).lines().items():
         print_row(name, text)
-    print_row("Start-up without compiled kernels", f"{live.measure(model, 1, True).start_s:.1f} s")
+
+
+def _arguments() -> argparse.Namespace:
+    def folder(text: str) -> Path:
+        return Path(text).resolve()
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    add, parts = parser.add_argument, (*_RELEASE_PARTS, *_PEER_PARTS, "live")
+    add("footage", type=folder, help="a folder of labelled sequences, with at least one drive")
+    add("--dashcam", type=folder, help="another of dashcam clips; default: FOOTAGE/../dashcam")
+    add("--model", type=folder, help="default: FOOTAGE/../models/rtmdet_nano.onnx")
+    add("--release", type=folder, help="a checkout of an earlier release, to compare with")
+    add("--release-model", type=folder, help="default: FOOTAGE/../models/yolox_nano.onnx")
+    add("--only", nargs="+", choices=parts, default=parts)
+    arguments = parser.parse_args()
+    if arguments.release and not (arguments.release / "articulated_kf_tracker").is_dir():
+        parser.error(f"--release {arguments.release} has no folder articulated_kf_tracker")
+    beside = arguments.footage.parent
+    if not arguments.dashcam and (beside / "dashcam").is_dir():
+        arguments.dashcam = beside / "dashcam"
+    arguments.model = arguments.model or beside / "models" / "rtmdet_nano.onnx"
+    arguments.release_model = arguments.release_model or beside / "models" / "yolox_nano.onnx"
+    return arguments
 
 
 def main() -> None:
     """Print the tables."""
-    parts = ("alignment", "following", "video", "growth", "length")
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("footage", type=Path, help="a folder of labelled sequences")
-    parser.add_argument("--model", type=Path, help="default: FOOTAGE/../models/yolox_nano.onnx")
-    parser.add_argument("--only", nargs="+", choices=(*parts, "live"), default=(*parts, "live"))
-    arguments = parser.parse_args()
-    model = arguments.model or arguments.footage.resolve().parent / "models" / "yolox_nano.onnx"
+    arguments = _arguments()
+    wanted = set(arguments.only)
+    if "command" in wanted:  # Or its first runs would count the compiler's time.
+        wanted.add("start")
     limit_threads(1)
-    Tracker.warm_up()
-    World.warm_up()
-    with tempfile.TemporaryDirectory() as scratch:
-        table = Table(arguments.footage, model, Path(scratch))
-        print_header("What", "Here", "Against", "Ratio")
-        for part in parts:
-            for row in getattr(table, part)() if part in arguments.only else ():
-                print_row(*row)
-    if "live" in arguments.only:
-        print_live(model)
+    KernelLoader().load()
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        checkouts = [Checkout(HERE, arguments.model, scratch / "here")]
+        if arguments.release:
+            checkouts += [Checkout(arguments.release, arguments.release_model, scratch / "release")]
+        table = Table(arguments.footage, arguments.dashcam, checkouts, scratch)
+        for other, parts in {"Earlier release": _RELEASE_PARTS, "Against": _PEER_PARTS}.items():
+            if wanted.intersection(parts):
+                print_header("What", "Here", other, "Ratio")
+            for part in filter(wanted.__contains__, parts):
+                for row in getattr(table, part)():
+                    print_row(*row)
+    if "live" in wanted:
+        print_live(arguments.model)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ SIDE, MARGIN = 32, 8
 CONVERGED_PX = 0.5
 """An alignment has converged when every corner is this near its true place."""
 _CORNERS = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1], [2 / SIDE] * 4]) * SIDE / 2
-_FRAMES_A_SEED = 20
+_FRAMES_A_SEED = 10
 _ECC_OPTIONS: tuple[Any, ...] = (cv2.MOTION_AFFINE, (3, 50, 1e-3), None, 1)
 """Its default limits, without its blur: on areas this small that costs it time and precision."""
 
@@ -40,7 +40,7 @@ def crops(sequences: Sequence[Path], count: int = 40) -> list[Image]:
     found = []
     half = SIDE // 2 + MARGIN
     for path in sequences:
-        labels = footage.table(path / "gt.txt")
+        labels = footage.labels(path)
         labels = labels[(labels[:, 6] == 1) & (labels[:, 5] >= 60)]
         labels = labels[:: max(len(labels) // count, 1)][:count]
         for frame, image in enumerate(footage.frames(path), 1):
@@ -98,7 +98,7 @@ def compare_following(path: Path) -> tuple[float, float]:
     """
     from benchmarks.peers import start_csrt
 
-    seeds = footage.table(path / "seeds.txt")
+    seeds = footage.seeds(path)
     first = int(seeds[0, 0])
     seeds = seeds[seeds[:, 0] == first]
     images = list(itertools.islice(footage.frames(path), first - 1, first + _FRAMES_A_SEED))
