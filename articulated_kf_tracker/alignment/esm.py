@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from articulated_kf_tracker.alignment.sampling import Patch, sample
+from articulated_kf_tracker.alignment.sampling import Patch, read_only, sample_into
 from articulated_kf_tracker.alignment.warps import Warp, step
 from articulated_kf_tracker.compiled import kernel, pixel_kernel
 from articulated_kf_tracker.filtering.matrices import inverse, product
@@ -59,7 +59,6 @@ class Fits(NamedTuple):
     match: Array
 
 
-@kernel
 def align(
     image: Image, template: Patch, weights: Patch, H: Array, warp: Warp, options: Options
 ) -> Fit:
@@ -68,10 +67,8 @@ def align(
     `weights` has the template's rows and columns. Its outermost pixels are ignored: they serve
     the gradients of their neighbours.
     """
-    count = len(warp.generators)
-    H, covariance = H.copy(), np.zeros((count, count))
-    ssd, match = _minimise(image, template, weights, warp, options, H, covariance)
-    return Fit(H, covariance, ssd, match)
+    fits = align_all(image, template[None], weights[None], H[None], warp, options)
+    return Fit(fits.H[0], fits.covariance[0], float(fits.ssd[0]), float(fits.match[0]))
 
 
 def align_all(
@@ -80,7 +77,9 @@ def align_all(
     """The same for M templates of one size, in one compiled call without the GIL."""
     count, size = len(H), len(warp.generators)
     fits = Fits(np.array(H, float), np.zeros((count, size, size)), np.empty(count), np.empty(count))
-    _align_each(image, templates, weights, warp, options, fits)
+    templates = np.ascontiguousarray(templates, np.float32)
+    weights = np.ascontiguousarray(weights, np.float32)
+    _align_each(read_only(image), templates, weights, warp, options, fits)
     return fits
 
 
@@ -113,7 +112,7 @@ def _minimise(
     r = np.empty(T.shape, np.float32)
     moved, ssd, match = np.zeros(count), 0.0, 0.0
     for _ in range(options.iterations):
-        sample(image, H, patch)
+        sample_into(image, H, patch)
         gain, contrast = _residual(T, I, w, options.lighting, r)
         ssd, noise = _reweigh(r, prior, options.outlier, w)
         match = 1 - (ssd + NOISE_FLOOR) / (contrast + NOISE_FLOOR)

@@ -9,7 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from articulated_kf_tracker.alignment.esm import NOISE_FLOOR, Options, align_all
-from articulated_kf_tracker.alignment.sampling import Patch, halve, sample, sample_windows
+from articulated_kf_tracker.alignment.sampling import (
+    Patch,
+    halve,
+    read_only,
+    sample_into,
+    sample_windows,
+)
 from articulated_kf_tracker.alignment.search import look_up, ssd_map
 from articulated_kf_tracker.alignment.warps import Warp, find_warp, upright, uprights
 from articulated_kf_tracker.compiled import kernel
@@ -96,7 +102,7 @@ def align_people(
     """Fill `found` for every `shares`-th person, starting with person `share`."""
     shifts = np.zeros((len(areas.spread_px), 2))
     if search.most_cells > 0:
-        _common_shifts(image, areas, options.lighting, search, shifts, shares, share)
+        _common_shifts(read_only(image), areas, options.lighting, search, shifts, shares, share)
     owner = np.repeat(np.arange(len(shifts)), areas.first[1:] - areas.first[:-1])
     own = slice(None) if shares == 1 else owner % shares == share
     H0 = uprights(areas.windows[own], SIDE, SIDE)
@@ -147,7 +153,7 @@ def _common_shift(
         rows = SIDE // 2 + 2 * _cells(spread[1] / step_y, search)
         columns = SIDE // 2 + 2 * _cells(spread[0] / step_x, search)
         region = np.empty((3, rows, columns), np.float32)
-        sample(image, upright(window[0], window[1], step_x, step_y), region)
+        sample_into(image, upright(window[0], window[1], step_x, step_y), region)
         weights = halve(areas.weights[m : m + 1])[0]
         ssd = ssd_map(region, halve(areas.templates[m]), weights, lighting)
         evidence = 0.0

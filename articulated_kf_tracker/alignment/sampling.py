@@ -21,19 +21,32 @@ def sample_windows(
 ) -> Patch:
     """Return a patch for each of M upright windows, given by centre, width and height."""
     patches = np.empty((len(windows), channels, rows, columns), np.float32)
-    sample_all(image, uprights(windows, rows, columns), patches)
+    _sample_each(read_only(image), uprights(windows, rows, columns), patches)
     return patches
 
 
-@kernel
-def sample_all(image: Image, H: Array, patches: Patch) -> None:
-    """Fill M patches under M warps. Python calls this one, so that `sample` is not built again."""
-    for m in range(len(H)):
-        sample(image, H[m], patches[m])
-
-
-@kernel
 def sample(image: Image, H: Array, patch: Patch) -> None:
+    """Fill the patch with the image under the warp H, as `sample_into` does for kernels."""
+    _sample_each(read_only(image), np.array([H], float), patch[None])
+
+
+def read_only(image: Image) -> Image:
+    """Return the one type of image for which kernels are compiled. Copies only where it must."""
+    if image.flags.c_contiguous and not image.flags.writeable:
+        return image
+    view = np.ascontiguousarray(image).view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def _sample_each(image: Image, H: Array, patches: Patch) -> None:
+    for m in range(len(H)):
+        sample_into(image, H[m], patches[m])
+
+
+@kernel
+def sample_into(image: Image, H: Array, patch: Patch) -> None:
     """Fill the patch with the image under the warp H. Beyond its edge the image repeats its rim.
 
     Each value is interpolated between four pixels. Where the patch is coarser than the image,

@@ -7,17 +7,14 @@ off, or has drifted, stays off. Three more states, b, hold that offset, so the b
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.filtering import articulated
 from articulated_kf_tracker.filtering.articulated import Layout, build_model
 from articulated_kf_tracker.filtering.kalman import correct, predict
-from articulated_kf_tracker.filtering.matrices import applied, product
 from articulated_kf_tracker.records import Array
 
 # Standard deviations in body heights, of x, y and h.
@@ -35,6 +32,8 @@ SHIFT_NOISE = 0.4
 """Of the camera's measured turning, as a share of itself."""
 LEAST_HEIGHT_PX = 4.0
 _LEAST_DEVIATION_PX = 0.5
+_UNMEASURED = 1e14
+"""The variance that stands for an infinite one, in pixels squared."""
 _GROWTH = (-0.15, 0.25)
 """The most that a body shrinks and grows in one step, as a share of its height."""
 
@@ -51,6 +50,7 @@ class _Extended:
         self.steps[2, -3:, -3:] = np.diag(np.square(DRIFT))
         self.C = np.pad(model.C, ((0, 0), (0, 0), (0, 3)))
         self.constraints = np.pad(model.constraints, ((0, 0), (0, 3)))
+        self.observation = np.vstack([*self.C, self.constraints])
         # The rows of θ, of θ without b, and of its rate.
         self.readings = np.pad(
             np.vstack([model.pose, model.pose, model.pose_rate]), ((0, 0), (0, 3))
@@ -59,6 +59,7 @@ class _Extended:
         self.placed = np.pad(model.placed, ((0, 3), (0, 0)))
         self.moving = np.pad(model.moving, ((0, 3), (0, 0)))
         self.velocities = np.diag(self.moving.any(1)).astype(float)
+        self.sizes = self.layout[:, 2:].copy()
 
 
 _extended = lru_cache(maxsize=64)(_Extended)
@@ -97,7 +98,8 @@ class BodyFilter:
         X = m.placed @ pose
         if rate is not None:
             X, P[:-3] = X + m.moving @ rate, P[:-3] * KNOWN_RATE**2
-        self._set(X, P)
+        self.X, self.P = X, P
+        Bodies([self]).hand_back()
 
     @property
     def model(self) -> object:
@@ -135,14 +137,7 @@ class BodyFilter:
 
         Their positions are then exact by definition, and all variance of θ passes to b.
         """
-        m = self._model
-        keep = m.velocities.copy()
-        keep[-3:] = m.readings[:3]
-        self._set(m.placed @ self.pose + m.velocities @ self.X, keep @ self.P @ keep.T)
-
-    def _set(self, X: Array, P: Array) -> None:
-        self.X, self.P = X, P
-        Bodies([self]).hand_back()
+        Bodies([self]).lay_out()
 
 
 class Bodies:
@@ -165,117 +160,81 @@ class Bodies:
         Q = dt * (m.steps[2] + dt * (m.steps[3] + dt * m.steps[4]))
         heights, rates = self._heights(), self._X @ m.readings[6:].T
         velocities = rates @ m.moving.T
+        # The state noise is the model's for this height, along the velocity, and from the camera.
+        noise = heights[:, None, None] ** 2 * Q + turning
+        noise += (SPEED_NOISE**2 * dt * velocities)[:, None] * velocities[..., None]
         # Someone who nears at a steady speed moves ever faster in the image.
         gained = (rates[:, 2] / heights * dt).clip(*_GROWTH)[:, None] * velocities
-        self._X += gained
-        _predict(self._X, self._P, A, Q, heights, SPEED_NOISE * dt**0.5 * velocities, turning)
+        self._X, self._P = predict(self._X + gained, self._P, A, noise)
         self._X += gained + shift.sum(1)
         self.hand_back()
 
     def correct_areas(self, places: Array, covariances: Array) -> None:
         """As `BodyFilter.correct_areas`. R has a block for each area and one for ψ."""
-        m = self._model
-        _correct(self._X, self._P, places, m.C, covariances)
-        if count := len(m.constraints):
-            variances = (articulated.CONSTRAINT_SLACK * self._heights()) ** 2
-            R = variances[:, None, None, None] * np.eye(count)
-            _correct(self._X, self._P, np.zeros(R.shape[:3]), m.constraints[None], R)
+        m, count = self._model, len(places)
+        (areas, size, _), rows = m.C.shape, len(m.observation)
+        found = covariances[..., 0, :1] < np.inf
+        blocks = np.where(found[..., None], covariances, _UNMEASURED * np.eye(3))
+        Y, R = self._X @ m.observation.T, np.zeros((count, rows, rows))
+        for k in range(areas):
+            own = slice(k * size, (k + 1) * size)
+            np.copyto(Y[:, own], places[:, k, :size], where=found[:, k])
+            R[:, own, own] = blocks[:, k, :size, :size]
+        psi = np.arange(areas * size, rows)
+        Y[:, psi] = 0.0
+        R[:, psi, psi] = (articulated.CONSTRAINT_SLACK * self._heights()[:, None]) ** 2
+        self._X, self._P = correct(self._X, self._P, Y, m.observation, R)
         self.hand_back()
 
     def correct_poses(
-        self, errors: Array, rows: Array, deviations: Array, ago_s: float = 0.0
+        self, errors: Array, rows: Array, deviations: Array, ago_s: Array | float = 0.0
     ) -> None:
-        """As `BodyFilter.correct_pose`. Someone with infinite deviations is left as they are."""
-        readings, size = self._model.readings, len(rows)
-        C = rows @ (readings[:3] - ago_s * readings[6:] if ago_s else readings[:3])
-        R = np.zeros((len(errors), size * size))
-        R[:, :: size + 1] = deviations**2
-        Y = self._X @ C.T + errors
-        _correct(self._X, self._P, Y[:, None], C[None], R.reshape(-1, 1, size, size))
+        """As `BodyFilter.correct_pose`. An error with an infinite deviation counts for nothing.
+
+        `rows` and `ago_s` are the same for all people, or have a leading axis.
+        """
+        readings = self._model.readings
+        C = rows @ (readings[:3] - np.multiply.outer(ago_s, readings[6:]))
+        R = np.minimum(deviations**2, _UNMEASURED)[..., None] * np.eye(errors.shape[1])
+        Y = (C @ self._X[..., None])[..., 0] + errors
+        self._X, self._P = correct(self._X, self._P, Y, C, R)
+        self.hand_back()
+
+    def lay_out(self) -> None:
+        """As `BodyFilter.lay_out`."""
+        m = self._model
+        keep = m.velocities.copy()
+        keep[-3:] = m.readings[:3]
+        poses = np.array([f.pose for f in self._filters])
+        self._X = poses @ m.placed.T + self._X @ m.velocities
+        self._P = keep @ self._P @ keep.T
         self.hand_back()
 
     def hand_back(self) -> None:
-        """Give each filter its state, and what that means."""
-        m, count = self._model, len(self._X)
-        self.poses, variances = np.empty((count, 3)), np.empty((count, 5))
-        self.windows = np.empty((count, len(m.layout), 4))
-        _read(self._X, self._P, m.readings, m.C, m.layout, self.poses, variances, self.windows)
-        self.spreads = np.sqrt(np.abs(variances[:, 3:]) + _LEAST_DEVIATION_PX**2)
-        for k, f in enumerate(self._filters):
-            f.X, f.P, f.pose, f.variance = self._X[k], self._P[k], self.poses[k], variances[k, :3]
-            f.spread, f.windows = self.spreads[k], self.windows[k]
+        """Give each filter its state, and what that means.
+
+        Section 4.2 scales the windows by ‖d_t‖ / ‖d_t−1‖, which comes to ‖d_t‖ / ‖d_0‖ in all.
+        A model with surfaces does the like with all its distances and surfaces at once.
+        """
+        m, X, P = self._model, self._X, self._P
+        rows = m.readings[:6]
+        values, variances = X @ rows.T, (rows @ P * rows).sum(2)
+        self.poses, heights = values[:, :3].copy(), values[:, 5]
+        self.poses[:, 2] = np.maximum(values[:, 2], LEAST_HEIGHT_PX)
+        self.spreads = np.sqrt(np.abs(variances[:, 3:5]) + _LEAST_DEVIATION_PX**2)
+        self.windows = np.empty((len(X), len(m.layout), 4))
+        self.windows[..., :2] = (m.C[:, :2] @ X.T).transpose(2, 0, 1)
+        if m.C.shape[1] == 2:
+            heights = _distance(self.windows) / _distance(m.layout)
+        self.windows[..., 2:] = np.maximum(heights, LEAST_HEIGHT_PX)[:, None, None] * m.sizes
+        states = X, P, self.poses, variances[:, :3], self.spreads, self.windows
+        for f, *own in zip(self._filters, *states, strict=True):
+            f.X, f.P, f.pose, f.variance, f.spread, f.windows = own
 
     def _heights(self) -> Array:
         return np.maximum(self._X @ self._model.readings[2], LEAST_HEIGHT_PX)
 
 
-@kernel
-def _predict(
-    X: Array, P: Array, A: Array, Q: Array, heights: Array, speed_noise: Array, turning: Array
-) -> None:
-    """The state noise is the model's for this height, along the velocity, and from the camera."""
-    noise = np.zeros(Q.shape)
-    for k in range(len(X)):
-        for i in range(len(Q)):
-            for j in range(len(Q)):
-                along = speed_noise[k, i] * speed_noise[k, j]
-                noise[i, j] = heights[k] ** 2 * Q[i, j] + along + turning[i, j]
-        _store(predict(X[k], P[k], A, noise), X[k], P[k])
-
-
-@kernel
-def _correct(X: Array, P: Array, Y: Array, C: Array, R: Array) -> None:
-    """Take in independent blocks of measurements in turn, leaving out those with infinite R."""
-    for k in range(len(X)):
-        for block in range(len(C)):
-            if R[k, block, 0, 0] < np.inf:
-                _store(correct(X[k], P[k], Y[k, block], C[block], R[k, block]), X[k], P[k])
-
-
-@kernel
-def _store(new: tuple[Array, Array], X: Array, P: Array) -> None:
-    new_X, new_P = new
-    for i in range(len(X)):
-        X[i] = new_X[i]
-        for j in range(len(X)):
-            P[i, j] = new_P[i, j]
-
-
-@kernel
-def _read(
-    X: Array,
-    P: Array,
-    readings: Array,
-    C: Array,
-    layout: Array,
-    poses: Array,
-    variances: Array,
-    windows: Array,
-) -> None:
-    """Section 4.2 scales the windows by ‖d_t‖ / ‖d_t−1‖, which comes to ‖d_t‖ / ‖d_0‖ in all.
-
-    A model with surfaces does the like with all its distances and surfaces at once.
-    """
-    for k in range(len(X)):
-        x, own = X[k], windows[k]
-        values, rows = applied(readings, x), product(readings[:5], P[k])
-        poses[k, 0], poses[k, 1] = values[0], values[1]
-        poses[k, 2], height = max(values[2], LEAST_HEIGHT_PX), values[5]
-        for i in range(5):
-            variances[k, i] = 0.0
-            for j in range(len(x)):
-                variances[k, i] += rows[i, j] * readings[i, j]
-        for i in range(len(C)):
-            place = applied(C[i], x)
-            own[i, 0], own[i, 1] = place[0], place[1]
-        if C.shape[1] == 2:
-            height = _distance(own) / _distance(layout)
-        height = max(height, LEAST_HEIGHT_PX)
-        for i in range(len(C)):
-            own[i, 2], own[i, 3] = height * layout[i, 2], height * layout[i, 3]
-
-
-@kernel
-def _distance(areas: Array) -> float:
+def _distance(areas: Array) -> Array:
     """‖d‖ between the first two centres."""
-    return math.hypot(areas[1, 0] - areas[0, 0], areas[1, 1] - areas[0, 1])
+    return np.hypot(areas[..., 1, 0] - areas[..., 0, 0], areas[..., 1, 1] - areas[..., 0, 1])

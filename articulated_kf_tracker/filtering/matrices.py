@@ -11,14 +11,9 @@ from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
 
 
-@kernel
 def applied(A: Array, x: Array) -> Array:
     """A x."""
-    y = np.zeros(len(A))
-    for i in range(len(A)):
-        for j in range(len(x)):
-            y[i] += A[i, j] * x[j]
-    return y
+    return A @ x
 
 
 @kernel
@@ -35,28 +30,9 @@ def product(A: Array, B: Array) -> Array:
 
 
 @kernel
-def transposed(A: Array) -> Array:
-    """Aᵀ, as a new matrix."""
-    B = np.zeros((A.shape[1], len(A)))
-    for i in range(len(A)):
-        for j in range(len(B)):
-            B[j, i] = A[i, j]
-    return B
-
-
-@kernel
-def add(A: Array, B: Array) -> Array:
-    """Add B to A, in place, and return A."""
-    for i in range(len(A)):
-        for j in range(A.shape[1]):
-            A[i, j] += B[i, j]
-    return A
-
-
-@kernel
 def inverse(S: Array) -> Array:
     """Of a positive definite matrix, by Gauss-Jordan elimination."""
-    S = transposed(S)
+    S = S.copy()
     for k in range(len(S)):
         pivot = 1 / max(S[k, k], 1e-12)
         S[k, k] = 1.0

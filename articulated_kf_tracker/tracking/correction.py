@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from articulated_kf_tracker.alignment.sampling import Patch
 from articulated_kf_tracker.filtering.body import Bodies
+from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.silhouette import look_at_all, probabilities_of_all
-from articulated_kf_tracker.tracking.templates import renew_all, weigh_all
+from articulated_kf_tracker.tracking.templates import anchor_all, renew_all, weigh_all
 from articulated_kf_tracker.tracking.trust import Measured
 
 if TYPE_CHECKING:
@@ -23,6 +24,14 @@ REGAIN = 0.2
 """The mean trust that the areas need to take up someone who was not found in the last frame."""
 COLOUR_VISIBLE = 0.9
 """The share of the areas that must show for the outline to be looked at."""
+
+
+def by_model(people: Iterable[Person]) -> Iterable[list[Person]]:
+    """The groups whose arrays can be stacked. People who stand all form one."""
+    groups: dict[object, list[Person]] = {}
+    for person in people:
+        groups.setdefault(person.body.model, []).append(person)
+    return groups.values()
 
 
 def correct_and_learn(
@@ -50,6 +59,14 @@ def correct_and_learn(
         person.aligned_s = frame.time_s
         if person.silhouette.presence > PRESENT:
             person.found_s = frame.time_s
+
+
+def anchor_templates(people: Sequence[Person], frame: Frame, sureness: Array) -> None:
+    """Cut the templates of people with one model anew, where detections have just put them."""
+    bodies, seen = Bodies([p.body for p in people]), np.array([p.seen for p in people])
+    bodies.lay_out()
+    anchor_all([p.templates for p in people], frame.image, bodies.windows, seen, sureness)
+    weigh_pixels(people)
 
 
 def weigh_pixels(people: Sequence[Person]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from articulated_kf_tracker.alignment.sampling import Patch
 from articulated_kf_tracker.filtering.body import Bodies
 from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.tracking import occlusion
-from articulated_kf_tracker.tracking.correction import correct_and_learn
+from articulated_kf_tracker.tracking.correction import by_model, correct_and_learn
 from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.layout import corners_of
 from articulated_kf_tracker.tracking.person import Person
@@ -25,22 +25,14 @@ def follow(
     aligner: Aligner, people: Sequence[Person], others: Sequence[Person], last: Frame, frame: Frame
 ) -> None:
     """Carry people from the last frame to this one. `others` are those who can hide them."""
-    for group in _by_model(people):
+    for group in by_model(people):
         Bodies([p.body for p in group]).predict(frame.time_s - last.time_s, frame.shift_since(last))
     for person in people:
         person.detection, person.aligned = None, 0.0
     solid = poses_of([other for other in others if other.silhouette.presence > SOLID])
     covers = corners_of(solid, occlusion.COVER_ASPECT)
-    for group in _by_model([person for person in people if person.can_be_aligned(frame)]):
+    for group in by_model([person for person in people if person.can_be_aligned(frame)]):
         correct_and_learn(group, last, frame, *_align(aligner, group, covers, frame))
-
-
-def _by_model(people: Sequence[Person]) -> Iterable[list[Person]]:
-    """The groups whose arrays can be stacked. People who stand all form one."""
-    groups: dict[object, list[Person]] = {}
-    for person in people:
-        groups.setdefault(person.body.model, []).append(person)
-    return groups.values()
 
 
 def _align(

@@ -19,10 +19,14 @@ class Stillness:
     """Starts at a detection, and holds until the picture in these windows changes."""
 
     def __init__(self, image: Image, windows: Array) -> None:
-        self._windows, self._brightness = windows, cut(image, windows)[:, 0]
-        self._limit = _NOISE + _TEXTURE_SHARE * float(self._brightness.var())
+        self._first: Image | None = image  # Cut later, as a frame with detections has most to do.
+        self._windows = windows
 
     def holds(self, image: Image) -> bool:
         """Whether this image still shows the same."""
-        change = cut(image, self._windows)[:, 0] - self._brightness
-        return float((change * change).mean()) < self._limit
+        if self._first is not None:
+            self._brightness, self._first = cut(self._first, self._windows)[:, 0].ravel(), None
+            contrast = self._brightness - self._brightness.sum() / self._brightness.size
+            self._limit = _NOISE * contrast.size + _TEXTURE_SHARE * float(contrast @ contrast)
+        change = cut(image, self._windows)[:, 0].ravel() - self._brightness
+        return float(change @ change) < self._limit

@@ -56,9 +56,7 @@ class Templates:
 
     def anchor(self, image: Image, windows: Array, seen: Patch, sureness: float) -> None:
         """Learn from the image, after a detection of this sureness has moved the windows."""
-        seen = seen + np.float32(HIDDEN_REPLACE) * (1 - seen)
-        _blend(self.patches, cut(image, windows), seen, np.full(len(windows), REPLACE * sureness))
-        self._distance = _distance(windows)
+        anchor_all([self], image, windows[None], seen[None], np.array([sureness]))
 
     def renew(
         self, last: Frame, frame: Frame, body: BodyFilter, measured: Measured, seen: Patch
@@ -90,6 +88,17 @@ class Templates:
         choices = np.array([self.patches, *self._bank])
         ssd = (((choices - new) ** 2).sum(2) * self.weights * seen).sum((2, 3))
         self.patches[:] = choices[ssd.argmin(0), np.arange(len(new))]
+
+
+def anchor_all(
+    templates: Sequence[Templates], image: Image, windows: Array, seen: Patch, sureness: Array
+) -> None:
+    """`Templates.anchor` for N people with equally many areas."""
+    patches, count = np.concatenate([each.patches for each in templates]), windows.shape[1]
+    masks = (seen + np.float32(HIDDEN_REPLACE) * (1 - seen)).reshape(-1, SIDE, SIDE)
+    _blend(patches, cut(image, windows.reshape(-1, 4)), masks, (REPLACE * sureness).repeat(count))
+    for k, each in enumerate(templates):
+        each.patches, each._distance = patches[k * count : (k + 1) * count], _distance(windows[k])
 
 
 def renew_all(
