@@ -5,15 +5,24 @@ The constants were chosen with benchmarks/tracking.py.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from articulated_kf_tracker.alignment.sampling import Patch
 from articulated_kf_tracker.filtering.articulated import Layout
-from articulated_kf_tracker.filtering.body import BodyFilter
+from articulated_kf_tracker.filtering.body import Bodies, BodyFilter
 from articulated_kf_tracker.records import Array, Box, Detection, Track
 from articulated_kf_tracker.settings import TrackingSettings
 from articulated_kf_tracker.tracking import boxes
-from articulated_kf_tracker.tracking.correction import PRESENT, correct_and_learn, weigh_pixels
+from articulated_kf_tracker.tracking.correction import (
+    PRESENT,
+    anchor_templates,
+    by_model,
+    correct_and_learn,
+    weigh_pixels,
+)
 from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.layout import BODY_ASPECT, UPRIGHT_ASPECT, layout_for, pose_of
 from articulated_kf_tracker.tracking.score import SURE_SCORE, Run, TrackScore
@@ -38,6 +47,15 @@ PLACED = 0.4
 """With a standard deviation above this many body heights, nobody knows where they are."""
 ALIGN_IN_VIEW = 0.5
 """With less of the body in the image, its areas would cling to the background."""
+
+
+class _Innovation(NamedTuple):
+    """By how much a detection finds rows θ to be off, as `Bodies.correct_poses` takes it."""
+
+    error: Array
+    rows: Array
+    deviation: Array
+    ago_s: float
 
 
 class Person:
@@ -132,35 +150,47 @@ class Person:
 
         `weight` is the run's, so that frequent detections do not overrule alignment.
         """
-        body, (box, score) = self.body, found
-        pose, before = body.pose, self.trajectory.followed(then)[0]
-        scale = pose[2] / before[2]
+        correct_all({self: found}, then, now, weight)
+
+    def _innovation(self, then: Frame, now: Frame, found: Detection, weight: float) -> _Innovation:
+        body, (box, score), before = self.body, found, self.trajectory.followed(then)[0]
         Y, rows = boxes.measurement(box, before, self.aspect, then.size)
-        error = (Y - rows @ before) * scale
-        deviation = boxes.detection_deviation(pose[2], score)[: len(Y)]
+        if cut := 3 - len(Y):  # Rows of zeros measure nothing, and give everyone three.
+            Y, rows = np.pad(Y, (0, cut)), np.pad(rows, ((0, cut), (0, 0)))
+        error = (Y - rows @ before) * (body.pose[2] / before[2])
+        deviation = boxes.detection_deviation(body.pose[2], score)
         deviation[0] *= max(self.aspect, 1.0)
         if score < SURE_SCORE:
             surprise = np.abs(error) / np.sqrt(deviation**2 + rows**2 @ body.variance)
             deviation *= np.maximum(surprise / OUTLIER, 1)
         ago_s = now.time_s - max(then.time_s, self.aligned_s)
-        body.correct_pose(error, rows, deviation / weight**0.5, ago_s)
+        return _Innovation(error, rows, deviation / weight**0.5, ago_s)
+
+    def _note_correction(
+        self, then: Frame, now: Frame, found: Detection, weight: float, pose: Array, before: Array
+    ) -> bool:
+        """`pose` and `before` are as they were now and then. Return whether to cut templates."""
+        body, (box, score), scale = self.body, found, pose[2] / before[2]
         self.trajectory.revise(then.time_s, (body.pose - pose) / scale)
         aspect = float(box.width * scale / body.pose[2])
         if aspect > self.aspect or 1 < box.left < then.size[0] - 1 - box.width:
             self.aspect += 0.5 * weight * (aspect - self.aspect)
         if score >= FIX_SCORE:
             self.trajectory.fix(now)
-        sureness = min(max((score - SURE_SCORE) / 0.3 + 1, 0.0), 1.0)
         self._weight_since_anchor += weight
-        self.silhouette.anchor(sureness * weight)
-        if self._weight_since_anchor >= ANCHOR_WEIGHT and score >= ANCHOR_SCORE:
-            self._anchor(now, sureness)
-        self._stillness = Stillness(now.image, self.body.windows)
+        self.silhouette.anchor(_sureness(score) * weight)
         if then is not now:
             left, top = (pose[:2] + scale * (box[:2] - before[:2])).tolist()
             box = Box(left, top, float(box.width * scale), float(box.height * scale))
         self.detection = Detection(box, score)
         self.detected_s = self.found_s = now.time_s
+        if self._weight_since_anchor < ANCHOR_WEIGHT or score < ANCHOR_SCORE:
+            return False
+        self._weight_since_anchor = 0.0
+        if layout_for(self._settings.model, self.aspect) == self._usual_layout:
+            return True
+        self._begin(now, body.pose, 1.0, body.rate)  # The box has another shape by now.
+        return False
 
     def restart(self, frame: Frame, found: Detection) -> None:
         """Begin anew from a detection in this frame, keeping the identity."""
@@ -220,16 +250,6 @@ class Person:
         self.detection = found
         self.detected_s = self.found_s = frame.time_s
 
-    def _anchor(self, frame: Frame, sureness: float) -> None:
-        """Cut the templates anew, in other areas if the box has another shape by now."""
-        if layout_for(self._settings.model, self.aspect) != self._usual_layout:
-            self._begin(frame, self.body.pose, 1.0, self.body.rate)
-            return
-        self._weight_since_anchor = 0.0
-        self.body.lay_out()
-        self.templates.anchor(frame.image, self.body.windows, self.seen, sureness)
-        weigh_pixels([self])
-
     def _begin(self, frame: Frame, pose: Array, score: float, rate: Array | None) -> None:
         settings, usual = self._settings, layout_for(self._settings.model, self.aspect)
         if usual != self._usual_layout:
@@ -244,3 +264,25 @@ class Person:
         self.visible, self.aligned = 1.0, 0.0
         self.seen = np.ones_like(self.templates.weights)
         weigh_pixels([self])
+
+
+def correct_all(found: Mapping[Person, Detection], then: Frame, now: Frame, weight: float) -> None:
+    """`Person.correct` for everyone who was detected."""
+    for people in by_model(found):
+        poses = [(p.body.pose, p.trajectory.followed(then)[0]) for p in people]
+        innovations = [p._innovation(then, now, found[p], weight) for p in people]
+        columns = map(np.array, zip(*innovations, strict=True))
+        Bodies([p.body for p in people]).correct_poses(*columns)
+        due = [
+            person
+            for person, (pose, before) in zip(people, poses, strict=True)
+            if person._note_correction(then, now, found[person], weight, pose, before)
+        ]
+        if due:
+            anchor_templates(due, now, np.array([_sureness(found[p].score) for p in due]))
+        for person in people:
+            person._stillness = Stillness(now.image, person.body.windows)
+
+
+def _sureness(score: float) -> float:
+    return min(max((score - SURE_SCORE) / 0.3 + 1, 0.0), 1.0)

@@ -34,7 +34,7 @@ from articulated_kf_tracker.tracking.layout import (
     layout_of,
     overlaps,
 )
-from articulated_kf_tracker.tracking.person import Person
+from articulated_kf_tracker.tracking.person import Person, correct_all
 from articulated_kf_tracker.tracking.score import FAIR_SCORE, SURE_SCORE, Run
 from articulated_kf_tracker.tracking.signature import signatures
 
@@ -188,9 +188,9 @@ class Tracker:
         clutter = np.delete(corners_of(poses, aspects), list(matches), 0)
         for j, match in matches.items():
             match.person.learn(then, found[j], descriptors[j], run)
-            _apply(match, then, now, found[j], run)
             if scores[j] >= SURE_SCORE:
                 match.person.clutter = clutter
+        _apply({match: found[j] for j, match in matches.items()}, then, now, run)
         behind = [match.person for match in matches.values() if match.strayed or match.reshaped]
         bodies = corners_of(poses, body_aspect(aspects))
         for j in _newcomers(bodies, scores, list(matches), min(FAIR_SCORE, run.start_score)):
@@ -268,14 +268,17 @@ class Tracker:
         return tuple(people), tuple(candidates)
 
 
-def _apply(match: Match, then: Frame, now: Frame, found: Detection, run: Run) -> None:
-    """Move someone to their detection. If they begin anew, they are left in the frame `then`."""
-    if match.reshaped:
-        match.person.reshape(then, found)
-    elif match.strayed:
-        match.person.restart(then, found)
-    else:
-        match.person.correct(then, now, found, run.weight)
+def _apply(found: dict[Match, Detection], then: Frame, now: Frame, run: Run) -> None:
+    """Move people to their detections. Those who begin anew are left in the frame `then`."""
+    followed = {}
+    for match, detection in found.items():
+        if match.reshaped:
+            match.person.reshape(then, detection)
+        elif match.strayed:
+            match.person.restart(then, detection)
+        else:
+            followed[match.person] = detection
+    correct_all(followed, then, now, run.weight)
 
 
 def _newcomers(bodies: Array, scores: Array, taken: list[int], least_score: float) -> list[int]:
