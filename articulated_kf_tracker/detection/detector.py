@@ -37,10 +37,8 @@ def best_boxes(
     `corners` has rows of left, top, right and bottom, in the image's pixels.
     """
     usable = np.flatnonzero((scores >= LEAST_SCORE) & np.isfinite(corners).all(axis=1))
-    usable = usable[np.argsort(-scores[usable], kind="stable")[:_MOST_CANDIDATES]]
     corners, scores = corners[usable].astype(float), np.minimum(scores[usable], 1.0)
-    kept = cv2.dnn.NMSBoxes(_sized(corners).tolist(), scores.tolist(), 0.0, most_overlap)
-    order = np.array(kept, dtype=int).ravel()
+    order = local_maxima(corners, scores, most_overlap)
     height, width = image.shape[:2]
     boxes = _sized(np.clip(corners[order], 0, (width, height, width, height)))
     return tuple(
@@ -48,6 +46,15 @@ def best_boxes(
         for box, score in zip(boxes.tolist(), scores[order].tolist(), strict=True)
         if min(box[2:]) >= 1
     )
+
+
+def local_maxima(corners: np.ndarray, scores: np.ndarray, most_overlap: float) -> np.ndarray:
+    """Return the indices of the boxes that non-maximum suppression (NMS) keeps, best first."""
+    best = np.argsort(-scores, kind="stable")[:_MOST_CANDIDATES]
+    kept = cv2.dnn.NMSBoxes(
+        _sized(corners[best]).tolist(), scores[best].tolist(), 0.0, most_overlap
+    )
+    return best[np.array(kept, dtype=int).ravel()]
 
 
 def pixel_budget(image: Image, max_pixels: int) -> int:

@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 from scipy.special import expit, logit
 
-from articulated_kf_tracker.detection.detector import best_boxes, overlaps
+from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, overlaps
 from articulated_kf_tracker.detection.runtime import Network
 from articulated_kf_tracker.detection.yolox import STRIDES, letterbox
 from articulated_kf_tracker.errors import InputError
@@ -58,12 +58,12 @@ class Rtmdet:
     def detect(self, image: Image) -> tuple[Detection, ...]:
         """Return the people in an image."""
         pixels, back = letterbox(image, None, self.max_pixels)
-        corners, scores = self._candidates(pixels)
+        corners, scores = self._people(pixels)
         return best_boxes(corners * back, scores, image, _MOST_OVERLAP)
 
     def detect_unscaled(self, pixels: Image) -> tuple[Detection, ...]:
         """Return the people in an image whose sides are multiples of 32, without resizing it."""
-        return best_boxes(*self._candidates(pixels), pixels, _MOST_OVERLAP)
+        return best_boxes(*self._people(pixels), pixels, _MOST_OVERLAP)
 
     def check_against(self, whole: Network, size: tuple[int, int]) -> None:
         """Raise InputError unless the whole file's best box is decoded here too."""
@@ -82,9 +82,10 @@ class Rtmdet:
         """Cut short a run that is under way."""
         self._network.close()
 
-    def _candidates(self, pixels: Image) -> tuple[Array, Array]:
+    def _people(self, pixels: Image) -> tuple[Array, Array]:
         corners, raw = self._cells(_normalised(pixels), _RAW[0])
-        return _voted(corners, raw), np.interp(raw, _RAW, _MAPPED)
+        kept = local_maxima(corners, raw, _MOST_OVERLAP)
+        return _voted(corners[kept], corners, raw), np.interp(raw[kept], _RAW, _MAPPED)
 
     def _cells(self, pixels: np.ndarray, least: float) -> tuple[Array, Array]:
         """Return the corners and the raw score of each cell that scores at least this."""
@@ -104,13 +105,13 @@ def _normalised(pixels: np.ndarray) -> np.ndarray:
     return cv2.LUT(pixels, table.astype(np.float32))
 
 
-def _voted(corners: Array, scores: Array) -> Array:
-    """Replace each box by the weighted mean of those that NMS will merge with it.
+def _voted(kept: Array, corners: Array, scores: Array) -> Array:
+    """Replace each kept box by the weighted mean of those that NMS has merged with it.
 
     This is box voting (Gidaris and Komodakis 2015). It adds 2 points of precision at an overlap
     of 0.75.
     """
-    weights = (overlaps(corners, corners) > _MOST_OVERLAP) * scores**_VOTE_POWER
+    weights = (overlaps(kept, corners) > _MOST_OVERLAP) * scores**_VOTE_POWER
     return weights @ corners / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
 
 

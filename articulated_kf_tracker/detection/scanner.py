@@ -7,21 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from articulated_kf_tracker.detection.detector import best_boxes, pixel_budget
-from articulated_kf_tracker.detection.regions import Planner, Regions, whole
+from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, pixel_budget
+from articulated_kf_tracker.detection.regions import FOUND_PX, Planner, Regions, whole
 from articulated_kf_tracker.detection.second_look import SecondLook, lying_down
-from articulated_kf_tracker.detection.windows import (
-    Sighting,
-    Zoomable,
-    corners,
-    look,
-    overlaps_with,
-)
-from articulated_kf_tracker.records import Box, Detection, Image, View
+from articulated_kf_tracker.detection.way_up import WayUp
+from articulated_kf_tracker.detection.windows import Sighting, Zoomable, corners, look
+from articulated_kf_tracker.records import Array, Box, Detection, Image, View
 
-_CROPS_SHARE, _TURNED_SHARE = 0.15, 0.1
-_TURNED_EVERY = 3
+# Shares of the pixels that one pass over the whole image would take.
+_FIRST_SHARE, _FIRST_SHARE_WITH_VIEW = 0.54, 0.44
+_LYING_SHARE, _WAY_UP_SHARE = 0.08, 0.2
+_CROPS_SHARE = 0.125  # Of `detector.max_pixels`: a crop is no smaller in a small image.
 _MOST_OVERLAP = 0.5
+_FAINT = 0.3
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,6 @@ class Parts:
     """Without it the first look is one window on the whole image, of as many pixels."""
     faint: bool = True
     missed: bool = True
-    pairs: bool = False
     turned_crops: bool = True
     turned_pass: bool = True
 
@@ -42,53 +39,62 @@ class Scanner:
 
     def __init__(self, detector: Zoomable, parts: Parts) -> None:
         self._detector, self._parts = detector, parts
-        self._planner = Planner()
-        self._runs = 0
+        self._planner, self._way_up = Planner(), WayUp()
+
+    @property
+    def fault(self) -> str | None:
+        """Why the last scan may have missed people in plain view."""
+        return self._way_up.fault
 
     def scan(
         self, image: Image, view: View | None, expected: Sequence[Box]
     ) -> tuple[Detection, ...]:
         """Return the people in an image. `expected` is where the tracker has people."""
         parts, pixels = self._parts, pixel_budget(image, self._detector.max_pixels)
+        first_pixels = pixels * (_FIRST_SHARE if view is None else _FIRST_SHARE_WITH_VIEW)
         if parts.regions:
-            regions = self._planner.plan(image, pixels, view, expected)
+            regions = self._planner.plan(image, first_pixels, view, expected)
         else:
-            regions = Planner().plan(image, pixels, None, ())
+            regions = Regions(whole(image, first_pixels))
         first = self._first_look(image, regions)
-        if parts.turned_pass and self._runs % _TURNED_EVERY == 0:
-            turn = (-1) ** (self._runs // _TURNED_EVERY)
-            window = whole(image, _TURNED_SHARE * pixels, regions.overview.box.top, turn)
-            first += lying_down(look(self._detector, image, window))
-        self._runs += 1
+        lying = self._turned_passes(image, pixels, first, view) if parts.turned_pass else []
 
-        second = SecondLook(self._detector, image, first, _CROPS_SHARE * max(pixels, 5e5))
+        second = SecondLook(self._detector, image, first, _CROPS_SHARE * self._detector.max_pixels)
+        if parts.missed:
+            second.missed(expected)
         if parts.turned_crops:
             second.lying(expected)
         if parts.faint:
-            second.faint()
-        if parts.missed:
-            second.missed(expected)
-        if parts.pairs:
-            second.pairs()
+            second.doubtful()
         self._planner.learn(second.sightings)
-        boxes = corners([each.box for each in second.sightings])
-        scores = np.array([each.score for each in second.sightings])
-        return best_boxes(boxes, scores, image, _MOST_OVERLAP)
+        return best_boxes(*_as_arrays(second.sightings + lying), image, _MOST_OVERLAP)
 
     def _first_look(self, image: Image, regions: Regions) -> list[Sighting]:
         overview, strip = regions
         near = look(self._detector, image, overview)
-        if any(each.cut for each in near):
+        if any(each.cut and each.score > _FAINT for each in near):  # A head reaches into the sky.
             near = look(self._detector, image, whole(image, overview.pixels))
         if strip is None:
             return near
-        far = [each for each in look(self._detector, image, strip) if not each.cut]
-        return _merged(far + [each for each in near if not strip.holds(each.box)])
+        found = [each for each in look(self._detector, image, strip) if not each.cut]
+        for each in near:
+            if each.box.height * overview.scale >= FOUND_PX or not strip.holds(each.box):
+                found.append(each)
+        return [found[index] for index in local_maxima(*_as_arrays(found), _MOST_OVERLAP)]
+
+    def _turned_passes(
+        self, image: Image, pixels: float, first: Sequence[Sighting], view: View | None
+    ) -> list[Sighting]:
+        """Return those who lie."""
+        pixels *= _LYING_SHARE if self._way_up.known else _WAY_UP_SHARE
+        turned = {
+            turn: look(self._detector, image, whole(image, pixels, turn=turn))
+            for turn in self._way_up.turns(first)
+        }
+        self._way_up.learn(first, turned, view)
+        lying = lying_down([*turned.get(1, ()), *turned.get(-1, ())])
+        return [each for each in lying if each.box.height < image.shape[0] / 2]
 
 
-def _merged(sightings: Sequence[Sighting]) -> list[Sighting]:
-    kept: list[Sighting] = []
-    for each in sorted(sightings, key=lambda each: -each.score):
-        if overlaps_with(each.box, kept).max(initial=0) <= _MOST_OVERLAP:
-            kept.append(each)
-    return kept
+def _as_arrays(sightings: Sequence[Sighting]) -> tuple[Array, Array]:
+    return corners([each.box for each in sightings]), np.array([each.score for each in sightings])

@@ -10,25 +10,26 @@ from articulated_kf_tracker.detection.windows import (
     Sighting,
     Window,
     Zoomable,
+    is_upright,
     look,
     overlaps_with,
     window_at,
 )
 from articulated_kf_tracker.records import Box, Image
 
-FAINT, SURE = 0.15, 0.72
-FOUND = 0.4
-_BODY_PX = 80
-_CROP = (96, 128)
-_TURNED_CROP = (192, 96)
-_TURNED_BODY_PX = 90
-_LEAST_ENLARGEMENT = 1.5
-_MOST_SCALE = 4.0
+_BODY_PX, _CROP = 80, (96, 128)
+_TURNED_BODY_PX, _TURNED_CROP = 90, (192, 96)
+_MOST_SCALE = 1.5
+_SHARP_SCALE = 0.8
+_LARGE_PX = 90
 _SAME_OVERLAP = 0.4
-_WEIGHT = 0.6
+_WEIGHT = 0.5
+_BOX_WEIGHT = 0.75
 _LEAST_LYING_PX = 80
-_LYING_ASPECT = 1.2
-_PAIR = 0.55
+_PEAK = 0.45
+_NEW = 0.8
+_FAINT = 0.3
+_AGREE = 0.0
 
 
 class SecondLook:
@@ -39,56 +40,63 @@ class SecondLook:
     ) -> None:
         self.sightings = list(sightings)
         self._detector, self._image, self._pixels = detector, image, pixels
-
-    def faint(self) -> None:
-        """Enlarge small boxes of middling score, and average the two opinions."""
-        doubtful = [
-            (index, each)
-            for index, each in enumerate(self.sightings)
-            if FAINT <= each.score < SURE and _scale_for(each.box) > _LEAST_ENLARGEMENT * each.scale
-        ]
-        for index, first in sorted(doubtful, key=lambda pair: abs(pair[1].score - 0.52)):
-            if (found := self._look(self._crop(first.box))) is None:
-                return
-            second = _best_on(first.box, found) or first._replace(score=0.0)
-            box = (1 - _WEIGHT) * np.array(first.box) + _WEIGHT * np.array(second.box)
-            score = (1 - _WEIGHT) * first.score + _WEIGHT * second.score
-            self.sightings[index] = Sighting(Box(*box.tolist()), score, _scale_for(first.box))
+        self._settled: list[Sighting] = []
 
     def missed(self, expected: Sequence[Box]) -> None:
-        """Look where someone is expected and nothing was found."""
+        """Look where someone is expected, and next to nothing was found."""
         for box in expected:
-            if _best_on(box, self.sightings, FAINT) is None and box.height > box.width:
-                found = _best_on(box, self._look(self._crop(box)) or [])
-                self.sightings += [found] if found else []
+            if not self._found(box):
+                self._enlarge(box)
 
-    def pairs(self) -> None:
-        for each in list(self.sightings):
-            wide = each.score > 0.5 and _PAIR < each.box.width / each.box.height < 1
-            if wide and _scale_for(each.box) > _LEAST_ENLARGEMENT * each.scale:
-                found = self._look(self._crop(each.box)) or []
-                self.sightings += [s for s in found if not s.cut and s.score > 0.4]
+    def doubtful(self) -> None:
+        """Look at those who were seen small and coarsely, the most doubtful first."""
+        for each in sorted(self.sightings, key=lambda each: abs(each.score - _PEAK)):
+            coarse = each.scale < _SHARP_SCALE and each.box.height * each.scale < _LARGE_PX
+            if coarse:
+                self._enlarge(each.box)
 
     def lying(self, expected: Sequence[Box]) -> None:
         """Turn the ground around someone who is expected, but was not found standing."""
         for box in expected:
             length = max(box.width, box.height)
-            if length < _LEAST_LYING_PX or _best_on(box, self.sightings, 0.6):
+            if length < _LEAST_LYING_PX or self._found(box):
                 continue
-            scale = _TURNED_BODY_PX / length
-            width, height = (side / scale for side in _TURNED_CROP)
             middle = box.top + box.height - min(box.width, box.height, length / 2) / 2
-            ground = Box(box.left + (box.width - width) / 2, middle - height / 2, width, height)
+            centre, scale = (box.left + box.width / 2, middle), _TURNED_BODY_PX / length
             for turn in (1, -1):
-                found = self._look(window_at(self._image, ground, scale, turn))
+                found = self._look(self._around(centre, _TURNED_CROP, scale, turn))
                 self.sightings += lying_down(found or [])
-            return
 
-    def _crop(self, box: Box) -> Window:
-        scale = _scale_for(box)
-        width, height = (side / scale for side in _CROP)
-        left, top = box.left + (box.width - width) / 2, box.top + (box.height - height) / 2
-        return window_at(self._image, Box(left, top, width, height), scale)
+    def _found(self, box: Box) -> bool:
+        return _best_on(box, self.sightings, _FAINT if is_upright(box) else 0.6) is not None
+
+    def _enlarge(self, box: Box) -> None:
+        """Look at a crop around a box, and revise everyone of about that size in it."""
+        if overlaps_with(box, self._settled).max(initial=0) > 0.6:
+            return
+        centre = box.left + box.width / 2, box.top + box.height / 2
+        scale = min(_BODY_PX / max(box.height, box.width, 1), _MOST_SCALE)
+        window = self._around(centre, _CROP, scale)
+        if (found := self._look(window)) is None:
+            return
+        self.sightings.sort(key=lambda each: -each.score)
+        for index, first in enumerate(self.sightings):
+            if second := _best_on(first.box, found):
+                found.remove(second)
+            similar = 0.6 < first.box.height / box.height < 1.5 and window.holds(first.box)
+            if (similar or first.box == box) and first not in self._settled:
+                self.sightings[index] = _mean(first, second or first._replace(score=0.0))
+                self._settled += [first, self.sightings[index]]
+        new = [each._replace(score=_NEW * each.score) for each in found if not each.cut]
+        self.sightings += new
+        self._settled += new
+
+    def _around(
+        self, centre: tuple[float, float], size: tuple[int, int], scale: float, turn: int = 0
+    ) -> Window:
+        (x, y), width, height = centre, size[0] / scale, size[1] / scale
+        wanted = Box(x - width / 2, y - height / 2, width, height)
+        return window_at(self._image, wanted, scale, turn)
 
     def _look(self, window: Window) -> list[Sighting] | None:
         if window.pixels > self._pixels:
@@ -99,11 +107,14 @@ class SecondLook:
 
 def lying_down(sightings: Sequence[Sighting]) -> list[Sighting]:
     """Return those of a turned window that lie. Upright people are for the upright windows."""
-    return [each for each in sightings if each.box.width > _LYING_ASPECT * each.box.height]
+    return [each for each in sightings if not each.cut and is_upright(each.box, 1)]
 
 
-def _scale_for(box: Box) -> float:
-    return min(_BODY_PX / max(box.height, box.width, 1), _MOST_SCALE)
+def _mean(first: Sighting, second: Sighting) -> Sighting:
+    box = (1 - _BOX_WEIGHT) * np.array(first.box) + _BOX_WEIGHT * np.array(second.box)
+    score = (1 - _WEIGHT) * first.score + _WEIGHT * second.score
+    score += _AGREE * min(first.score, second.score) * (1 - score)
+    return Sighting(Box(*box.tolist()), score, second.scale)
 
 
 def _best_on(box: Box, sightings: Sequence[Sighting], least: float = 0.0) -> Sighting | None:

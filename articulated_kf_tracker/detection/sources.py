@@ -43,7 +43,7 @@ class Source:
     description = ""
     """Which detector this is and why it was chosen, in one line."""
     error: str | None = None
-    """Why the last run failed. None again once `step` has returned a later result."""
+    """Why the last run failed, or cannot be trusted. None once `step` returns a good one."""
     period_s: float | None = None
     """The longest time between runs, unless `detector.interval` is set. None counts frames only."""
 
@@ -101,15 +101,16 @@ class InlineDetections(Source):
         return Scanner(detector, self._parts) if isinstance(detector, Zoomable) else None
 
     def _detect(self, frame: Offer) -> tuple[list[DetectorResult], str | None]:
-        """Return the result, or why there is none."""
+        """Return the result, and why there is none or it cannot be trusted."""
+        scanner = self._scanner
         try:
-            if scanner := self._scanner:
+            if scanner:
                 found = scanner.scan(frame.image, frame.view, frame.expected)
             else:
                 found = self._detector.detect(frame.image)
         except Exception as error:  # Whatever the cause, the answer is blind, and another try.
             return [], f"the detector failed: {one_line(error)}"
-        return [DetectorResult(frame.time_s, tuple(found))], None
+        return [DetectorResult(frame.time_s, tuple(found))], scanner.fault if scanner else None
 
 
 class BackgroundDetections(InlineDetections):

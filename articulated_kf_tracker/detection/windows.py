@@ -14,6 +14,8 @@ from articulated_kf_tracker.records import Array, Box, Detection, Image
 STRIDE = 32
 """The sides of a network's input are multiples of this."""
 _EDGE_PX = 3  # A box that ends this near to the edge of the network's input may go on beyond it.
+_UPRIGHT_ASPECT = 1.2
+_ROTATIONS = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, -1: cv2.ROTATE_90_CLOCKWISE, 2: cv2.ROTATE_180}
 
 
 @runtime_checkable
@@ -44,12 +46,12 @@ class Window(NamedTuple):
     size: tuple[int, int]
     """Width and height, before turning."""
     turn: int = 0
-    """1 turns it by 90° anticlockwise, and -1 clockwise."""
+    """1 turns it by 90° anticlockwise, -1 clockwise, and 2 by 180°."""
 
     @property
     def scale(self) -> float:
-        """The network's pixels for one of the image, along the person's body."""
-        return self.size[0] / self.box.width if self.turn else self.size[1] / self.box.height
+        """The network's pixels for one of the image."""
+        return self.size[1] / self.box.height
 
     @property
     def pixels(self) -> int:
@@ -72,10 +74,11 @@ def window_at(image: Image, wanted: Box, scale: float, turn: int = 0) -> Window:
 def look(detector: Zoomable, image: Image, window: Window) -> list[Sighting]:
     """Return the people in a window."""
     left, top, width, height = map(int, window.box)
-    pixels = cv2.resize(image[top : top + height, left : left + width], window.size)
+    part = image[top : top + height, left : left + width]
+    sharpest = cv2.INTER_CUBIC if window.scale > 1 else cv2.INTER_LINEAR
+    pixels = cv2.resize(part, window.size, interpolation=sharpest)
     if window.turn:
-        direction = cv2.ROTATE_90_COUNTERCLOCKWISE if window.turn > 0 else cv2.ROTATE_90_CLOCKWISE
-        pixels = cv2.rotate(pixels, direction)
+        pixels = cv2.rotate(pixels, _ROTATIONS[window.turn])
     found = detector.detect_unscaled(np.asarray(pixels, np.uint8))
     seen = corners([_turned_back(box, window) for box, _ in found])
     inner_edges = corners([window.box])[0] != (0, 0, image.shape[1], image.shape[0])
@@ -85,6 +88,12 @@ def look(detector: Zoomable, image: Image, window: Window) -> list[Sighting]:
         Sighting(Box(x0, y0, x1 - x0, y1 - y0), each.score, window.scale, cut)
         for (x0, y0, x1, y1), each, cut in zip(seen.tolist(), found, cuts.tolist(), strict=True)
     ]
+
+
+def is_upright(box: Box, turn: int = 0) -> bool:
+    """Whether a box has the shape of someone who stands, in the picture turned like this."""
+    width, height = (box.height, box.width) if turn % 2 else (box.width, box.height)
+    return height > _UPRIGHT_ASPECT * width
 
 
 def corners(boxes: Sequence[Box]) -> Array:
@@ -107,8 +116,11 @@ def _span(start: float, length: float, limit: int, scale: float) -> tuple[int, i
 
 
 def _turned_back(box: Box, window: Window) -> Box:
-    if window.turn > 0:
+    if window.turn == 2:
+        width, height = window.size
+        return box._replace(left=width - box.left - box.width, top=height - box.top - box.height)
+    if window.turn == 1:
         return Box(window.size[0] - box.top - box.height, box.left, box.height, box.width)
-    if window.turn < 0:
+    if window.turn == -1:
         return Box(box.top, window.size[1] - box.left - box.width, box.height, box.width)
     return box
