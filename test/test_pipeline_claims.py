@@ -1,7 +1,6 @@
 """`clear` is a claim: it is withheld while the pipeline cannot know who is there."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,21 +85,13 @@ def test_stamps_that_keep_jumping_are_blind():
     assert "." not in levels(reports[9:]) and "keep jumping" in reports[-1].alert.reason
 
 
-CHANGES = {
-    "mount": lambda rig: rig.pipeline.set_mount(Mount(0.0, 0.01, 1.3, pitch=0.002)),
-    "calibration": lambda rig: rig.pipeline.set_calibration(replace(CALIBRATION, fx=301.0)),
-    "ranging": lambda rig: rig.pipeline.configure(rig.settings.updated({"ranging.stature": 1.7})),
-}
-
-
-@pytest.mark.parametrize("name", CHANGES)
-def test_a_change_of_set_up_keeps_the_warning_and_the_person(name):
+def test_a_restart_that_forgets_someone_at_risk_is_blind_even_if_the_detector_finds_nobody():
     rig = Rig(risk__margin=8)
-    before = rig.frames(10)[-1]
-    CHANGES[name](rig)
-    after = rig.frames(3)
-    assert levels([before, *after]) == "CCCC"
-    assert {report.alert.person_id for report in after} == {before.alert.person_id}
+    assert levels(rig.frames(10))[-1] == "C"
+    rig.detector.detect = lambda _: ()
+    after = [rig.frame(stamp_s=START_S + 100 + step / 10) for step in range(15)]
+    assert levels(after[:9]) == 9 * "B" and "forgotten" in after[0].alert.reason
+    assert levels(after[-3:]) == "..."
 
 
 @pytest.mark.parametrize(
