@@ -7,10 +7,10 @@ from collections import deque
 from typing import NamedTuple
 
 from articulated_kf_tracker.inputs.state import InputState, Notices, Usual, missing
+from articulated_kf_tracker.world.scene import LONGEST_GAP_S
 
 _LATEST_S = 1.0  # A frame further behind than this is a recording that starts again.
 _MOST_LATE_IN_A_ROW = 3
-_LONGEST_GAP_S = 10.0  # Nobody can be followed across more.
 _SHORTEST_STEP_S = 1e-5
 _AGREEMENT_S = 0.25
 _SHORTEST_PERIOD_S = 1e-3  # Slower stamps hold milliseconds or microseconds as nanoseconds.
@@ -90,7 +90,7 @@ class FrameClock:
             time_s = self._time_s + (stamp_s - self._stamp_s)
         step_s = time_s - self._time_s
 
-        if step_s > _LONGEST_GAP_S:
+        if step_s > LONGEST_GAP_S:
             self._notices.once(f"images paused for {step_s:.0f} s: tracks start afresh", "gap")
             return self._start(stamp_s, arrival_s, restarted=True)
         if step_s < _SHORTEST_STEP_S:
