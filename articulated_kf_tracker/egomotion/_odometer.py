@@ -29,8 +29,9 @@ _OVERHEAD = 0.15
 """A camera that sees no higher than this sine would miss the ceiling that the floor reflects."""
 _MOST_SLIP = math.radians(12)
 """The same for the speed, once the mount has been corrected."""
-_SCENERY, _NEAREST_SCENERY = 11.0, 6.0
-"""Camera heights from the line of travel. The medians of 14 drives in towns are from 6 to 17."""
+_SCENERY, _NEAR_SCENERY, _NEAREST_SCENERY = 11.0, 6.0, 3.0
+"""Camera heights from the line of travel. The medians of 14 drives in towns are from 6 to 17.
+Only indoors is it nearer than a lane's width."""
 _TILT_MEMORY, _MOST_TILT = 0.12, math.radians(1.5)
 
 
@@ -59,7 +60,8 @@ class Seen(NamedTuple):
 class Odometer:
     """Give it pictures in order, about ten a second."""
 
-    def __init__(self, learner: MountLearner) -> None:
+    def __init__(self, learner: MountLearner, on_roads: bool) -> None:
+        self._on_roads = on_roads
         self.speed = SpeedFilter()
         self.waits = False
         """Whether the first picture is being kept, because little has moved since."""
@@ -129,7 +131,10 @@ class Odometer:
         if passing:
             rough = math.copysign(_SCENERY * passing * given.z / dt, direction[0])
             seen = seen._replace(rough_speed=rough)
-        shift = measure_shift(first[0], picture, pair, _NEAREST_SCENERY * passing, travel.overhead)
+        if level_sd > _MOST_SLIP:  # This pair has only found the horizon.
+            return seen
+        least = max(travel.overhead, _NEAREST_SCENERY * passing * self._on_roads)
+        shift = measure_shift(first[0], picture, pair, _NEAR_SCENERY * passing, least)
         if shift is None:
             return seen
         top = picture.rays(np.array([[picture.K[0, 2], 0.0]]))[0] @ level[2]

@@ -77,13 +77,13 @@ class _Window(NamedTuple):
 
 
 def measure_shift(
-    before: Picture, after: Picture, axes: tuple[Array, Array], plausible: float, overhead: float
+    before: Picture, after: Picture, axes: tuple[Array, Array], plausible: float, slowest: float
 ) -> Shift | None:
     """Return the ground's shift, or None if it shows none.
 
     `axes` turn each picture's optical axes into the same frame: x along the travel, and z up.
-    A shift below `plausible` counts only if it is very clear. One below `overhead` is a
-    reflection, which is further below the camera than its source is above.
+    A shift below `plausible` counts only if it is very clear. One below `slowest` is taken
+    for a reflection.
     """
     window = _window(before, axes[0])
     if window is None:
@@ -99,7 +99,7 @@ def measure_shift(
     curve = cv2.matchTemplate(padded, a, cv2.TM_CCORR).ravel()
     curve /= math.sqrt(cv2.norm(a, cv2.NORM_L2SQR) * cv2.norm(b, cv2.NORM_L2SQR) + 1e4)
     cell = window.length / _ROWS
-    peaks = _peaks(curve, _BACK + plausible / cell, _BACK + overhead / cell)
+    peaks = _peaks(curve, _BACK + plausible / cell, _BACK + slowest / cell)
     if peaks is None:
         return None
     length, least, most = (cell * (row - _BACK) for row in peaks)

@@ -49,7 +49,8 @@ class Travel(NamedTuple):
     passing: float | None = None
     """The distance driven over the median distance of the scenery from the line of travel."""
     overhead: float = 0.0
-    """The same over the median height above the camera of what is overhead. 0 under the sky."""
+    """The same over the median height above the camera of what is overhead; 0 under the sky.
+    A reflection is further below the camera than its source is above, so it is slower than this."""
 
 
 def measure_travel(

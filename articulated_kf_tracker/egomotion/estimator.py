@@ -77,7 +77,7 @@ class EgoMotion:
 
     def reset(self) -> None:
         """Forget the motion. What was learnt of the mount stays."""
-        self._odometer, self._check = Odometer(self._learner), VelocityCheck()
+        self._odometer, self._check = Odometer(self._learner, self._dashcam), VelocityCheck()
         self._cues = SpeedCues(guess=self._dashcam)
         self._picture_s = self._pair_s = self._seen_s = -math.inf
         self._seen: Seen | None = None
@@ -156,7 +156,7 @@ class EgoMotion:
     ) -> Seen | None:
         """Measure. Beside a given velocity every second pair is enough, and the others rest."""
         if self._shrinker is None or self._shrinker.calibration != calibration:
-            self._shrinker, self._odometer = Shrinker(calibration), Odometer(self._learner)
+            self._shrinker, self._odometer = Shrinker(calibration), Odometer(self._learner, self._dashcam)
         step_s, self._picture_s = time_s - self._picture_s, time_s
         self._resting &= step_s < 2 * STEP_S
         if self._resting and self._odometer.waits:
