@@ -292,7 +292,7 @@ class Pipeline:
     ) -> Scene:
         if view is None:
             return Scene((), outline(self._settings, velocity or Velocity(0.0)), Alert(Level.BLIND))
-        refinement = self._motion.refinement
+        estimates = self._motion.refinement, self._motion.speed_sd
         return self._world.update(
-            time_s, tracks, view.calibration, view.mount, view.velocity, refinement
+            time_s, tracks, view.calibration, view.mount, view.velocity, *estimates
         )

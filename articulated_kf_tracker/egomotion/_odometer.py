@@ -131,9 +131,11 @@ class Odometer:
         if passing:
             rough = math.copysign(_SCENERY * passing * given.z / dt, direction[0])
             seen = seen._replace(rough_speed=rough)
+        least = max(travel.overhead, _NEAREST_SCENERY * passing * self._on_roads)
+        if abs(self.speed.at(seen.time_s)) < least * given.z / dt / 2:
+            self.speed = SpeedFilter()  # Whatever it knew, the vehicle is plainly faster now.
         if level_sd > _MOST_SLIP:  # This pair has only found the horizon.
             return seen
-        least = max(travel.overhead, _NEAREST_SCENERY * passing * self._on_roads)
         shift = measure_shift(first[0], picture, pair, _NEAR_SCENERY * passing, least)
         if shift is None:
             return seen

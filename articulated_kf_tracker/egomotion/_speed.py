@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from articulated_kf_tracker.egomotion._people import Sighting
 
 JERK = 1.5
 """m/s² by which the acceleration changes in a second, as in brisk town driving."""
+FRESH_S = 0.45
+"""How long a measurement stands for the present."""
 _GATE = 3.5
 _MOST_REJECTED = 2
 _FORGOTTEN_S = 1.5
@@ -43,8 +46,13 @@ class SpeedFilter:
 
     def at(self, time_s: float) -> float:
         """Return the speed soon after the last measurement. Braking does not turn it round."""
-        speed = float(self._x[0] + self._x[1] * min(time_s - self.time_s, 0.3))
+        ahead_s = min(time_s - self.time_s, 0.3) if time_s > self.time_s else 0.0
+        speed = float(self._x[0] + self._x[1] * ahead_s)
         return speed if speed * self._x[0] > 0 else 0.0
+
+    def fresh(self, time_s: float) -> float | None:
+        """Return the same, or None if the last measurement is too old for that."""
+        return self.at(time_s) if time_s - self.time_s <= FRESH_S else None
 
     def add(self, time_s: float, speed: float, sd: float, may_start: bool = True) -> None:
         """Take in a measurement. Unless it `may_start` the filter, it counts only if it fits."""
@@ -81,7 +89,6 @@ class SpeedCues:
         self._guess = guess
         self._people: dict[int, deque[tuple[float, float, float]]] = {}
         self._scenery: deque[tuple[float, float]] = deque(maxlen=5)
-        self._last, self._last_s = 0.0, -math.inf
 
     def add_people(self, time_s: float, people: Sequence[Sighting]) -> None:
         """Take in this frame's people."""
@@ -98,29 +105,27 @@ class SpeedCues:
         """Take in the speed at which scenery at its usual distance would pass as it does."""
         self._scenery.append((time_s, rough_speed))
 
-    def speed(self, time_s: float, road: float | None) -> tuple[float, float]:
-        """Return the speed and its standard deviation, given the road's speed if there is one."""
+    def speed(self, time_s: float, road: SpeedFilter) -> tuple[float, float]:
+        """Return the speed and its standard deviation."""
         growth = self._growth()
-        if road is not None:
-            self._last, self._last_s = road, time_s
-            speed, sd = road, _ROAD_SD * abs(road)
+        if (speed := road.fresh(time_s)) is not None:
+            sd = _ROAD_SD * abs(speed)
         else:
-            speed, sd = _joined([*growth, *self._expected(time_s)])
+            last = road.at(road.time_s), 0.5 + _BRAKING * (time_s - road.time_s)
+            speed, sd = _joined([*growth, last, *self._guesses(time_s)])
         # Raindrops and reflections can hold the picture back, but not a person's growth.
         closing, closing_sd = _joined(growth)
         if self._guess and closing - 2 * closing_sd - _RUNNING > 1.3 * abs(speed):
             return closing, closing_sd
         return speed, sd
 
-    def _expected(self, time_s: float) -> list[tuple[float, float]]:
-        """Return the last speed and, as guesses, that of towns and that of the scenery."""
-        cues = [(self._last, 0.5 + _BRAKING * (time_s - self._last_s))]
-        if self._guess:
-            cues.append((TOWN_SPEED, TOWN_SPEED))
-            if rough := sorted(speed for then_s, speed in self._scenery if time_s - then_s < 1):
-                middle = rough[len(rough) // 2]
-                cues.append((middle, 1.5 + abs(middle) / 2))
-        return cues
+    def _guesses(self, time_s: float) -> list[tuple[float, float]]:
+        """Return the speed of towns and that of the scenery, if guessing is allowed."""
+        if not self._guess:
+            return []
+        rough = [speed for then_s, speed in self._scenery if time_s - then_s < 1]
+        scenery = [(median(rough), 1.5 + abs(median(rough)) / 2)] if rough else []
+        return [(TOWN_SPEED, TOWN_SPEED), *scenery]
 
     def _growth(self) -> list[tuple[float, float]]:
         """Return each person's closing speed and its standard deviation."""

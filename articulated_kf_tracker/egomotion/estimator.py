@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from articulated_kf_tracker.egomotion._mount import FAR, SETTLED, MountLearner
 from articulated_kf_tracker.egomotion._odometer import Odometer, Seen
 from articulated_kf_tracker.egomotion._people import Sighting, sightings
 from articulated_kf_tracker.egomotion._picture import Shrinker
-from articulated_kf_tracker.egomotion._speed import SpeedCues
+from articulated_kf_tracker.egomotion._speed import FRESH_S, SpeedCues
 from articulated_kf_tracker.records import (
     Calibration,
     EgoState,
@@ -27,12 +28,11 @@ from articulated_kf_tracker.settings import Settings
 
 STEP_S = 0.09
 """The least time between the two pictures of a pair."""
-FRESH_S = 0.45
-"""How long a measurement stands for the present."""
 _USABLE_SD = 1.5
 """m/s. A vaguer speed is none, unless a dashcam has nothing better."""
 _GUESSING_S = 3.0
 """A dashcam goes on guessing for this long after the picture last showed any motion."""
+_LEAST_STEP = math.radians(0.03)
 _STILL_S = 2.0
 _LOWEST_CEILING_M = 2.0
 """Its reflection seems to be a floor that much lower, which passes slower by 1 + ceiling / z."""
@@ -59,7 +59,7 @@ class EgoMotion:
         self._settings, self._dashcam, self._check_picture = settings, dashcam, check_picture
         self._learner = MountLearner()
         self._shrinker: Shrinker | None = None
-        self._had_velocity = False
+        self._had_velocity, self._correction = False, (0.0, 0.0)
         self.reset()
 
     @property
@@ -72,7 +72,7 @@ class EgoMotion:
         """Take changed parameters. A changed camera is learnt anew."""
         old, self._settings = self._settings, settings
         if settings.camera != old.camera:
-            self._learner = MountLearner()
+            self._learner, self._correction = MountLearner(), (0.0, 0.0)
             self.reset()
 
     def reset(self) -> None:
@@ -125,11 +125,7 @@ class EgoMotion:
         self.speed_sd = 0.0
         if from_camera:
             velocity = self._velocity(time_s, speed, yaw_rate, tracks)
-        used = mount
-        if find_mount:
-            used = self._learner.best(mount)
-        elif settings.camera.refine:
-            used = self._learner.refined(mount)
+        used = self._mount(mount, find_mount)
         return EgoState(
             calibration,
             used,
@@ -144,6 +140,17 @@ class EgoMotion:
             self._learner.knocks,
         )
 
+    def _mount(self, given: Mount, find_mount: bool) -> Mount:
+        """Return the mount to use. It changes in steps, since each costs the world stage time."""
+        if not (find_mount or self._settings.camera.refine):
+            return given
+        learnt = self._learner.best(given) if find_mount else self._learner.refined(given)
+        correction = learnt.pitch - given.pitch, learnt.yaw - given.yaw
+        if math.dist(correction, self._correction) > _LEAST_STEP:
+            self._correction = correction
+        pitch, yaw = self._correction
+        return replace(given, pitch=given.pitch + pitch, yaw=given.yaw + yaw)
+
     def _look(
         self,
         image: Image,
@@ -156,7 +163,10 @@ class EgoMotion:
     ) -> Seen | None:
         """Measure. Beside a given velocity every second pair is enough, and the others rest."""
         if self._shrinker is None or self._shrinker.calibration != calibration:
-            self._shrinker, self._odometer = Shrinker(calibration), Odometer(self._learner, self._dashcam)
+            self._shrinker, self._odometer = (
+                Shrinker(calibration),
+                Odometer(self._learner, self._dashcam),
+            )
         step_s, self._picture_s = time_s - self._picture_s, time_s
         self._resting &= step_s < 2 * STEP_S
         if self._resting and self._odometer.waits:
@@ -223,17 +233,16 @@ class EgoMotion:
         """Return the speed and the yaw rate that the picture alone shows."""
         if self._seen is None or time_s - self._seen_s > FRESH_S:
             return None, None
-        speed = self._odometer.speed
         if self._seen.stands:
             turning = abs(self._seen.yaw_rate) > 0.02
             return 0.0, self._seen.yaw_rate * turning
-        return speed.at(time_s) if time_s - speed.time_s <= FRESH_S else None, self._seen.yaw_rate
+        return self._odometer.speed.fresh(time_s), self._seen.yaw_rate
 
     def _velocity(
         self, time_s: float, road: float | None, yaw_rate: float | None, tracks: Tracks
     ) -> Velocity | None:
         """Return the road's speed, else what the weaker cues give. Only a dashcam guesses."""
-        speed, sd = self._cues.speed(time_s, road)
+        speed, sd = self._cues.speed(time_s, self._odometer.speed)
         anything = tracks.people or tracks.candidates or time_s - self._seen_s < _GUESSING_S
         if road is not None or sd <= _USABLE_SD or (self._dashcam and anything):
             self.speed_sd = sd
