@@ -6,6 +6,9 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from articulated_kf_tracker.egomotion._odometer import Seen
+from articulated_kf_tracker.records import Velocity
+
 FACTOR = 1.7
 """Speeds that differ by more contradict each other. A factor of 2 exceeds it despite the noise."""
 YAW_FACTOR, YAW_MARGIN = 3.0, 0.04
@@ -16,6 +19,11 @@ RAISE_S, _MOST_S, _RELEASE_S = 0.8, 1.4, 0.3
 """Seconds of net disagreement that raise a contradiction, that are kept, and that end it."""
 _FADING = 0.25
 """The share of the time without evidence that counts as agreement."""
+_LONGEST_STEP_S = 0.21
+"""No reading counts for longer, so that a contradiction takes at least four."""
+_STILL_S = 2.0
+_LOWEST_CEILING_M = 2.0
+"""Its reflection seems to be a floor that much lower, which passes slower by 1 + ceiling / z."""
 _UNITS = {3.6: "it seems to be in km/h", 2.237: "it may be in miles an hour"}
 
 
@@ -85,26 +93,34 @@ class VelocityCheck:
 
     def __init__(self) -> None:
         self._speed, self._yaw_rate = _Dispute(FACTOR), _Dispute(YAW_FACTOR)
+        self._time_s, self._still_s = -math.inf, 0.0
 
     def add(
-        self,
-        time_s: float,
-        step_s: float,
-        speed: Reading | None,
-        yaw_rate: Reading | None,
-        height_m: float,
+        self, time_s: float, seen: Seen | None, given: Velocity | None, z: float, scaled: bool
     ) -> None:
-        """Take in what one pair of pictures shows, which stands for `step_s` of driving."""
+        """Take in one pair of pictures. `scaled` is False if z or the focal length is a guess."""
+        step_s, self._time_s = min(time_s - self._time_s, _LONGEST_STEP_S), time_s
+        speed = yaw_rate = None
+        if seen is not None and given is not None and seen.steady:
+            self._still_s = (self._still_s + step_s) * (seen.stands and given.forward > z)
+            # Distant scenery stands still too, so a still picture does not contradict driving.
+            if seen.speed is not None and not (seen.stands and given.forward):
+                speed = Reading(given.forward, seen.speed, seen.least, seen.most)
+                if not (scaled and shows_scale(seen, given, z)):
+                    speed = speed.sign_only()
+            rate, sd = seen.yaw_rate, seen.yaw_rate_sd
+            # Driving straight shows neither sign nor unit.
+            turns = max(abs(given.yaw_rate), abs(rate)) >= YAW_MARGIN
+            if turns and (not seen.stands or abs(rate) > 3 * sd):
+                yaw_rate = Reading(given.yaw_rate, rate, rate - 2 * sd, rate + 2 * sd)
         # Odometry is taken as zero below 0.15 m/s, and the picture's error grows with the height.
-        self._speed.add(time_s, step_s, speed, 0.15 + 0.15 * height_m)
-        if yaw_rate and max(abs(yaw_rate.given), abs(yaw_rate.seen)) < YAW_MARGIN:
-            yaw_rate = None  # Driving straight shows neither sign nor unit.
+        self._speed.add(time_s, step_s, speed, 0.15 + 0.15 * z)
         self._yaw_rate.add(time_s, step_s, yaw_rate, YAW_MARGIN)
 
     @property
     def disputed(self) -> bool:
-        """Whether the speeds have disagreed lately, however briefly."""
-        return self._speed.disagreed_s > 0
+        """Whether the two have disagreed lately, however briefly."""
+        return self._speed.disagreed_s + self._yaw_rate.disagreed_s > 0
 
     @property
     def contradiction(self) -> str | None:
@@ -118,9 +134,17 @@ class VelocityCheck:
     @property
     def doubt(self) -> str | None:
         """What is worth a report, but is no reason for `blind`."""
+        if self._still_s >= _STILL_S:
+            return "the picture stands still while the velocity says that the vehicle moves"
         if self._yaw_rate.last and not self._yaw_rate.ratio:
             return "the picture turns while the yaw rate is 0, so the zone does not follow bends"
         return None
+
+
+def shows_scale(seen: Seen, given: Velocity, z: float) -> bool:
+    """Whether the seen speed is surely the ground's, and not that of a ceiling's reflection."""
+    slow = abs(given.forward) > abs(seen.speed or 0.0) * (1 + _LOWEST_CEILING_M / z)
+    return seen.clear and (seen.sees_overhead or not slow)
 
 
 def _speed_cause(ratio: float) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from articulated_kf_tracker.egomotion._mount import MountLearner
+from articulated_kf_tracker.egomotion._mount import KNOCK, MountLearner
 from articulated_kf_tracker.egomotion._picture import Picture, optical_to_base, rotation
 from articulated_kf_tracker.egomotion._road import Shift, measure_shift
 from articulated_kf_tracker.egomotion._speed import SpeedFilter
@@ -22,6 +22,8 @@ DIVE = math.radians(0.25)
 """A car's body pitches by this much per m/s² of braking: 0.24° as fitted on KITTI's car."""
 _BUMPS = math.radians(0.4)
 """The standard deviation that the body's own motion adds to each direction."""
+_PULL = 0.3
+"""The share of a direction's rise by which the fit's level start may have held it back."""
 _MOST_ERROR = math.radians(35)
 """A direction further from the expected one belongs to other traffic, unless the odometry says
 that the vehicle drives. Then the mount is that far off."""
@@ -69,7 +71,7 @@ class Odometer:
         self._first: tuple[Picture, Mount] | None = None
         self._turn_rate = np.zeros(3)
         self._tilt = 0.0
-        self._creeps = False
+        self._moved = False
 
     def start(self, picture: Picture, given: Mount) -> None:
         """Make this the first picture of the next pair."""
@@ -110,12 +112,12 @@ class Odometer:
         if slow and dt < 0.6 * LONGEST_PAIR_S:
             self._first, self.waits = first, True
         if travel.direction is None:
-            if self.waits and self._creeps:
+            if self.waits and self._moved:
                 return None  # Only a longer pair tells creeping from standing.
-            self._creeps = False
-            self.speed.add(seen.time_s, 0.0, 0.03 * given.z / dt)
+            self._moved = False
+            self.speed.stop(seen.time_s, 0.03 * given.z / dt)
             return seen._replace(speed=0.0)
-        self._creeps = slow
+        self._moved = True
         if travel.flat:
             return None
         if seen.steady:
@@ -134,8 +136,8 @@ class Odometer:
         least = max(travel.overhead, _NEAREST_SCENERY * passing * self._on_roads)
         if abs(self.speed.at(seen.time_s)) < least * given.z / dt / 2:
             self.speed = SpeedFilter()  # Whatever it knew, the vehicle is plainly faster now.
-        if level_sd > _MOST_SLIP:  # This pair has only found the horizon.
-            return seen
+        if abs(direction[2]) > KNOCK + 2 * travel.direction_sd:
+            return seen  # The pitch is wrong, and each degree of that is 20% of the speed.
         shift = measure_shift(first[0], picture, pair, _NEAR_SCENERY * passing, least)
         if shift is None:
             return seen
@@ -167,8 +169,9 @@ class Odometer:
         sd = math.hypot(travel.direction_sd, _BUMPS)
         facing = math.cos(heading - used.yaw)
         if abs(facing) > 0.5:
-            error = rise / facing - self._dive(given) * math.cos(used.yaw)
-            self._learner.add_pitch(used.pitch - given.pitch + error, sd / abs(facing))
+            dive = self._dive(given) * math.cos(used.yaw)
+            error, pitch_sd = rise / facing - dive, math.hypot(sd, _PULL * rise, dive) / abs(facing)
+            self._learner.add_pitch(used.pitch - given.pitch + error, pitch_sd)
         # In a bend, a camera ahead of the axle also moves sideways, by yaw rate × x.
         known = seen.time_s - self.speed.time_s < 1.0
         speed = max(abs(self.speed.at(seen.time_s)), 0.01) if known else 3 * given.z
@@ -186,15 +189,17 @@ class Odometer:
             step = min(max(shift.tilt - self._tilt, -_MOST_TILT / 2), _MOST_TILT / 2)
             self._tilt = min(max(self._tilt + _TILT_MEMORY * step, -_MOST_TILT), _MOST_TILT)
         scale = mount.z / dt / max(1 + 2 * self._tilt * shift.at, 0.5)
+        doubt = 2 * abs(shift.at) * self._learner.pitch_sd  # As a share of the speed.
         swing = 1j * seen.yaw_rate * complex(mount.x, mount.y)
         origin, least, most = (
             length * scale * complex(math.cos(heading), math.sin(heading)) - swing
-            for length in (shift.length, shift.least, shift.most)
+            for length in (shift.length, shift.least / (1 + doubt), shift.most * (1 + doubt))
         )
         slip = (origin * complex(math.cos(line), -math.sin(line))).imag
         if abs(slip) > _MOST_SLIP * shift.length * scale + abs(swing) / 2:
             return seen
-        self.speed.add(seen.time_s, origin.real, shift.sd * scale, shift.on_path)
+        sd = math.hypot(shift.sd, doubt * shift.length) * scale
+        self.speed.add(seen.time_s, origin.real, sd, shift.on_path)
         ends = least.real, origin.real, most.real
         return seen._replace(speed=origin.real, least=min(ends), most=max(ends))
 

@@ -54,6 +54,12 @@ class SpeedFilter:
         """Return the same, or None if the last measurement is too old for that."""
         return self.at(time_s) if time_s - self.time_s <= FRESH_S else None
 
+    def stop(self, time_s: float, sd: float) -> None:
+        """Take in that the vehicle stands. If that fits, the braking has ended too."""
+        self.add(time_s, 0.0, sd)
+        if self.time_s == time_s:
+            self._x = np.zeros(2)
+
     def add(self, time_s: float, speed: float, sd: float, may_start: bool = True) -> None:
         """Take in a measurement. Unless it `may_start` the filter, it counts only if it fits."""
         dt = time_s - self.time_s
@@ -76,7 +82,7 @@ class SpeedFilter:
         self.time_s, self._rejected = time_s, 0
 
 
-class SpeedCues:
+class Cues:
     """Stands in where the road gives no speed, as at night or in rain.
 
     The cues are the last speed, the flow of the scenery, and people's growth: the slope of a line
@@ -89,6 +95,7 @@ class SpeedCues:
         self._guess = guess
         self._people: dict[int, deque[tuple[float, float, float]]] = {}
         self._scenery: deque[tuple[float, float]] = deque(maxlen=5)
+        self._yaw_rates = deque([0.0] * 3, maxlen=3)
 
     def add_people(self, time_s: float, people: Sequence[Sighting]) -> None:
         """Take in this frame's people."""
@@ -101,9 +108,19 @@ class SpeedCues:
             if not history:
                 del self._people[number]
 
-    def add_scenery(self, time_s: float, rough_speed: float) -> None:
-        """Take in the speed at which scenery at its usual distance would pass as it does."""
-        self._scenery.append((time_s, rough_speed))
+    def add_pair(self, time_s: float, rough_speed: float | None, yaw_rate: float | None) -> None:
+        """Take in what a pair of pictures shows.
+
+        `rough_speed` is that at which scenery at its usual distance would pass as it does.
+        """
+        self._yaw_rates.append(yaw_rate or 0.0)
+        if rough_speed is not None:
+            self._scenery.append((time_s, rough_speed))
+
+    @property
+    def yaw_rate(self) -> float:
+        """The median of the last three pairs, so that one false pair does not swing the zone."""
+        return median(self._yaw_rates)
 
     def speed(self, time_s: float, road: SpeedFilter) -> tuple[float, float]:
         """Return the speed and its standard deviation."""

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from articulated_kf_tracker.egomotion._check import Reading, VelocityCheck
-from articulated_kf_tracker.egomotion._mount import FAR, SETTLED, MountLearner
+from articulated_kf_tracker.egomotion._check import VelocityCheck, shows_scale
+from articulated_kf_tracker.egomotion._mount import FAR, SETTLED, Angles, MountLearner, turned
 from articulated_kf_tracker.egomotion._odometer import Odometer, Seen
-from articulated_kf_tracker.egomotion._people import Sighting, sightings
-from articulated_kf_tracker.egomotion._picture import Shrinker
-from articulated_kf_tracker.egomotion._speed import FRESH_S, SpeedCues
+from articulated_kf_tracker.egomotion._people import sightings
+from articulated_kf_tracker.egomotion._picture import Picture, Shrinker, optical_to_base
+from articulated_kf_tracker.egomotion._schedule import LONG_REST_S, STEP_S, Look, Schedule
+from articulated_kf_tracker.egomotion._speed import FRESH_S, Cues
+from articulated_kf_tracker.egomotion._upright import measure_roll
 from articulated_kf_tracker.records import (
-    Calibration,
     EgoState,
     Image,
     Learning,
@@ -26,16 +27,14 @@ from articulated_kf_tracker.records import (
 )
 from articulated_kf_tracker.settings import Settings
 
-STEP_S = 0.09
-"""The least time between the two pictures of a pair."""
 _USABLE_SD = 1.5
 """m/s. A vaguer speed is none, unless a dashcam has nothing better."""
 _GUESSING_S = 3.0
 """A dashcam goes on guessing for this long after the picture last showed any motion."""
 _LEAST_STEP = math.radians(0.03)
-_STILL_S = 2.0
-_LOWEST_CEILING_M = 2.0
-"""Its reflection seems to be a floor that much lower, which passes slower by 1 + ceiling / z."""
+_ROLL_EVERY_S, _FIRST_ROLLS = 1.0, 5
+_LEAST_TURN = 0.02
+"""rad/s. A camera that stands and turns slower only shakes."""
 _USELESS_MOUNT = math.radians(15)
 """An error that moves someone 10 m ahead by a lane's width."""
 
@@ -57,10 +56,9 @@ class EgoMotion:
 
     def __init__(self, settings: Settings, dashcam: bool = False, check_picture: bool = True):
         self._settings, self._dashcam, self._check_picture = settings, dashcam, check_picture
-        self._learner = MountLearner()
         self._shrinker: Shrinker | None = None
-        self._had_velocity, self._correction = False, (0.0, 0.0)
-        self.reset()
+        self._had_velocity = False
+        self._forget_mount()
 
     @property
     def supplies_velocity(self) -> bool:
@@ -72,17 +70,14 @@ class EgoMotion:
         """Take changed parameters. A changed camera is learnt anew."""
         old, self._settings = self._settings, settings
         if settings.camera != old.camera:
-            self._learner, self._correction = MountLearner(), (0.0, 0.0)
-            self.reset()
+            self._forget_mount()
 
     def reset(self) -> None:
         """Forget the motion. What was learnt of the mount stays."""
         self._odometer, self._check = Odometer(self._learner, self._dashcam), VelocityCheck()
-        self._cues = SpeedCues(guess=self._dashcam)
-        self._picture_s = self._pair_s = self._seen_s = -math.inf
+        self._cues, self._schedule = Cues(guess=self._dashcam), Schedule()
         self._seen: Seen | None = None
-        self._resting = False
-        self._still_s = 0.0
+        self._seen_s = self._roll_s = -math.inf
         self.speed_sd = 0.0
         """Of the last frame's speed, in m/s, if the picture supplied that."""
 
@@ -99,166 +94,148 @@ class EgoMotion:
 
         `panned_px` is how far the tracker has seen the scene move in all frames so far.
         """
-        settings = self._settings
-        calibration, mount, velocity = view.calibration, view.mount, view.velocity
-        self._had_velocity |= velocity is not None
+        settings, given = self._settings, view.mount
+        self._had_velocity |= view.velocity is not None
         from_camera, find_mount = self.supplies_velocity, self._dashcam and unknowns.pitch
         checked = settings.velocity_check and self._check_picture and not from_camera
-        estimated = ["mount"] * find_mount + ["velocity"] * from_camera
         self._learner.is_given = not unknowns.pitch
         if from_camera:
-            velocity = None
-
+            view = replace(view, velocity=None)
         if from_camera or find_mount:
-            people = sightings(tracks, calibration, self._learner.best(mount), settings)
-            self._cues.add_people(time_s, people)
-            if find_mount:
-                self._learn_horizon(people, mount)
-        wanted = from_camera or find_mount or checked or settings.camera.refine
-        if wanted and time_s - self._picture_s >= STEP_S:
-            seen = self._look(image, time_s, tracks, panned_px, calibration, mount, velocity)
-            if not self._resting or from_camera:
-                self._compare(time_s, seen, velocity, mount, unknowns)
-            self._resting = not (self._resting or from_camera)
+            self._take_people(time_s, tracks, view, find_mount)
+        if from_camera or find_mount or checked or settings.camera.refine:
+            look = self._schedule.look(time_s, any(track.detection for track in tracks.people))
+            if look is not Look.SKIP:
+                picture = self._picture(image, time_s, tracks, panned_px, view)
+                if find_mount and "camera.roll" not in settings.given:
+                    self._take_roll(picture, given)
+                if look is Look.START:
+                    self._odometer.start(picture, given)
+                else:
+                    self._measure(picture, view, scaled=not unknowns.scale)
 
         speed, yaw_rate = self._seen_at(time_s)
         self.speed_sd = 0.0
-        if from_camera:
-            velocity = self._velocity(time_s, speed, yaw_rate, tracks)
-        used = self._mount(mount, find_mount)
+        used = self._mount(given, find_mount)
         return EgoState(
-            calibration,
+            view.calibration,
             used,
-            velocity,
+            self._velocity(time_s, speed, tracks) if from_camera else view.velocity,
             speed,
             yaw_rate,
-            tuple(estimated),
-            self._contradiction(used, mount) if checked else None,
-            self._doubt() if checked else None,
-            self._learning(mount, used, find_mount),
-            self._learner.height_m(mount),
-            self._learner.knocks,
+            estimated=("mount",) * find_mount + ("velocity",) * from_camera,
+            contradiction=self._contradiction(used, given) if checked else None,
+            doubt=self._check.doubt if checked else None,
+            learning=self._learning(find_mount),
+            seen_height_m=self._learner.height_m(given),
+            knocks=self._learner.knocks,
         )
 
-    def _mount(self, given: Mount, find_mount: bool) -> Mount:
-        """Return the mount to use. It changes in steps, since each costs the world stage time."""
-        if not (find_mount or self._settings.camera.refine):
-            return given
-        learnt = self._learner.best(given) if find_mount else self._learner.refined(given)
-        correction = learnt.pitch - given.pitch, learnt.yaw - given.yaw
-        if math.dist(correction, self._correction) > _LEAST_STEP:
-            self._correction = correction
-        pitch, yaw = self._correction
-        return replace(given, pitch=given.pitch + pitch, yaw=given.yaw + yaw)
+    def corrected(self, given: Mount) -> Mount:
+        """Return a mount with the correction that is in use."""
+        return turned(given, self.correction)
 
-    def _look(
+    def _forget_mount(self) -> None:
+        self._learner, self._rolls = MountLearner(), 0
+        self.correction = Angles()
+        """What the picture adds to the given mount."""
+        self.reset()
+
+    def _take_people(self, time_s: float, tracks: Tracks, view: View, find_mount: bool) -> None:
+        best = self._learner.best(view.mount)
+        people = sightings(tracks, view.calibration, best, self._settings)
+        self._cues.add_people(time_s, people)
+        for person in people:
+            if find_mount and person.detected:
+                error = best.pitch - view.mount.pitch + person.pitch_error
+                self._learner.add_horizon(error, person.pitch_sd)
+
+    def _take_roll(self, picture: Picture, given: Mount) -> None:
+        """Upright edges show the roll once the horizon is known."""
+        due = self._rolls < _FIRST_ROLLS or picture.time_s - self._roll_s >= _ROLL_EVERY_S
+        if due and self._learner.has_horizon:
+            self._rolls, self._roll_s = self._rolls + 1, picture.time_s
+            best = self._learner.best(given)
+            if (roll := measure_roll(picture, optical_to_base(replace(best, yaw=0.0)))) is not None:
+                self._learner.add_roll(best.roll - given.roll + roll)
+
+    def _picture(
         self,
         image: Image,
         time_s: float,
         tracks: Tracks,
         panned_px: tuple[float, float],
-        calibration: Calibration,
-        mount: Mount,
-        velocity: Velocity | None,
-    ) -> Seen | None:
-        """Measure. Beside a given velocity every second pair is enough, and the others rest."""
-        if self._shrinker is None or self._shrinker.calibration != calibration:
-            self._shrinker, self._odometer = (
-                Shrinker(calibration),
-                Odometer(self._learner, self._dashcam),
-            )
-        step_s, self._picture_s = time_s - self._picture_s, time_s
-        self._resting &= step_s < 2 * STEP_S
-        if self._resting and self._odometer.waits:
-            return None
+        view: View,
+    ) -> Picture:
+        if self._shrinker is None or self._shrinker.calibration != view.calibration:
+            self._shrinker = Shrinker(view.calibration)
+            self._odometer = Odometer(self._learner, self._dashcam)
         boxes = [track.box for track in (*tracks.people, *tracks.candidates)]
-        picture = self._shrinker.picture(image, time_s, boxes, np.array(panned_px))
-        if self._resting:
-            self._odometer.start(picture, mount)
-            return None
-        seen = self._odometer.measure(picture, mount, velocity)
+        return self._shrinker.picture(image, time_s, boxes, np.array(panned_px))
+
+    def _measure(self, picture: Picture, view: View, scaled: bool) -> None:
+        """End a pair. Beside a given velocity, hold the two against each other, and rest."""
+        time_s, given, z = picture.time_s, view.velocity, view.mount.z
+        seen = self._odometer.measure(picture, view.mount, given)
         if seen is not None:
             self._seen, self._seen_s = seen, time_s
-            if seen.rough_speed is not None:
-                self._cues.add_scenery(time_s, seen.rough_speed)
-        return seen
-
-    def _compare(
-        self,
-        time_s: float,
-        seen: Seen | None,
-        given: Velocity | None,
-        mount: Mount,
-        unknowns: Unknowns,
-    ) -> None:
-        """Hold one measurement against the given velocity."""
-        step_s, self._pair_s = min(time_s - self._pair_s, FRESH_S), time_s
-        speed = yaw_rate = None
-        if seen is not None and given is not None and seen.steady:
-            self._still_s = (self._still_s + step_s) * (seen.stands and given.forward > mount.z)
-            if seen.speed is not None and not (seen.stands and given.forward):
-                speed = Reading(given.forward, seen.speed, seen.least, seen.most)
-                ratio = abs(given.forward / seen.speed) if seen.speed else 0.0
-                mirrored = not seen.sees_overhead and ratio > 1 + _LOWEST_CEILING_M / mount.z
-                sound = seen.clear and not mirrored
-                if unknowns.scale or not sound:
-                    speed = speed.sign_only()
-                moves = min(abs(given.forward), abs(seen.speed)) > mount.z
-                if sound and moves and not self._check.disputed:
-                    self._learner.add_scale(ratio)
-            if not seen.stands or abs(seen.yaw_rate) > 3 * seen.yaw_rate_sd:
-                rate, sd = seen.yaw_rate, seen.yaw_rate_sd
-                yaw_rate = Reading(given.yaw_rate, rate, rate - 2 * sd, rate + 2 * sd)
-        self._check.add(time_s, step_s, speed, yaw_rate, mount.z)
-
-    def _contradiction(self, used: Mount, given: Mount) -> str | None:
-        if self._learner.sd < FAR / 2 and _apart(used, self._learner.best(given)) > _USELESS_MOUNT:
-            remedy = "check camera.pitch and camera.yaw, in radians, or set camera.refine"
-            return f"the direction of travel in the picture contradicts the mount: {remedy}"
-        return self._check.contradiction
-
-    def _doubt(self) -> str | None:
-        if self._still_s >= _STILL_S:
-            return "the picture stands still while the velocity says that the vehicle moves"
-        return self._check.doubt
-
-    def _learn_horizon(self, people: list[Sighting], given: Mount) -> None:
-        used = self._learner.best(given)
-        for person in people:
-            if person.detected:
-                error = used.pitch - given.pitch + person.pitch_error
-                self._learner.add_horizon(error, person.pitch_sd)
+        self._check.add(time_s, seen, given, z, scaled)
+        if given is None:
+            self._cues.add_pair(
+                time_s, seen and seen.rough_speed, self._seen_at(time_s)[1] if seen else None
+            )
+            return
+        agreed = seen is not None and not self._check.disputed
+        speed = abs(seen.speed or 0.0) if seen and shows_scale(seen, given, z) else 0.0
+        if agreed and min(abs(given.forward), speed) > z:
+            self._learner.add_scale(abs(given.forward) / speed)
+        parked = bool(seen and seen.stands and not given.forward)
+        if parked or (agreed and self._learner.has_learnt):
+            self._schedule.rest(LONG_REST_S, keep_first=False)
+        else:
+            self._schedule.rest(STEP_S, self._odometer.waits)
 
     def _seen_at(self, time_s: float) -> tuple[float | None, float | None]:
         """Return the speed and the yaw rate that the picture alone shows."""
         if self._seen is None or time_s - self._seen_s > FRESH_S:
             return None, None
         if self._seen.stands:
-            turning = abs(self._seen.yaw_rate) > 0.02
-            return 0.0, self._seen.yaw_rate * turning
+            return 0.0, self._seen.yaw_rate if abs(self._seen.yaw_rate) > _LEAST_TURN else 0.0
         return self._odometer.speed.fresh(time_s), self._seen.yaw_rate
 
-    def _velocity(
-        self, time_s: float, road: float | None, yaw_rate: float | None, tracks: Tracks
-    ) -> Velocity | None:
+    def _velocity(self, time_s: float, road: float | None, tracks: Tracks) -> Velocity | None:
         """Return the road's speed, else what the weaker cues give. Only a dashcam guesses."""
         speed, sd = self._cues.speed(time_s, self._odometer.speed)
         anything = tracks.people or tracks.candidates or time_s - self._seen_s < _GUESSING_S
         if road is not None or sd <= _USABLE_SD or (self._dashcam and anything):
             self.speed_sd = sd
-            return Velocity(speed, 0.0, yaw_rate or 0.0)
+            return Velocity(speed, 0.0, self._cues.yaw_rate)
         return None
 
-    def _learning(self, given: Mount, used: Mount, find_mount: bool) -> Learning:
+    def _mount(self, given: Mount, find_mount: bool) -> Mount:
+        """Return the mount to use. It changes in steps, since each costs the world stage time."""
+        learnt = given
+        if find_mount:
+            learnt = self._learner.best(given)
+        elif self._settings.camera.refine:
+            learnt = self._learner.refined(given)
+        if Angles.between(self.corrected(given), learnt).largest > _LEAST_STEP:
+            self.correction = Angles.between(given, learnt)
+        return self.corrected(given)
+
+    def _contradiction(self, used: Mount, given: Mount) -> str | None:
+        error = Angles.between(used, self._learner.best(given)).largest
+        if self._learner.sd < FAR / 2 and error > _USELESS_MOUNT:
+            remedy = "check camera.pitch and camera.yaw, in radians, or set camera.refine"
+            return f"the direction of travel in the picture contradicts the mount: {remedy}"
+        return self._check.contradiction
+
+    def _learning(self, find_mount: bool) -> Learning:
         if not (find_mount or self._settings.camera.refine):
             return Learning.OFF
         if find_mount and not self._learner.has_horizon:
             return Learning.SEARCHING
         if self._learner.sd > SETTLED:
             return Learning.LEARNING
-        far = _apart(used, given) > FAR and not find_mount
+        far = self.correction.largest > FAR and not find_mount
         return Learning.FAR if far else Learning.SETTLED
-
-
-def _apart(a: Mount, b: Mount) -> float:
-    return max(abs(a.pitch - b.pitch), abs(a.yaw - b.yaw))

@@ -138,4 +138,4 @@ def choose_mount(settings: Settings, measured: Mount | None) -> tuple[Mount, Inp
 
 
 def _described(mount: Mount) -> str:
-    return ", ".join(f"{name} {value:.3g}" for name, value in vars(mount).items())
+    return ", ".join(f"{name} {round(value, 6) + 0.0:.3g}" for name, value in vars(mount).items())

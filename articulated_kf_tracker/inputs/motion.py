@@ -31,7 +31,6 @@ class MotionInputs:
         self._footing, self._knocks = Footing(), 0
         self.ego: EgoState | None = None
         """Of the last frame, for the image as it comes."""
-        self._correction = 0.0, 0.0
 
     @property
     def from_camera(self) -> bool:
@@ -46,12 +45,11 @@ class MotionInputs:
     @property
     def refinement(self) -> tuple[float, float]:
         """What the picture adds to the given pitch and yaw."""
-        return self._correction
+        return self._estimator.correction.pitch, self._estimator.correction.yaw
 
     def refined(self, given: Mount) -> Mount:
-        """Return a mount with that added."""
-        pitch, yaw = self._correction
-        return replace(given, pitch=given.pitch + pitch, yaw=given.yaw + yaw)
+        """Return a mount with the picture's corrections."""
+        return self._estimator.corrected(given)
 
     def configure(self, settings: Settings) -> None:
         """Take changed parameters."""
@@ -95,11 +93,10 @@ class MotionInputs:
             self.ego = None
             return None
         ego = self._estimator.update(image, time_s, tracks, panned_px, given, camera.unknowns)
-        self._correction = ego.mount.pitch - given.mount.pitch, ego.mount.yaw - given.mount.yaw
         self.ego = replace(
             ego,
             calibration=camera.calibration,
-            mount=replace(ego.mount, roll=camera.mount.roll),
+            mount=self.refined(camera.mount),
             estimated=("calibration",) * camera.calibration_is_estimated + ego.estimated,
         )
         if ego.knocks > self._knocks:
