@@ -40,7 +40,7 @@ from articulated_kf_tracker.records import (
 )
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.tracker import Tracker
-from articulated_kf_tracker.world.scene import LONGEST_GAP_S, World
+from articulated_kf_tracker.world.scene import World
 from articulated_kf_tracker.world.zone import outline
 
 _COAST_S = 2.0  # For placing people, a stale velocity is a better guess than none for this long.
@@ -253,7 +253,7 @@ class Pipeline:
         """Bring the inputs up to this frame, and return it upright."""
         timeout_s, images = self._settings.input_timeout_s, self._images
         size = image.shape[1], image.shape[0]
-        if images.accept(size, arrival_s) or tick.restarted or tick.step_s > LONGEST_GAP_S:
+        if images.accept(size, arrival_s) or tick.restarted:
             self._restart(tick.looped)
         elif tick.step_s > max(timeout_s, _GAP_PERIODS * images.clock.period.seconds):
             self._detector.hurry()

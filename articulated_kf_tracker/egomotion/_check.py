@@ -9,7 +9,7 @@ from typing import NamedTuple
 from articulated_kf_tracker.egomotion._odometer import Seen
 from articulated_kf_tracker.records import Velocity
 
-FACTOR = 1.7
+FACTOR = 1.6
 """Speeds that differ by more contradict each other. A factor of 2 exceeds it despite the noise."""
 YAW_FACTOR, YAW_MARGIN = 3.0, 0.04
 """The same for yaw rates, which must also differ by this many rad/s."""

@@ -20,6 +20,8 @@ _ENOUGH_PARALLAX_PX = 2.0
 """With less, the first picture is kept for the next pair, so that slow motion adds up."""
 DIVE = math.radians(0.25)
 """A car's body pitches by this much per m/s² of braking: 0.24° as fitted on KITTI's car."""
+_ODOMETRY_SD = 0.1
+"""m/s, or 1% at a town's speed."""
 _BUMPS = math.radians(0.4)
 """The standard deviation that the body's own motion adds to each direction."""
 _PULL = 0.3
@@ -64,7 +66,7 @@ class Odometer:
 
     def __init__(self, learner: MountLearner, on_roads: bool) -> None:
         self._on_roads = on_roads
-        self.speed = SpeedFilter()
+        self.speed, self._odometry = SpeedFilter(), SpeedFilter()
         self.waits = False
         """Whether the first picture is being kept, because little has moved since."""
         self._learner = learner
@@ -80,8 +82,11 @@ class Odometer:
     def measure(self, picture: Picture, given: Mount, velocity: Velocity | None) -> Seen | None:
         """Return what has happened since the first picture, or None if that cannot be told.
 
-        Of `velocity` only the line of travel is used, for vehicles that can move sideways.
+        Of `velocity` only two things are used, both for the mount: the line of travel, as some
+        vehicles move sideways, and the braking.
         """
+        if velocity:
+            self._odometry.add(picture.time_s, velocity.forward, _ODOMETRY_SD)
         first = self._first
         self.start(picture, given)
         if first is None or not 0 < picture.time_s - first[0].time_s <= LONGEST_PAIR_S:
@@ -147,7 +152,8 @@ class Odometer:
 
     def _dive(self, mount: Mount) -> float:
         """Return how far braking tips the body down. A low camera is a robot's, without springs."""
-        return -DIVE * min(max(self.speed.acceleration, -4.0), 4.0) * (mount.z > 0.8)
+        best = self._odometry if self._odometry.time_s >= self.speed.time_s else self.speed
+        return -DIVE * min(max(best.acceleration, -4.0), 4.0) * (mount.z > 0.8)
 
     def _learn(
         self,
@@ -170,7 +176,7 @@ class Odometer:
         facing = math.cos(heading - used.yaw)
         if abs(facing) > 0.5:
             dive = self._dive(given) * math.cos(used.yaw)
-            error, pitch_sd = rise / facing - dive, math.hypot(sd, _PULL * rise, dive) / abs(facing)
+            error, pitch_sd = rise / facing - dive, math.hypot(sd, _PULL * rise) / abs(facing)
             self._learner.add_pitch(used.pitch - given.pitch + error, pitch_sd)
         # In a bend, a camera ahead of the axle also moves sideways, by yaw rate × x.
         known = seen.time_s - self.speed.time_s < 1.0

@@ -37,12 +37,12 @@ class SpeedFilter:
         self.time_s = -math.inf
         """Of the last measurement that was taken in."""
         self._x, self._P = np.zeros(2), np.eye(2)
-        self._rejected = 0
+        self._rejected, self._start_s = 0, 0.0
 
     @property
     def acceleration(self) -> float:
-        """m/s²."""
-        return float(self._x[1])
+        """m/s². 0 until there has been time to tell it from the first measurements' errors."""
+        return float(self._x[1]) if self.time_s - self._start_s >= _FORGOTTEN_S else 0.0
 
     def at(self, time_s: float) -> float:
         """Return the speed soon after the last measurement. Braking does not turn it round."""
@@ -79,7 +79,7 @@ class SpeedFilter:
         if not may_start:
             return
         self._x, self._P = np.array([speed, 0.0]), np.diag([sd * sd, 1.0])
-        self.time_s, self._rejected = time_s, 0
+        self.time_s, self._start_s, self._rejected = time_s, time_s, 0
 
 
 class Cues:

@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from itertools import chain
 
 from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.detection.sources import ListedDetections, Source
@@ -64,10 +65,11 @@ class _Run:
         if job.camera:
             self._pipeline.set_remarks(Remarks(cropped=is_cropped(read_camera_info(job.camera))))
         self._pipeline.set_calibration(calibration)
-        self._listed = listed
         self._events = recording.events()
         if velocities is not None:
             self._events = with_velocities(self._events, velocities, settings)
+        if listed is not None and not settings.detector.box_size:
+            self._events = _checked(listed, self._events)
         self._has_calibration = bool(calibration or settings.camera.fov or job.dashcam)
         self._has_velocity = from_camera or job.dashcam
 
@@ -102,7 +104,6 @@ class _Run:
             for event in self._events:
                 if stop.is_set():
                     return
-                self._check_boxes(event)
                 replay.play(event)
                 self._has_calibration |= isinstance(event, Calibration)
                 self._has_velocity |= isinstance(event, Motion)
@@ -111,13 +112,6 @@ class _Run:
             if self._pipeline.dropped_frames == replay.frames:
                 cause = replay.problem or "no frame can be read"
                 raise InputError(f"{self._job.input} has no usable image: {cause}")
-
-    def _check_boxes(self, event: Event) -> None:
-        """The first picture gives the size that the table of detections must fit."""
-        if self._listed and isinstance(event, RecordedFrame) and event.image is not None:
-            if not self._settings.detector.box_size:
-                self._listed.check((event.image.shape[1], event.image.shape[0]))
-            self._listed = None
 
     def _kept(self, results: Results | None) -> str:
         if results is None or results.rows.last_frame <= self._pipeline.dropped_frames:
@@ -145,6 +139,17 @@ class _Run:
         for line in summary(ego) if ego else ():
             say(line)
         say(f"results: {self._folder.path}")
+
+
+def _checked(listed: DetectionFile, events: Iterator[Event]) -> Iterator[Event]:
+    """Read ahead to the first picture, whose size the table of detections must fit."""
+    ahead = []
+    for event in events:
+        ahead.append(event)
+        if isinstance(event, RecordedFrame) and event.image is not None:
+            listed.check((event.image.shape[1], event.image.shape[0]))
+            break
+    return chain(ahead, events)
 
 
 def _open_source(
