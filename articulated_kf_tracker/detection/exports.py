@@ -55,7 +55,7 @@ def _rtmdet(model: ModelProto, heads: list[str], path: Path, settings: Settings)
     if sizes != sorted(2 * [tuple(side // s for side in _FREE_PROBE) for s in STRIDES]):
         raise InputError(f"this looks like an export with NMS built in; {_WANTED}")
     detector = Rtmdet(network, settings.detector.max_pixels)
-    whole = _load(str(path), path, settings)
+    whole = _load(str(path), path, settings, once=True)
     detector.check_against(whole, _image_size(whole) or _RTMDET_PROBE)
     return detector
 
@@ -107,9 +107,11 @@ def _yolox(
     return Yolox(network, size, settings.detector.max_pixels, decoded)
 
 
-def _load(model: str | bytes, path: Path, settings: Settings) -> Network:
+def _load(model: str | bytes, path: Path, settings: Settings, once: bool = False) -> Network:
     try:
-        return Network(model, settings.threads, settings.detector.gpu, path.parent)
+        return Network(
+            model, settings.threads, settings.detector.gpu and not once, path.parent, once
+        )
     except Exception as error:  # ONNX Runtime's errors derive from Exception alone.
         raise InputError(f"ONNX Runtime cannot load it: {one_line(error)}") from None
 

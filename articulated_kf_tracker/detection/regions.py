@@ -13,13 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from articulated_kf_tracker.detection.windows import STRIDE, Sighting, Window, window_at
+from articulated_kf_tracker.detection.windows import (
+    STRIDE,
+    Sighting,
+    Window,
+    window_around,
+    window_at,
+)
 from articulated_kf_tracker.records import Array, Box, Image, View
 from articulated_kf_tracker.world.camera import Camera
 
 _OVERVIEW_SHARE = 0.42
 FOUND_PX = 30
-"""From this height in the network's input, nine in ten people earn at least a second look."""
+"""From about this height in the network's input, a person earns at least a second look."""
 _MOST_ENLARGEMENT = 1.6  # Scores fall again beyond this.
 
 _ADULT_M, _CHILD_M, _TALLEST_M = 1.7, 1.1, 2.1
@@ -36,6 +42,9 @@ _REMEMBERED_RUNS = 30
 _SURE_SCORE = 0.5
 _ROW_ERROR = 0.25  # Of a person's height, for the horizon that they imply. Statures differ.
 _OUTLIERS = 0.1
+_LEAST_GAIN = 1.1  # Of a strip's scale over that of one window on everything.
+_ROAD_SIZE, _LYING_PX, _ROAD_MIDDLE = (160, 96), 45, 0.7
+"""That shows 6 m across at the far end, and from a car the road back to less than half as far."""
 
 
 class Regions(NamedTuple):
@@ -82,6 +91,8 @@ class Planner:
         else:
             camera = Camera(view.calibration, view.mount)
             column, row = _heading_pixel(camera, view)
+            if not 0 <= row <= height:
+                return Regions(whole(image, pixels))
             rows = [row, *self._implied_rows(view.mount.z, row)]
             focal_px, least_scale = view.calibration.fy, _scale_for_speed(view)
             if self._runs % _SKY_EVERY:
@@ -94,7 +105,11 @@ class Planner:
         overview = whole(image, _OVERVIEW_SHARE * pixels, sky_row)
         strip = _strip(image, horizon, overview.scale, least_scale, pixels - overview.pixels)
         single = whole(image, pixels, sky_row)
-        return Regions(overview, strip) if strip.scale > 1.1 * single.scale else Regions(single)
+        return (
+            Regions(overview, strip)
+            if strip.scale > _LEAST_GAIN * single.scale
+            else Regions(single)
+        )
 
     def _implied_rows(self, camera_height_m: float, given: float | None) -> list[float]:
         """Return the highest and the lowest horizon that the people imply, outliers aside.
@@ -111,6 +126,22 @@ class Planner:
         return np.quantile(rows, (_OUTLIERS, 1 - _OUTLIERS)).tolist()
 
 
+def road_ahead(image: Image, view: View | None) -> Window | None:
+    """Return a small window on the ground that the vehicle reaches next, unless it is slow.
+
+    Someone who lies there is too small for a turned pass over the whole image.
+    """
+    if view is None or (reach_m := _speed(view) * _AHEAD_S) < _NEAR_M:
+        return None
+    camera, heading, far_m = Camera(view.calibration, view.mount), _heading(view), reach_m + _NEAR_M
+    way = _ROAD_MIDDLE * far_m * np.array([math.cos(heading), math.sin(heading), 0.0])
+    middle = way + camera.position * (1, 0, 0)
+    if not camera.sees(middle):
+        return None
+    scale = min(_LYING_PX * far_m / (view.calibration.fy * _ADULT_M), _MOST_ENLARGEMENT)
+    return window_around(image, camera.project(middle).tolist(), _ROAD_SIZE, scale)
+
+
 def horizon_row(view: View) -> float:
     """Return the row of the horizon ahead, by the mount."""
     return _heading_pixel(Camera(view.calibration, view.mount), view)[1]
@@ -119,10 +150,10 @@ def horizon_row(view: View) -> float:
 def whole(image: Image, pixels: float, top: float = 0.0, turn: int = 0) -> Window:
     """Return a window of about this many pixels on all rows from `top` down."""
     height, width = image.shape[:2]
-    rows = max(height - top, 1)
+    rows = max(math.ceil(height - top), 1)
     scale = min(math.sqrt(pixels / (width * rows)), _MOST_ENLARGEMENT)
-    size = (max(round(side * scale / STRIDE), 1) * STRIDE for side in (width, rows))
-    return Window(Box(0, height - math.ceil(rows), width, math.ceil(rows)), tuple(size), turn)
+    across, down = (max(round(side * scale / STRIDE), 1) * STRIDE for side in (width, rows))
+    return Window(Box(0, height - rows, width, rows), (across, down), turn)
 
 
 def _strip(
@@ -143,18 +174,26 @@ def _strip(
 
 def _scale_for_speed(view: View) -> float:
     """The scale at which a child is found as far off as the vehicle gets in `_AHEAD_S`."""
-    speed = math.hypot(view.velocity.forward, view.velocity.left) if view.velocity else 0.0
-    return FOUND_PX * speed * _AHEAD_S / (view.calibration.fy * _CHILD_M)
+    return FOUND_PX * _speed(view) * _AHEAD_S / (view.calibration.fy * _CHILD_M)
+
+
+def _speed(view: View) -> float:
+    return math.hypot(view.velocity.forward, view.velocity.left) if view.velocity else 0.0
+
+
+def _heading(view: View) -> float:
+    """The bearing of where the vehicle is after `_AHEAD_S`. An arc's chord has half of its turn."""
+    if (velocity := view.velocity) is None:
+        return 0.0
+    return math.atan2(velocity.left, velocity.forward) + velocity.yaw_rate * _AHEAD_S / 2
 
 
 def _heading_pixel(camera: Camera, view: View) -> tuple[float, float]:
     """The horizon where the path leads, or else at the nearest bearing that the camera sees."""
-    heading, velocity = 0.0, view.velocity
-    if velocity is not None:  # The chord of an arc has half of its turn.
-        heading = math.atan2(velocity.left, velocity.forward) + velocity.yaw_rate * _AHEAD_S / 2
     offsets = np.radians(sorted(range(-180, 180, 4), key=abs))
-    pixels = _in_columns(camera, heading + offsets, 0.0)
-    return tuple(pixels[0].tolist()) if len(pixels) else (0.0, -1.0)
+    pixels = _in_columns(camera, _heading(view) + offsets, 0.0)
+    column, row = pixels[0].tolist() if len(pixels) else (0.0, -math.inf)
+    return column, row
 
 
 def _sky_row(camera: Camera) -> float:

@@ -27,10 +27,18 @@ def providers(available: list[str], gpu: bool) -> list[str]:
 
 
 class Network:
-    """A graph from a file's path, or from bytes whose separate weights, if any, are in `folder`."""
+    """A graph from a file's path, or from bytes whose separate weights, if any, are in `folder`.
+
+    A graph that is to run only `once` is not optimised, which would take longer than the run.
+    """
 
     def __init__(
-        self, model: str | bytes, threads: int, gpu: bool, folder: Path | None = None
+        self,
+        model: str | bytes,
+        threads: int,
+        gpu: bool,
+        folder: Path | None = None,
+        once: bool = False,
     ) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = threads
@@ -38,6 +46,8 @@ class Network:
         options.log_severity_level = 4  # Errors come as exceptions, and are told in one line.
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         options.add_session_config_entry("session.inter_op.allow_spinning", "0")
+        if once:
+            options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         if folder is not None:
             options.add_session_config_entry(_WEIGHTS_FOLDER, str(folder.resolve()))
         wanted = providers(onnxruntime.get_available_providers(), gpu)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, pixel_budget
-from articulated_kf_tracker.detection.regions import FOUND_PX, Planner, Regions, whole
+from articulated_kf_tracker.detection.regions import FOUND_PX, Planner, Regions, road_ahead, whole
 from articulated_kf_tracker.detection.second_look import SecondLook, lying_down
 from articulated_kf_tracker.detection.way_up import WayUp
-from articulated_kf_tracker.detection.windows import Sighting, Zoomable, corners, look
+from articulated_kf_tracker.detection.windows import FAINT_SCORE, Sighting, Zoomable, corners, look
 from articulated_kf_tracker.records import Array, Box, Detection, Image, View
 
 # Shares of the pixels that one pass over the whole image would take.
@@ -19,7 +19,6 @@ _FIRST_SHARE, _FIRST_SHARE_WITH_VIEW = 0.54, 0.44
 _LYING_SHARE, _WAY_UP_SHARE = 0.08, 0.2
 _CROPS_SHARE = 0.125  # Of `detector.max_pixels`: a crop is no smaller in a small image.
 _MOST_OVERLAP = 0.5
-_FAINT = 0.3
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,9 @@ class Scanner:
     def _first_look(self, image: Image, regions: Regions) -> list[Sighting]:
         overview, strip = regions
         near = look(self._detector, image, overview)
-        if any(each.cut and each.score > _FAINT for each in near):  # A head reaches into the sky.
+        if any(
+            each.cut and each.score > FAINT_SCORE for each in near
+        ):  # A head reaches into the sky.
             near = look(self._detector, image, whole(image, overview.pixels))
         if strip is None:
             return near
@@ -93,6 +94,10 @@ class Scanner:
         }
         self._way_up.learn(first, turned, view)
         lying = lying_down([*turned.get(1, ()), *turned.get(-1, ())])
+        if road := road_ahead(image, view):
+            for turn in (1, -1):
+                lying += lying_down(look(self._detector, image, road._replace(turn=turn)))
+        # At this coarse scale the network sometimes takes the whole scene for someone.
         return [each for each in lying if each.box.height < image.shape[0] / 2]
 
 
