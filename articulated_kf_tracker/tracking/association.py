@@ -31,25 +31,34 @@ APPEARANCE = 25.0
 """For each unit by which two descriptors are more similar than `USUAL_SIMILARITY`."""
 USUAL_SIMILARITY = 0.88
 OTHER_COLOURS = -2.5
-"""The most that colours count against a pair: light changes, and a box may be off the body."""
+"""The most that colours count against a pair: light changes, and a box may be off the body.
+There is no such limit where the detection could be someone else's."""
 DETECTION_SCORE = 2.0
 """For the log of a detection's score. A second of misses adds one to it."""
 TRACK_SCORE = 2.0
 """For the track's mean score."""
 UNCONFIRMED = 0.4
 """The share of its log odds with which a track that was never confirmed competes."""
+HIDDEN = -1.0
+"""For a track that is wholly behind someone else."""
 STRAYED = -1.5
 """For supposing that alignment has left the person. A second of misses adds one to it."""
 RETURNED = 2.0
 """In place of `PRIOR`, for a newcomer and someone who is missing."""
 RETURN_DEVIATION = 0.5
 """How far aside of their trajectory such a person may turn up, in body heights."""
-SLACK = (0.05, 0.04, 0.08)
+SLACK = (0.06, 0.05, 0.1)
 """Added standard deviations of x, y and h, in body heights."""
 WIDE_SLACK = 0.15
 """The same for x, as a share of the width by which a box is wider than an upright one."""
 DEGREES_OF_FREEDOM = 4.0
 """Of Student's distribution, whose tails allow for boxes that are far off."""
+PART = -3.0
+"""In place of `PRIOR`, for a box on only a part of someone."""
+PART_DEVIATION = 0.08
+"""Of that box's x, and of the edge that it shares with theirs, in body heights."""
+PART_S = 1.5
+"""Parts keep a track for this long after the last whole detection, for its size may be wrong."""
 ASPECT_DEVIATION = 0.25
 """Of the log of the aspect of a box that is not upright, from one detection to the next."""
 POSTURE_DEVIATION = (0.25, 0.15, 0.35)
@@ -68,6 +77,8 @@ class Match(NamedTuple):
     """True if alignment had left them, and their earlier trajectory leads to the detection."""
     reshaped: bool = False
     """True if only a change of posture explains it."""
+    part: bool = False
+    """True if it shows only their upper or lower part."""
 
 
 def associate(
@@ -97,8 +108,13 @@ def associate(
         )
     )
     coasted += STRAYED + missed_s
-    priors = [[PRIOR + TRACK_SCORE * (p.score.mean - 0.8) - (1 - p.visible)] for p in people]
-    odds = np.maximum(followed, coasted) + _similarity(people, looks, OTHER_COLOURS) + priors
+    priors = [
+        [PRIOR + TRACK_SCORE * (p.score.mean - 0.8) + HIDDEN * (1 - p.visible)] for p in people
+    ]
+    near = (np.maximum(followed, coasted) > 0) & [[person.known] for person in people]
+    contested = near.sum(0) > near
+    colours = np.maximum(_similarity(people, looks), np.where(contested, -np.inf, OTHER_COLOURS))
+    odds = np.maximum(followed, coasted) + colours + priors
     odds += (DETECTION_SCORE + missed_s) * log_scores
     odds += _shape_odds(own_aspects, aspects, cut_sides(corners_of(detected, aspects), frame.size))
 
@@ -106,9 +122,12 @@ def associate(
     if reshaped.any():
         changed = _posture_odds(people, frame, detected, aspects) + DETECTION_SCORE * log_scores
         odds[reshaped] = changed[reshaped]
+    partly = _part_odds(people, frame, detected, aspects) + DETECTION_SCORE * log_scores
+    part = (partly > 0) & ((odds <= 0) | reshaped)
+    odds[part], reshaped[part] = np.minimum(partly[part], 1.0), False
     odds *= [[1.0 if person.known else UNCONFIRMED] for person in people]
     return {
-        j: Match(people[i], coasted[i, j] > followed[i, j], reshaped[i, j])
+        j: Match(people[i], coasted[i, j] > followed[i, j], reshaped[i, j], part[i, j])
         for i, j in _best_pairs(odds)
     }
 
@@ -122,7 +141,7 @@ def reidentify(people: Sequence[Person], frame: Frame) -> list[tuple[Person, Per
     poses, expected = poses_of(seen), np.array([p.trajectory.coasted(frame) for p in missing])
     expected[:, 1, 0] += (RETURN_DEVIATION * expected[:, 0, 2]) ** 2
     odds = RETURNED + _log_density(missing, expected, frame, poses, np.ones(len(seen)))
-    odds += _similarity(missing, np.array([person.appearance for person in seen]), -np.inf)
+    odds += _similarity(missing, np.array([person.appearance for person in seen]))
     odds[:, [person.known for person in seen]] = 0
     for i, j in np.argwhere(overlaps(_bodies(missing), _bodies(seen)) > SAME_BOX):
         if _take_turns(missing[i].score.hits, seen[j].score.hits):
@@ -139,11 +158,11 @@ def _take_turns(a: int, b: int) -> bool:
     return not a & b and 0 < a & -a < b
 
 
-def _similarity(people: Sequence[Person], descriptors: Array, least: float) -> Array:
+def _similarity(people: Sequence[Person], descriptors: Array) -> Array:
     """Where the picture stands still, the colours may be the background's, and cost nothing."""
     own = np.array([person.appearance for person in people])
     odds = APPEARANCE * (own @ descriptors.T - USUAL_SIMILARITY)
-    return np.maximum(odds, [[0.0 if person.still else least] for person in people])
+    return np.maximum(odds, [[0.0 if person.still else -np.inf] for person in people])
 
 
 def _best_pairs(odds: Array) -> list[tuple[int, int]]:
@@ -177,21 +196,36 @@ def _shape_odds(own: Array, aspects: Array, cut: NDArray[np.bool_]) -> Array:
     return counts * -np.minimum((change / ASPECT_DEVIATION) ** 2 / 2, 4)
 
 
+def _part_odds(people: Sequence[Person], frame: Frame, detected: Array, aspects: Array) -> Array:
+    """The log odds that each detection is what shows of each person above or under an obstacle.
+
+    Such a box is shorter and no wider than theirs, and shares its x and its top or bottom.
+    A wide box on their feet is left to `_posture_odds`.
+    """
+    x, y, h = np.array([person.trajectory.followed(frame)[0] for person in people]).T[..., None]
+    new_x, new_y, new_h = detected.T
+    edge = np.abs(new_y - y) - (h - new_h) / 2
+    odds = PART - ((new_x - x) ** 2 + edge**2) / (2 * (PART_DEVIATION * h) ** 2)
+    odds -= 2 * np.log(PART_DEVIATION)
+    fits = (new_h < 0.85 * h) & (new_h > 0.3 * h) & (new_h * aspects < 0.5 * h)
+    fits &= (new_y < y) | (aspects < CROUCHING_ASPECT)
+    fits &= [[p.known and p.upright and frame.time_s - p.detected_s < PART_S] for p in people]
+    return np.where(fits, odds, -np.inf)
+
+
 def _posture_odds(people: Sequence[Person], frame: Frame, detected: Array, aspects: Array) -> Array:
     """The log odds that each detection is each person in another posture.
 
-    A body keeps its length, the box's longer side, roughly. Its feet stay where they were, or its
-    head does if the legs become hidden. Colours say little, since other parts are in view.
+    A body keeps its length, the box's longer side, roughly. Its feet stay where they were.
+    Colours say little, since other parts are in view.
     """
     x, y, h = np.array([person.trajectory.last_fix(frame) for person in people]).T[..., None]
     old_length = h * np.maximum([[person.aspect] for person in people], 1)
     new_x, new_y, new_h = detected.T
     new_length = new_h * np.maximum(aspects, 1)
     length = np.maximum(old_length, new_length)
-    feet, head = np.abs(new_y + new_h / 2 - y - h / 2), np.abs(new_y - new_h / 2 - y + h / 2)
-    errors = np.dstack(
-        [(new_x - x) / length, np.minimum(feet, 2 * head) / length, np.log(new_length / old_length)]
-    )
+    feet = new_y + new_h / 2 - y - h / 2
+    errors = np.dstack([(new_x - x) / length, feet / length, np.log(new_length / old_length)])
     odds = -((errors / POSTURE_DEVIATION) ** 2).sum(-1) / 2 - np.log(POSTURE_DEVIATION).sum()
     odds[[not person.known or person.visible < 0.5 for person in people]] = -np.inf
     corners = corners_of(detected, aspects)

@@ -35,14 +35,10 @@ from articulated_kf_tracker.tracking.trust import Measured
 
 APPEARANCE_RATE = 0.2
 """The least share of the appearance descriptor that a clear, sure detection replaces."""
-ANCHOR_WEIGHT = 0.9
+ANCHOR_WEIGHT = 0.45
 """Templates are cut anew when the runs since the last time weigh this much."""
-ANCHOR_SCORE = 0.55
-"""Weaker detections correct the box, but leave the templates where they are."""
 FIX_SCORE = 0.6
 """Detections from this score on fix the trajectory."""
-OUTLIER = 2.2
-"""A less than sure detection moves the box as if it were at most this many deviations off."""
 PLACED = 0.4
 """With a standard deviation above this many body heights, nobody knows where they are."""
 ALIGN_IN_VIEW = 0.5
@@ -160,9 +156,6 @@ class Person:
         error = (Y - rows @ before) * (body.pose[2] / before[2])
         deviation = boxes.detection_deviation(body.pose[2], score)
         deviation[0] *= max(self.aspect, 1.0)
-        if score < SURE_SCORE:
-            surprise = np.abs(error) / np.sqrt(deviation**2 + rows**2 @ body.variance)
-            deviation *= np.maximum(surprise / OUTLIER, 1)
         ago_s = now.time_s - max(then.time_s, self.aligned_s)
         return _Innovation(error, rows, deviation / weight**0.5, ago_s)
 
@@ -184,7 +177,7 @@ class Person:
             box = Box(left, top, float(box.width * scale), float(box.height * scale))
         self.detection = Detection(box, score)
         self.detected_s = self.found_s = now.time_s
-        if self._weight_since_anchor < ANCHOR_WEIGHT or score < ANCHOR_SCORE:
+        if self._weight_since_anchor < ANCHOR_WEIGHT:
             return False
         self._weight_since_anchor = 0.0
         if layout_for(self._settings.model, self.aspect) == self._usual_layout:

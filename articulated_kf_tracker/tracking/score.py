@@ -17,7 +17,7 @@ CORRELATION_S = 0.15
 """τ. YOLOX-nano's errors on MOT15 and KITTI correlate by 0.3 to 0.7 after 0.1 s, and half as much
 after 0.3 s."""
 REPEAT_MARGIN = 0.15
-REPEAT_S = 0.09
+REPEAT_S = 0.15
 """Scores this far under the start score confirm a track when they have held for this long."""
 DOWN_MARGIN = 0.1
 """Few people sit or lie, so a box that is not upright needs this much more to confirm a track."""
@@ -35,6 +35,8 @@ KEEPING_SCORE = 0.4
 """What any detection of a confirmed person counts for at least."""
 PROVEN = 0.68
 """A mean score that the things which are taken for people rarely keep up."""
+UNPROVEN_KEEP = 0.45
+"""Any other track is a candidate again under this, so one lucky score makes no lasting phantom."""
 # Mean scores under which a track is not reported, not aligned, and must be confirmed anew.
 SHOW = 0.35
 ALIGN = 0.2
@@ -97,6 +99,7 @@ class TrackScore:
         )
         self._note(score, max(score, least), 1.0, run)
         self.missed_s = 0.0
+        self.confirmed &= self.proven or max(self.mean, score) >= UNPROVEN_KEEP
         self._confirm(score, run, down)
         self.proven |= self.mean >= PROVEN and self._age_s >= FORGET_S
 

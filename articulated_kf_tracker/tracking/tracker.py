@@ -187,11 +187,18 @@ class Tracker:
                 person.score.miss(person.visible, run, person.stays_down)
         clutter = np.delete(corners_of(poses, aspects), list(matches), 0)
         for j, match in matches.items():
+            if match.part:
+                match.person.score.hit(scores[j], run)
+                continue
             match.person.learn(then, found[j], descriptors[j], run)
             if scores[j] >= SURE_SCORE:
                 match.person.clutter = clutter
-        _apply({match: found[j] for j, match in matches.items()}, then, now, run)
-        behind = [match.person for match in matches.values() if match.strayed or match.reshaped]
+        _apply({match: found[j] for j, match in matches.items() if not match.part}, then, now, run)
+        behind = [
+            match.person
+            for match in matches.values()
+            if (match.strayed or match.reshaped) and not match.part
+        ]
         bodies = corners_of(poses, body_aspect(aspects))
         for j in _newcomers(bodies, scores, list(matches), min(FAIR_SCORE, run.start_score)):
             layout = layout_for(self._settings.model, aspects[j])
