@@ -79,6 +79,10 @@ class RobustMean:
         if np.count_nonzero(near) < self._agreeing:
             self.sd = math.inf
 
+    def beside_prior(self, prior_sd: float) -> float:
+        """Return the mean, drawn to zero by a prior whose heavy tails allow for a blunder."""
+        return self.mean / (1 + self.sd**2 / (prior_sd**2 + self.mean**2))
+
     def clear_part(self, floor: float) -> float:
         """Return the mean, faded to zero where it is within three sd, or `floor`, of zero."""
         return self.mean * (1 - math.exp(-(self.mean**2) / ((3 * self.sd) ** 2 + floor**2)))
@@ -153,11 +157,11 @@ class MountLearner:
 
     def best(self, given: Mount) -> Mount:
         """Return the likeliest angles, however few the measurements."""
-        pitch = self._pitch.mean / (1 + (self._pitch.sd / self._prior_sd) ** 2)
+        pitch = self._pitch.beside_prior(self._prior_sd)
         if len(self._people):
             share = 1 / (1 + (self._people.sd**2 + _PEOPLE_SD**2) / self.pitch_sd**2)
             pitch += share * (self._people.mean - pitch)
-        yaw = self._yaw.mean / (1 + (self._yaw.sd / self._prior_sd) ** 2)
+        yaw = self._yaw.beside_prior(self._prior_sd)
         roll = self._roll.clear_part(2 * _UPRIGHT_SD)
         return turned(given, Angles(roll, pitch, yaw))
 

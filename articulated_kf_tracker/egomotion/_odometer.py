@@ -10,7 +10,7 @@ import numpy as np
 
 from articulated_kf_tracker.egomotion._mount import KNOCK, MountLearner
 from articulated_kf_tracker.egomotion._picture import Picture, optical_to_base, rotation
-from articulated_kf_tracker.egomotion._road import Shift, measure_shift
+from articulated_kf_tracker.egomotion._road import Hints, Shift, measure_shift
 from articulated_kf_tracker.egomotion._speed import SpeedFilter
 from articulated_kf_tracker.egomotion._travel import Travel, measure_travel
 from articulated_kf_tracker.records import Mount, Velocity
@@ -82,8 +82,8 @@ class Odometer:
     def measure(self, picture: Picture, given: Mount, velocity: Velocity | None) -> Seen | None:
         """Return what has happened since the first picture, or None if that cannot be told.
 
-        Of `velocity` only two things are used, both for the mount: the line of travel, as some
-        vehicles move sideways, and the braking.
+        Of `velocity` nothing enters the speed. It gives the line of travel, as some vehicles move
+        sideways, and how the body dives and swings.
         """
         if velocity:
             self._odometry.add(picture.time_s, velocity.forward, _ODOMETRY_SD)
@@ -140,10 +140,13 @@ class Odometer:
             seen = seen._replace(rough_speed=rough)
         least = max(travel.overhead, _NEAREST_SCENERY * passing * self._on_roads)
         if abs(self.speed.at(seen.time_s)) < least * given.z / dt / 2:
-            self.speed = SpeedFilter()  # Whatever it knew, the vehicle is plainly faster now.
+            self.speed.time_s = -math.inf  # Whatever it knew, the vehicle is plainly faster now.
         if abs(direction[2]) > KNOCK + 2 * travel.direction_sd:
             return seen  # The pitch is wrong, and each degree of that is 20% of the speed.
-        shift = measure_shift(first[0], picture, pair, _NEAR_SCENERY * passing, least)
+        expected = abs(self.speed.fresh(seen.time_s) or 0.0) * dt / given.z
+        shift = measure_shift(
+            first[0], picture, pair, Hints(least, _NEAR_SCENERY * passing, expected)
+        )
         if shift is None:
             return seen
         top = picture.rays(np.array([[picture.K[0, 2], 0.0]]))[0] @ level[2]
@@ -179,8 +182,9 @@ class Odometer:
             error, pitch_sd = rise / facing - dive, math.hypot(sd, _PULL * rise) / abs(facing)
             self._learner.add_pitch(used.pitch - given.pitch + error, pitch_sd)
         # In a bend, a camera ahead of the axle also moves sideways, by yaw rate × x.
-        known = seen.time_s - self.speed.time_s < 1.0
-        speed = max(abs(self.speed.at(seen.time_s)), 0.01) if known else 3 * given.z
+        shown = seen.time_s - self.speed.time_s < 1.0
+        known, source = shown or drives, self.speed if shown else self._odometry
+        speed = max(abs(source.at(seen.time_s)), 0.01) if known else 3 * given.z
         lever = given.x * math.cos(heading) + given.y * math.sin(heading)
         swing = math.atan(seen.yaw_rate * lever / speed)
         if abs(swing) < _MOST_SLIP:
@@ -205,7 +209,9 @@ class Odometer:
         if abs(slip) > _MOST_SLIP * shift.length * scale + abs(swing) / 2:
             return seen
         sd = math.hypot(shift.sd, doubt * shift.length) * scale
-        self.speed.add(seen.time_s, origin.real, sd, shift.on_path)
+        # Beside a road are kerbs and verges. Indoors there may be anything.
+        weight = 1.0 if shift.clear else 0.5 if shift.on_path else 0.25 * self._on_roads
+        self.speed.add(seen.time_s, origin.real, sd, weight)
         ends = least.real, origin.real, most.real
         return seen._replace(speed=origin.real, least=min(ends), most=max(ends))
 

@@ -62,6 +62,17 @@ class Shift(NamedTuple):
     """δ, where the texture lets ESM measure it."""
 
 
+class Hints(NamedTuple):
+    """What else is known of the shift. 0 is nothing."""
+
+    slowest: float
+    """Anything slower is a reflection."""
+    plausible: float
+    """Anything slower counts only if it is very clear."""
+    expected: float
+    """Of peaks that rival each other, one near this wins."""
+
+
 class _Window(NamedTuple):
     """A rectangle on the ground: its centre, and its size along and across the travel."""
 
@@ -77,13 +88,11 @@ class _Window(NamedTuple):
 
 
 def measure_shift(
-    before: Picture, after: Picture, axes: tuple[Array, Array], plausible: float, slowest: float
+    before: Picture, after: Picture, axes: tuple[Array, Array], hints: Hints
 ) -> Shift | None:
     """Return the ground's shift, or None if it shows none.
 
     `axes` turn each picture's optical axes into the same frame: x along the travel, and z up.
-    A shift below `plausible` counts only if it is very clear. One below `slowest` is taken
-    for a reflection.
     """
     window = _window(before, axes[0])
     if window is None:
@@ -99,7 +108,7 @@ def measure_shift(
     curve = cv2.matchTemplate(padded, a, cv2.TM_CCORR).ravel()
     curve /= math.sqrt(cv2.norm(a, cv2.NORM_L2SQR) * cv2.norm(b, cv2.NORM_L2SQR) + 1e4)
     cell = window.length / _ROWS
-    peaks = _peaks(curve, _BACK + plausible / cell, _BACK + slowest / cell)
+    peaks = _peaks(curve, Hints(*(_BACK + each / cell for each in hints)))
     if peaks is None:
         return None
     length, least, most = (cell * (row - _BACK) for row in peaks)
@@ -157,12 +166,12 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.vdot(a, b)) / math.sqrt(np.vdot(a, a) * np.vdot(b, b) + 1e3)
 
 
-def _peaks(curve: np.ndarray, plausible: float, least: float) -> tuple[float, float, float] | None:
+def _peaks(curve: np.ndarray, hints: Hints) -> tuple[float, float, float] | None:
     """Return the rows of the ground's peak, and of the first and the last that rival it."""
     noise = 1.48 * float(np.sort(np.abs(curve))[len(curve) // 2])
     inner = curve[1:-1]
     rows = 1 + np.flatnonzero((inner > curve[:-2]) & (inner >= curve[2:]))
-    rows = rows[(rows > least) & ((rows > plausible) | (curve[rows] > _CLEAR_PEAK))]
+    rows = rows[(rows > hints.slowest) & ((rows > hints.plausible) | (curve[rows] > _CLEAR_PEAK))]
     if not len(rows) or curve[rows].max() < max(_LEAST_PEAK, _LEAST_CONTRAST * noise):
         return None
     best = rows[curve[rows].argmax()]
@@ -173,6 +182,8 @@ def _peaks(curve: np.ndarray, plausible: float, least: float) -> tuple[float, fl
         if 2 * best - row > 0 and curve[row] - max(echo, 0) > _RIVAL * curve[best]:
             best = row
             break
+    if len(fitting := rivals[np.abs(rivals - hints.expected) < (hints.expected - _BACK) / 5]):
+        best = fitting[curve[fitting].argmax()]
     left, top, right = curve[best - 1 : best + 2].tolist()
     row = best + (left - right) / (2 * (left - 2 * top + right))
     return float(row), float(min(rivals[0], row)), float(max(rivals[-1], row))

@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ JERK = 1.5
 FRESH_S = 0.45
 """How long a measurement stands for the present."""
 _GATE = 3.5
-_MOST_REJECTED = 2
+_OVERRULING = 1.5
+"""The weight of like outliers that starts the filter again: two clear ones, or three faint."""
 _FORGOTTEN_S = 1.5
 
 GROWTH_S = 0.9
@@ -30,14 +32,23 @@ _ROAD_SD = 0.07
 _RUNNING, _BRAKING = 2.0, 2.0  # m/s, m/s²
 
 
+class _Stray(NamedTuple):
+    """A measurement that the filter has not taken in."""
+
+    time_s: float
+    speed: float
+    weight: float
+
+
 class SpeedFilter:
     """A Kalman filter of speed and acceleration, which starts again after repeated outliers."""
 
     def __init__(self) -> None:
         self.time_s = -math.inf
-        """Of the last measurement that was taken in."""
+        """Of the last measurement that was taken in. At minus infinity, nothing is known."""
         self._x, self._P = np.zeros(2), np.eye(2)
-        self._rejected, self._start_s = 0, 0.0
+        self._start_s = 0.0
+        self._strays: list[_Stray] = []
 
     @property
     def acceleration(self) -> float:
@@ -56,13 +67,13 @@ class SpeedFilter:
 
     def stop(self, time_s: float, sd: float) -> None:
         """Take in that the vehicle stands. If that fits, the braking has ended too."""
-        self.add(time_s, 0.0, sd)
+        self.add(time_s, 0.0, sd, 1.0 if self.fresh(time_s) is None else 0.5)
         if self.time_s == time_s:
             self._x = np.zeros(2)
 
-    def add(self, time_s: float, speed: float, sd: float, may_start: bool = True) -> None:
-        """Take in a measurement. Unless it `may_start` the filter, it counts only if it fits."""
-        dt = time_s - self.time_s
+    def add(self, time_s: float, speed: float, sd: float, weight: float = 1.0) -> None:
+        """Take in a measurement. `weight` is what it counts towards a start, where 1 suffices."""
+        dt, needed = time_s - self.time_s, 1.0
         if dt < _FORGOTTEN_S:
             A = np.array([[1, dt], [0, 1]])
             Q = JERK**2 * abs(dt) * np.array([[dt * dt / 3, dt / 2], [dt / 2, 1]])
@@ -71,15 +82,15 @@ class SpeedFilter:
             if innovation**2 < _GATE**2 * variance:
                 gain = P[0] / variance
                 self._x, self._P = x + gain * innovation, P - np.outer(gain, P[0])
-                self.time_s, self._rejected = time_s, 0
+                self.time_s, self._strays = time_s, []
                 return
-            self._rejected += may_start
-            if self._rejected <= _MOST_REJECTED:
-                return
-        if not may_start:
-            return
-        self._x, self._P = np.array([speed, 0.0]), np.diag([sd * sd, 1.0])
-        self.time_s, self._start_s, self._rejected = time_s, time_s, 0
+            needed = _OVERRULING
+        self._strays = [each for each in self._strays if time_s - each.time_s < _FORGOTTEN_S]
+        self._strays.append(_Stray(time_s, speed, weight))
+        alike = (each.weight for each in self._strays if abs(each.speed - speed) <= _GATE * sd)
+        if weight and sum(alike) >= needed:
+            self._x, self._P = np.array([speed, 0.0]), np.diag([sd * sd, 1.0])
+            self.time_s, self._start_s, self._strays = time_s, time_s, []
 
 
 class Cues:
@@ -141,7 +152,7 @@ class Cues:
         if not self._guess:
             return []
         rough = [speed for then_s, speed in self._scenery if time_s - then_s < 1]
-        scenery = [(median(rough), 1.5 + abs(median(rough)) / 2)] if rough else []
+        scenery = [(median(rough), math.hypot(median(rough), TOWN_SPEED) / 2)] if rough else []
         return [(TOWN_SPEED, TOWN_SPEED), *scenery]
 
     def _growth(self) -> list[tuple[float, float]]:

@@ -25,8 +25,10 @@ _MOST_STILL = 0.4
 """Of the corners in that band, away from the direction of travel. More: only traffic moves."""
 _LEAST_GROUND = 8
 """Unless this many corners below the band move, and few stay: then the scene is far away."""
-_LEAST_SCENE = 0.12
+_LEAST_SCENE = 0.1
 """The share of the picture that must be textured and still to say that the camera stands."""
+_OVERLAY = 0.1
+"""The share of the height, at the top and at the bottom, in which cameras print their text."""
 _LEAST_RISE = 0.08
 """Radians. Nearer to the horizon, the parallax of a ceiling is lost in the noise."""
 _FLAT = 0.1
@@ -73,14 +75,15 @@ def measure_travel(
     moved = np.hypot(*(flow.after_px - flow.before_px).T) > STILL_PX
     focal_px = float(before.K[0, 0])
     scene = (p[:, 2] > _BAND[0]) & (p[:, 2] < _BAND[1])
-    if scene.sum() < LEAST_CORNERS:  # The camera looks down.
+    if axes[0][2, 2] < _BAND[0] and scene.sum() < LEAST_CORNERS:  # The camera looks down.
         scene[:] = True
     aside = scene & (np.abs(p @ ahead) < np.cos(0.25))
     held = (aside & ~moved).sum() > _MOST_STILL * max(aside.sum(), LEAST_CORNERS)
     ground = moved[p[:, 2] < _BAND[0]]
     held &= ground.sum() < max(_LEAST_GROUND, 0.7 * len(ground))
     if held or moved.sum() < LEAST_CORNERS:
-        still = (~moved & (scene | (p[:, 2] > 0))).sum()
+        inner = np.abs(flow.before_px[:, 1] / before.grey.shape[0] - 0.5) < 0.5 - _OVERLAY
+        still = (~moved & inner & (scene | (p[:, 2] > 0))).sum()
         wide = still * CELL_PX**2 >= _LEAST_SCENE * before.grey.size
         return Travel(axes[0] @ axes[1].T, STILL_PX / focal_px, None) if wide else None
 
@@ -100,14 +103,15 @@ def measure_travel(
     if typical < PARALLAX_PX:
         return Travel(fit.R, fit.rotation_sd, None, parallax_px=typical)
     flat = _is_flat(fit, p, axes[0][:, 2])
-    rates = _passing(fit, p, focal_px), _overhead(fit, p, focal_px)
+    rates = _passing(fit, p, focal_px, typical), _overhead(fit, p, focal_px)
     return Travel(fit.R, fit.rotation_sd, fit.direction, fit.direction_sd, typical, flat, *rates)
 
 
-def _passing(fit: Epipolar, p: Array, focal_px: float) -> float | None:
+def _passing(fit: Epipolar, p: Array, focal_px: float, typical_px: float) -> float | None:
     """A corner at ρ from the line of travel and at the angle θ has parallax sin² θ × d / ρ."""
     squared_sine = 1 - (p @ fit.direction) ** 2
     scenery = fit.inliers & (p[:, 2] > fit.direction[2] - 0.03) & (squared_sine > 0.04)
+    scenery &= fit.parallax_px > typical_px / 5  # Not the clouds.
     rates = np.sort(fit.parallax_px[scenery] / squared_sine[scenery])
     return float(rates[len(rates) // 2]) / focal_px if len(rates) >= _LEAST_GROUND else None
 

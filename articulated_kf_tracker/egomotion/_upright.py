@@ -23,7 +23,7 @@ _BAND, _SIDE = (0.02, 0.35), 0.6
 """Sines of the elevations, and of the bearing, within which edges count. Lower are the road's
 lines, and further out a wide lens bends them."""
 _NEAR = math.radians(3)
-_LEAST_PIXELS, _LEAST_SHARE = 20, 0.4
+_LEAST_PIXELS, _LEAST_SHARE = 12, 0.4
 """Of the edges within `_NEAR` of the result. Edges at random would give a share of 0.17."""
 
 
@@ -43,6 +43,14 @@ def measure_roll(picture: Picture, axes: Array) -> float | None:
     normals = np.cross(rays, along)
     inside = (rays[:, 2] > _BAND[0]) & (rays[:, 2] < _BAND[1]) & (np.abs(rays[:, 1]) < _SIDE)
     rolls = -np.arctan(normals[inside, 2] / (normals[inside, 1] + 1e-12))
+    # An error of the pitch or of the lens makes the two sides lean opposite ways.
+    left, right = (_mode(rolls[side * rays[inside, 1] > 0]) for side in (1, -1))
+    if left is None or right is None or abs(left - right) > 2 * _NEAR:
+        return None
+    return (left + right) / 2
+
+
+def _mode(rolls: Array) -> float | None:
     counts, edges = np.histogram(rolls, _BINS, (-_MOST_ROLL, _MOST_ROLL))
     peak = int(np.convolve(counts, np.ones(5), "same").argmax())
     near = rolls[np.abs(rolls - edges[peak : peak + 2].mean()) < _NEAR]
