@@ -44,7 +44,7 @@ ADULT = 0
 _WALKING = Motion(0.3, 0.6, 0.1, 1.1)
 _SLOW = Motion(0.5, 0.5, 0.0, 0.8)
 _STILL = Motion(1.0, 0.0, 0.0, 0.0)
-_CYCLING = Motion(0.0, 0.85, 0.15, 4.0)
+_CYCLING = Motion(0.0, 0.85, 0.15, 3.5)
 
 
 def hypotheses(adult_m: float) -> tuple[Hypothesis, ...]:
@@ -59,7 +59,7 @@ def hypotheses(adult_m: float) -> tuple[Hypothesis, ...]:
         Hypothesis("low", P.LOW, 0.01, N(1.0, 0.2), N(0.78, 0.12), _SLOW),
         Hypothesis("lying across", P.LYING, 0.003, N(0.38, 0.1), N(1.55, 0.22), _STILL),
         Hypothesis("lying along", P.LYING, 0.002, N(0.45, 0.12), N(0.9, 0.25), _STILL),
-        Hypothesis("rider", P.RIDING, 0.06, N(1.55, 0.12), N(0.75, 0.18), _CYCLING, anyone),
+        Hypothesis("rider", P.RIDING, 0.03, N(1.55, 0.12), N(0.75, 0.18), _CYCLING, anyone),
         Hypothesis(
             "legs hidden", P.LEGS_HIDDEN, 0.03, N(0.9, 0.2), N(0.56, 0.08), _WALKING, anyone
         ),

@@ -66,5 +66,9 @@ def has_expired(watch: Watch, time_s: float, risk: RiskSettings) -> bool:
 
 def enters_body(before: complex, after: complex, body: VehicleSettings) -> bool:
     """Return whether a step between two positions in the base frame leads into the vehicle."""
-    points = (before + (after - before) * k / 4 for k in range(1, 5))
-    return any(-body.rear < p.real < body.front and abs(p.imag) < body.width / 2 for p in points)
+    return any(is_inside(before + (after - before) * k / 4, body) for k in range(1, 5))
+
+
+def is_inside(position: complex, body: VehicleSettings) -> bool:
+    """Return whether a position in the base frame is inside the vehicle's outline."""
+    return -body.rear < position.real < body.front and abs(position.imag) < body.width / 2

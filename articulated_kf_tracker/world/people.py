@@ -187,8 +187,7 @@ class GroundFilter:
         """Take in detections. Start afresh from one that does not fit, if its person is suspect."""
         before = self._beliefs.taken(list(range(len(noise))))
         innovations = self._correct(sightings, noise, aligned=False)
-        unfit = innovations > priors.POSTURE_GATE
-        changed = unfit.any(axis=1) & ~unfit[:, ranging.BEARING]
+        changed = _has_new_shape(innovations, sightings, before.means()[:, ASPECT])
         changed[self._rows_of(self._suspects)] = False
         if rows := np.flatnonzero(changed).tolist():
             reopened = before.taken(rows).with_any_posture(self.dynamics.membership, self._newcomer)
@@ -222,6 +221,17 @@ class GroundFilter:
 
     def _rows_of(self, people: set[int]) -> list[int]:
         return [row for row, person in enumerate(self._ids) if person in people]
+
+
+def _has_new_shape(innovations: Array, sightings: np.ndarray, aspects: Array) -> np.ndarray:
+    """Return whose boxes fit only in their bearing, and have another aspect than before.
+
+    A box that changes its size and keeps its shape shows someone else, at another range.
+    """
+    unfit = innovations > priors.POSTURE_GATE
+    ratio = sightings["width"] / (np.abs((sightings["head"] - sightings["foot"]) * aspects) + 1e-9)
+    reshaped = (ratio > priors.RESHAPED) | (ratio < 1 / priors.RESHAPED)
+    return np.asarray(reshaped & unfit.any(axis=1) & ~unfit[:, ranging.BEARING])
 
 
 def _evidence(track: Track | None, new: bool) -> tuple[_Evidence, _Evidence]:

@@ -40,8 +40,8 @@ ALONE_S, ALONE_ERROR = 2.0, 2.0
 # People's motion.
 STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.2, 1.5
 """What the three motion models gain in one second: m, m/s and m/s². Fitted."""
-RUNNING = 2.0
-"""A first speed is this many times as large in the model that accelerates."""
+RUNNING_SD = 1.9
+"""m/s, added to a first speed in the model that accelerates: Euro NCAP's runner does 2.2."""
 SWITCHING_HZ = {
     ("still", "constant_velocity"): 0.03,
     ("still", "constant_acceleration"): 0.1,
@@ -61,6 +61,8 @@ NEGLIGIBLE = 0.001
 """A hypothesis below this probability is switched off, until a box does not fit the others."""
 POSTURE_GATE, POSTURE_CHANGE = 3.0, 0.1
 """A box does not fit at this many standard deviations; the chance then of another posture."""
+RESHAPED = 1.35
+"""A change of posture changes the aspect by at least this factor: hiding the shins alone does."""
 
 # The vehicle and its camera.
 ODOMETRY_SD = 0.012

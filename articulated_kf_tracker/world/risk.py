@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from articulated_kf_tracker.records import Alert, Level, Pedestrian
+from articulated_kf_tracker.records import Alert, Level, Pedestrian, Track
 from articulated_kf_tracker.settings import RiskSettings
 from articulated_kf_tracker.world.collision import Collision
 
@@ -19,6 +19,11 @@ NEWCOMER, NEWCOMER_S = 0.22, 0.6
 
 Both shares were chosen for Euro NCAP's approaches against KITTI's false alarms.
 """
+LOOK_S, CERTAIN, FADE_S = 0.5, 0.6, 1.5
+"""Detections this far apart are independent; an existence from here on counts in full; and the time
+constant with which an unconfirmed track fades out of sight. Chosen with `benchmarks.approaches`."""
+YOUNG = 0.5
+"""Caution is held for at most this share of the time for which its person had been seen."""
 
 
 @dataclass
@@ -47,19 +52,42 @@ class Watch:
     held_s: float = -math.inf
     """When a standing vehicle last held them in memory."""
 
+    existence: float = 1.0
+    """The weight of their probabilities: under 1 for a faint track that may be nobody."""
+
+    def see(self, time_s: float, track: Track, sure: bool, impossible: bool) -> None:
+        """Take in a frame that shows them. `sure` is whether the tracker has confirmed them.
+
+        An unconfirmed track is nobody only if each independent look at it was a false detection:
+        existence = 1 − (1 − score)^looks.
+        """
+        self.seen_s = time_s
+        self.confirmed |= sure
+        if track.detection:
+            self.detections += 1
+            looks = 1 + (time_s - self.first_s) / LOOK_S
+            self.existence = min((1 - (1 - min(track.score, 1)) ** looks) / CERTAIN, 1)
+        if self.confirmed or impossible:
+            self.existence = float(self.confirmed)
+
     def update(self, time_s: float, meeting: Collision, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
-        needed = NEWCOMER if self.sudden and time_s - self.first_s < NEWCOMER_S else URGENT
-        chance = max(meeting.near, meeting.soon / needed, meeting.in_zone)
+        new = self.sudden and time_s - self.first_s < NEWCOMER_S
+        needed = NEWCOMER if new else URGENT
+        existence = self.existence
+        if not self.confirmed:
+            existence *= math.exp((self.seen_s - time_s) / FADE_S)
+        chance = existence * max(meeting.near, meeting.soon / needed, meeting.in_zone)
         needed = risk.caution_probability * (1 if self.level is Level.CLEAR else RELEASE)
         if chance >= needed or time_s == self.held_s:
             self.caution_s = time_s
         needed = risk.danger_probability * (RELEASE if self.level is Level.DANGER else 1)
-        if meeting.hit >= needed and (self.confirmed or self.detections > 1):
+        if existence * meeting.hit >= needed and (self.confirmed or self.detections > 1):
             self.caution_s = self.danger_s = time_s
+        hold_s = min(risk.hold_s, YOUNG * (self.caution_s - self.first_s))
         if time_s - self.danger_s <= risk.hold_s + 1e-6:
             self.level = Level.DANGER
-        elif time_s - self.caution_s <= risk.hold_s + 1e-6:
+        elif time_s - self.caution_s <= hold_s + 1e-6:
             self.level = Level.CAUTION
         else:
             self.level = Level.CLEAR

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from articulated_kf_tracker.records import (
     Alert,
@@ -146,7 +147,11 @@ class World:
         shown = {track.id: track for track in (*tracks.people, *tracks.candidates)}
         for row, person in enumerate(people.ids):
             if person in shown:
-                self._see(time_s, shown[person], person in sure)
+                if person not in self._watches:
+                    sudden = self._steps_out(time_s, shown[person], shown.values())
+                    self._watches[person] = risk.Watch(time_s, time_s, sudden)
+                inside = memory.is_inside(complex(*summary.means[row, :2]), self._settings.vehicle)
+                self._watches[person].see(time_s, shown[person], person in sure, inside)
             else:
                 self._remember(time_s, row, people, summary, area)
         pedestrians, gone = [], set()
@@ -186,14 +191,14 @@ class World:
             self._filter.forget(gone)
         return tuple(pedestrians)
 
-    def _see(self, time_s: float, track: Track, sure: bool) -> None:
-        if track.id not in self._watches:
-            sudden = time_s - self._start_s > risk.NEWCOMER_S
-            self._watches[track.id] = risk.Watch(time_s, time_s, sudden)
-        watch = self._watches[track.id]
-        watch.seen_s = time_s
-        watch.confirmed |= sure
-        watch.detections += track.detection is not None
+    def _steps_out(self, time_s: float, new: Track, tracks: Iterable[Track]) -> bool:
+        """Return whether a new track has come out of hiding before a vehicle that moves.
+
+        One that overlaps an older one is a second box of that person, or one of their group.
+        """
+        if time_s - self._start_s <= risk.NEWCOMER_S or vehicle.stands(self._velocity):
+            return False
+        return not any(_together(new.box, old.box) for old in tracks if old.id < new.id)
 
     def _remember(
         self, time_s: float, row: int, people: Estimates, summary: Summary, area: memory.Zone
@@ -212,3 +217,10 @@ class World:
             for means in (people.means[row], summary.means[row]):
                 means[..., :2] += back.real, back.imag
                 means[..., 2:] = 0.0
+
+
+def _together(a: Box, b: Box) -> bool:
+    """Return whether two boxes overlap, and are of about one size."""
+    across = min(a.left + a.width, b.left + b.width) > max(a.left, b.left)
+    shared = min(a.top + a.height, b.top + b.height) - max(a.top, b.top)
+    return across and shared > 0.6 * max(a.height, b.height)

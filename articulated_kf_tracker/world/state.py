@@ -135,7 +135,7 @@ class Dynamics:
         if name == "constant_velocity":
             sd[VELOCITY] = speed_sd * scale
         elif name == "constant_acceleration":
-            sd[VELOCITY], sd[ACCELERATION] = priors.RUNNING * speed_sd * scale, scale
+            sd[VELOCITY], sd[ACCELERATION] = math.hypot(speed_sd, priors.RUNNING_SD) * scale, scale
         sd[SLOPE], sd[PITCH], sd[YAW] = priors.SLOPE_SD, priors.PITCH_SD, priors.YAW_SD
         sd[SIZE_BIAS], sd[GAIT] = priors.SIZE_BIAS_SD, priors.GAIT_SD
         root = np.diag(sd)
