@@ -1,5 +1,6 @@
 """Whole drives over real DDS, to the node in another process."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -88,12 +89,18 @@ def demo(tmp_path):
 
 
 def test_the_demo_goes_from_clear_to_danger_and_leaves_a_video(demo, tmp_path):
-    run = subprocess.run(demo, capture_output=True, text=True, timeout=900, cwd=tmp_path)
-    assert run.returncode == 0, run.stderr
-    shown = [line.split()[2] for line in run.stdout.splitlines() if " s  " in line]
+    """Even on a computer that stands still for a second on the way."""
+    with subprocess.Popen(demo, stdout=subprocess.PIPE, text=True, cwd=tmp_path) as process:
+        first = next(line for line in process.stdout if " s  " in line)
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(1)
+        process.send_signal(signal.SIGCONT)
+        printed = first + process.stdout.read()
+    assert process.returncode == 0
+    shown = [line.split()[2] for line in printed.splitlines() if " s  " in line]
     levels = [level for level, _ in groupby(level for level in shown if level != "blind")]
     assert levels[:3] == ["clear", "caution", "danger"]
-    assert "track drive.mp4" in run.stdout and "track path/to/bag" in run.stdout
+    assert "track drive.mp4" in printed and "track path/to/bag" in printed
     video = cv2.VideoCapture(str(tmp_path / "annotated.mp4"))
     assert video.get(cv2.CAP_PROP_FRAME_COUNT) > 50 and video.read()[1].std() > 10
 

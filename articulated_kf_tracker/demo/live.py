@@ -18,16 +18,20 @@ from articulated_kf_tracker.demo.console import conclude, introduce, print_level
 from articulated_kf_tracker.demo.node import node_command
 from articulated_kf_tracker.demo.rig import Rig, node_arguments, running
 from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
 from articulated_kf_tracker.offline.video import VideoWriter
+from articulated_kf_tracker.records import Calibration, Image, Velocity
 from articulated_kf_tracker.ros.environment import for_large_images, on_loopback
+from articulated_kf_tracker.ros.factory import make
 from articulated_kf_tracker.ros.stop import Stop
 from articulated_kf_tracker.simulation.drive import Drive, SimulatedFrame
 from articulated_kf_tracker.simulation.scenarios import Scenario
 
 NAMESPACE = "/demo"
 
+_CLOCK_TYPE = "rosgraph_msgs/msg/Clock"
 _START_WAIT_S = 600.0
 _ANSWER_WAIT_S = 30.0
 
@@ -44,7 +48,8 @@ def run_demo(scenario: Scenario, out: Path) -> int:
     for frame in tqdm(drive, "Drawing the street", unit="frame", leave=False, disable=None):
         stop.check()
         stamped[start_ns + round(frame.time_s * NS_PER_S)] = frame
-    arguments = node_arguments(NAMESPACE, drive.parameters)
+    arguments = node_arguments(NAMESPACE, {**drive.parameters, "use_sim_time": True})
+    arguments += ["-r", f"/clock:={NAMESPACE}/clock"]
 
     print("Starting the node. The first time, it compiles its kernels for a while.", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
@@ -59,7 +64,10 @@ def run_demo(scenario: Scenario, out: Path) -> int:
 
 
 class _Player:
-    """Plays in real time, but on a slow computer waits for each answer, so that none is lost."""
+    """Plays in real time, but on a slow computer waits for each answer, so that none is lost.
+
+    The node follows the drive's clock. By the computer's, such images would fall ever more behind.
+    """
 
     def __init__(self, rig: Rig, process: subprocess.Popen[bytes], log: Path, stop: Stop) -> None:
         self._rig, self._process, self._log, self._stop = rig, process, log, stop
@@ -70,19 +78,28 @@ class _Player:
         """Yield each frame with its warning and its debug image."""
         rig = self._rig
         rig.advertise_vehicle()
+        rig.advertise("clock", _CLOCK_TYPE)
         rig.listen("warning")
         rig.listen("debug_image")
         self._await(_START_WAIT_S, lambda: rig.heard["warning"] and rig.is_connected())
         stamp, first = next(iter(frames.items()))
         for _ in range(5):  # The vehicle is under way before the first picture.
-            rig.send(stamp, None, drive.calibration, first.velocity)
+            self._send(stamp, None, drive.calibration, first.velocity)
             rig.wait(0.1)
         for stamp, frame in frames.items():
             next_s = time.monotonic() + 1 / drive.rate_hz
             rig.heard.clear()
-            rig.send(stamp, frame.image, drive.calibration, frame.velocity)
+            self._send(stamp, frame.image, drive.calibration, frame.velocity)
             yield frame, self._answer("warning", stamp), self._answer("debug_image", stamp)
             rig.wait(next_s - time.monotonic())
+
+    def _send(
+        self, stamp: int, image: Image | None, calibration: Calibration, velocity: Velocity
+    ) -> None:
+        # Just after the stamp, or the watchdog's warnings would pass for this frame's answer.
+        now = header(make, stamp + 1, "").stamp
+        self._rig.publishers["clock"].publish(make(_CLOCK_TYPE, clock=now))
+        self._rig.send(stamp, image, calibration, velocity)
 
     def _answer(self, name: str, stamp: int) -> Any:
         def found() -> list[Any]:

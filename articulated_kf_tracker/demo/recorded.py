@@ -25,7 +25,8 @@ def run_demo(scenario: Scenario, out: Path) -> int:
         if not run_track(Job(bag, out, params=bag / "params.yaml")):
             raise KeyboardInterrupt
     with (out / RISK).open(newline="", encoding="utf-8") as file:
-        for level, (first, *_) in groupby(csv.DictReader(file), lambda row: row["level"]):
-            print_level(float(first["time"]), level, first["reason"])
+        rows = list(csv.DictReader(file))
+    for level, (first, *_) in groupby(rows, lambda row: row["level"]):
+        print_level(float(first["time"]) - float(rows[0]["time"]), level, first["reason"])
     conclude(out / VIDEO)
     return 0
