@@ -9,13 +9,17 @@ BENCH := .venv-bench/bin
 unexport AMENT_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint benchmark-tools benchmark-tracking benchmark-speed benchmark-alarms
+.PHONY: demo compile test lint benchmark-tools benchmark-tracking benchmark-speed benchmark-alarms
 
 demo: .venv/installed
 	$(BIN)/python -m articulated_kf_tracker demo
 
-test: .venv/installed-test
-	$(BIN)/python -m pytest
+compile: .venv/installed
+	$(BIN)/python -m articulated_kf_tracker compile
+
+# The tests of one file share a node, so they stay in one process.
+test: .venv/installed-test compile
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -25,7 +29,9 @@ lint: .venv/installed-test
 benchmark-tools: .venv-bench/installed
 
 benchmark-tracking benchmark-speed benchmark-alarms: benchmark-%: benchmark-tools
-	$(BENCH)/python -m benchmarks.$* "$(FOOTAGE)"
+	$(BENCH)/python -m benchmarks.$* "$(FOOTAGE)" $(OPTIONS)
+
+benchmark-speed: OPTIONS = $(if $(RELEASE),--release "$(RELEASE)")
 
 .venv/installed: setup.py
 	$(PYTHON) -m venv .venv

@@ -40,7 +40,7 @@ setup(
     ],
     extras_require={
         "ros": [f"ros-jazzy-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],
-        "test": ["hypothesis", "matplotlib", "pytest", "selenium"],
+        "test": ["hypothesis", "matplotlib", "pytest", "pytest-xdist", "selenium"],
         "lint": ["mypy", "ruff", "types-PyYAML", "types-tqdm"],
     },
     entry_points={"console_scripts": [f"tracker_node = {PACKAGE}.cli:node_main"]},

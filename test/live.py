@@ -31,10 +31,16 @@ from articulated_kf_tracker.records import Calibration, Velocity
 from articulated_kf_tracker.ros.environment import on_loopback
 from articulated_kf_tracker.ros.factory import make
 
-_ROBOTS_DOMAIN = os.environ.get("ROS_DOMAIN_ID")
-# Tests publish /clock and /tf_static, so they keep out of the domain of a robot that they run on.
-_domain = str(random.SystemRandom().choice([n for n in range(10, 100) if str(n) != _ROBOTS_DOMAIN]))
-os.environ.update(on_loopback(), ROS_DOMAIN_ID=_domain)
+
+def _own_domain():
+    """Tests publish /clock and /tf_static, so they share no domain with a robot or each other."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    domains = {str(number) for number in range(10 + worker, 100, workers)}
+    return random.SystemRandom().choice(sorted(domains - {os.environ.get("ROS_DOMAIN_ID")}))
+
+
+os.environ.update(on_loopback(), ROS_DOMAIN_ID=_own_domain())
 
 NODE = [sys.executable, "-m", "articulated_kf_tracker", "node"]
 TELLING_OF_KERNELS = ["env", "NUMBA_DEBUG_CACHE=1", "PYTHONUNBUFFERED=1"]
