@@ -23,7 +23,7 @@ from articulated_kf_tracker.detection.windows import (
 from articulated_kf_tracker.records import Array, Box, Image, View
 from articulated_kf_tracker.world.camera import Camera
 
-_OVERVIEW_SHARE = 0.42
+_OVERVIEW_SHARE = 0.3  # From 0.28 to 0.42, HOTA on JAAD changes by less than a point.
 FOUND_PX = 30
 """From about this height in the network's input, a person earns at least a second look."""
 _MOST_ENLARGEMENT = 1.6  # Scores fall again beyond this.

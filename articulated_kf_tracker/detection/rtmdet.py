@@ -29,6 +29,8 @@ _RAW = (0.25, 0.325, 0.375, 0.425, 0.475, 0.525, 0.65, 0.8, 1.0)
 _MAPPED = (0.1, 0.33, 0.44, 0.56, 0.65, 0.7, 0.79, 0.9, 1.0)
 _SIDES = 4  # A cell gives its distances to the left, top, right and bottom of the box, in pixels.
 _VOTE_POWER = 4
+_SHORT = 0.02
+"""Its boxes are shorter than the labels by 2.6% on JAAD, 3.3% on KITTI, and 0% on MOT15."""
 
 
 def head_outputs(model: ModelProto) -> list[str] | None:
@@ -85,7 +87,9 @@ class Rtmdet:
     def _people(self, pixels: Image) -> tuple[Array, Array]:
         corners, raw = self._cells(_normalised(pixels), _RAW[0])
         kept = local_maxima(corners, raw, _MOST_OVERLAP)
-        return _voted(corners[kept], corners, raw), np.interp(raw[kept], _RAW, _MAPPED)
+        boxes = _voted(corners[kept], corners, raw)
+        boxes += np.outer(boxes[:, 3] - boxes[:, 1], (0, -_SHORT / 2, 0, _SHORT / 2))
+        return boxes, np.interp(raw[kept], _RAW, _MAPPED)
 
     def _cells(self, pixels: np.ndarray, least: float) -> tuple[Array, Array]:
         """Return the corners and the raw score of each cell that scores at least this."""

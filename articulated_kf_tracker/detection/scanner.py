@@ -28,9 +28,11 @@ class Parts:
     regions: bool = True
     """Without it the first look is one window on the whole image, of as many pixels."""
     faint: bool = True
-    missed: bool = True
+    """Enlarged crops of those who were seen small."""
     turned_crops: bool = True
+    """Turned crops where a track was missed."""
     turned_pass: bool = True
+    """Turned windows on the whole image and on the road ahead, and the check of the way up."""
 
 
 class Scanner:
@@ -59,8 +61,6 @@ class Scanner:
         lying = self._turned_passes(image, pixels, first, view) if parts.turned_pass else []
 
         second = SecondLook(self._detector, image, first, _CROPS_SHARE * self._detector.max_pixels)
-        if parts.missed:
-            second.missed(expected)
         if parts.turned_crops:
             second.lying(expected)
         if parts.faint:

@@ -34,7 +34,6 @@ _LEAST_FALLING_PX = 80
 _SAME_OVERLAP, _SETTLED_OVERLAP = 0.4, 0.6
 _SIMILAR_HEIGHT = 1.6
 _BOX_WEIGHT = 0.75  # Of the crop's box in the mean with the first. Their scores count alike.
-_ALONE = 0.8  # What is left of the score of someone whom only a crop has found.
 
 
 class SecondLook:
@@ -47,14 +46,8 @@ class SecondLook:
         self._detector, self._image, self._pixels = detector, image, pixels
         self._settled: list[Sighting] = []
 
-    def missed(self, expected: Sequence[Box]) -> None:
-        """Look where someone is expected, and next to nothing was found."""
-        for box in expected:
-            if not self._found(box):
-                self._enlarge(box)
-
     def lying(self, expected: Sequence[Box]) -> None:
-        """Turn the ground around someone who is expected and still not found, each way."""
+        """Turn the ground around someone who is expected and was not found, each way."""
         for box in expected:
             length = max(box.width, box.height, 1)
             if is_upright(box) and length < _LEAST_FALLING_PX:
@@ -98,7 +91,7 @@ class SecondLook:
             if (shown or first.box == box) and first not in self._settled:
                 self.sightings[index] = _mean(first, second or first._replace(score=0.0))
                 self._settled += [first, self.sightings[index]]
-        others = [each._replace(score=_ALONE * each.score) for each in found if not each.cut]
+        others = [_mean(each._replace(score=0.0), each) for each in found if not each.cut]
         self.sightings += others
         self._settled += others
 
