@@ -22,6 +22,8 @@ PRESENT = 0.25
 """With less presence than this, what ESM follows is probably the background."""
 REGAIN = 0.2
 """The mean trust that the areas need to take up someone who was not found in the last frame."""
+OUTLINE_AFTER_S = 0.3
+"""The outline has a bias of its own. Only this long after a detection has the box drifted more."""
 COLOUR_VISIBLE = 0.9
 """The share of the areas that must show for the outline to be looked at."""
 
@@ -85,4 +87,6 @@ def _fit_outlines(people: Sequence[Person], frame: Frame, dt: float, measured: M
     silhouettes, poses = [p.silhouette for p in people], np.array([p.body.pose for p in people])
     errors, deviations = look_at_all(silhouettes, frame.image, dt, poses, measured)
     if people[0].uses_colour:
+        fresh = [not p.by_hand and frame.time_s - p.detected_s < OUTLINE_AFTER_S for p in people]
+        deviations[fresh] = np.inf
         Bodies([person.body for person in people]).correct_poses(errors, np.eye(3), deviations)
