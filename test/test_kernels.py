@@ -105,7 +105,7 @@ def test_coarse_search_minimises_the_cost_summed_over_areas(seed):
         own = places(window[2:] / 8)
         ssd = np.empty(own.shape[:2])
         for at in np.ndindex(ssd.shape):
-            H = uprights(np.array([window + (*own[at], 0, 0)]), 8, 8)[0]
+            H = uprights(np.array([np.add(window, (*own[at], 0, 0))]), 8, 8)[0]
             ssd[at] = np.average(((patch_at(IMAGE, H, 8, 8) - template) ** 2).sum(0), weights=w)
         cells = (shifts - own[0, 0]) / (window[2:] / 8)
         ssd = map_coordinates(ssd, cells.transpose(2, 0, 1), order=1, mode="nearest")
@@ -122,7 +122,7 @@ def test_coarse_search_minimises_the_cost_summed_over_areas(seed):
 def test_pixels_are_hidden_outside_the_image_and_behind_lower_feet():
     windows = random(12, 4, high=100) * (1, 1, 0.5, 0.5) + (0, 0, 5, 5)
     poses, covers = random(4, 3, seed=1, high=60), random(5, 4, seed=2, high=50)
-    poses, covers = poses.astype(float), covers + (0, 0, 50, 50)
+    poses, covers = poses.astype(float), np.add(covers, (0, 0, 50, 50))
     masks, visible = occlusion.uncovered(windows, np.arange(0, 13, 3), poses, covers, 90, 80)
     v, u = (np.indices((SIDE, SIDE)) + 0.5) / SIDE - 0.5
     for m, (centre_x, centre_y, width, height) in enumerate(windows):
