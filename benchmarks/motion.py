@@ -66,7 +66,9 @@ def recorded(shared: Path) -> Iterator[Recorded]:
 
 def report_recorded(shared: Path) -> None:
     """Print the tables of the drives with a true velocity."""
-    accuracy, checks, frames, contradicted = [], [], 0, 0
+    accuracy: list[tuple[str | float, ...]] = []
+    checks: list[tuple[str | float, ...]] = []
+    frames = contradicted = 0
     for drive in recorded(shared):
         states, moving = drive.play(), drive.speeds > 2
         if moving.any():

@@ -80,6 +80,13 @@ def test_odometry_that_comes_half_a_second_late_stands_through_braking():
     assert "B" not in levels(play(late))
 
 
+def test_a_camera_that_sends_each_picture_twice_is_not_twice_as_fast():
+    frames = drive(BEND)
+    reports = play([replace(f, image=frames[n - n % 2].image) for n, f in enumerate(frames)])
+    assert "B" not in levels(reports)
+    assert reports[-1].ego.seen_speed == pytest.approx(30 / 3.6, rel=0.1)
+
+
 def test_a_yaw_rate_of_zero_is_reported_and_not_blind():
     reports = play(scaled(drive(BEND)[:30], 1, 0))
     assert "B" not in levels(reports) and "yaw rate is 0" in reports[-1].ego.doubt

@@ -13,8 +13,9 @@ FACTOR = 1.6
 """Speeds that differ by more contradict each other. A factor of 2 exceeds it despite the noise."""
 YAW_FACTOR, YAW_MARGIN = 3.0, 0.04
 """The same for yaw rates, which must also differ by this many rad/s."""
-LAG_S = 0.6
-"""Each is compared with the other's whole range over this time, so that a delay does no harm."""
+LAG_S, YAW_LAG_S = 0.6, 1.0
+"""Each is compared with the other's whole range over this time, so that a delay does no harm.
+A yaw rate changes by its own size much sooner than a speed does."""
 RAISE_S, _MOST_S, _RELEASE_S = 0.8, 1.4, 0.3
 """Seconds of net disagreement that raise a contradiction, that are kept, and that end it."""
 _FADING = 0.25
@@ -44,8 +45,8 @@ class Reading(NamedTuple):
 class _Dispute:
     """Counts the time for which two sources disagree."""
 
-    def __init__(self, factor: float) -> None:
-        self._factor = factor
+    def __init__(self, factor: float, lag_s: float) -> None:
+        self._factor, self._lag_s = factor, lag_s
         self._recent: deque[tuple[float, Reading]] = deque()
         self.disagreed_s = 0.0
         self._ratios: deque[float] = deque(maxlen=7)
@@ -59,7 +60,7 @@ class _Dispute:
 
     def add(self, time_s: float, step_s: float, reading: Reading | None, margin: float) -> None:
         """Take in a reading, or None if the picture cannot tell."""
-        while self._recent and self._recent[0][0] < time_s - LAG_S:
+        while self._recent and self._recent[0][0] < time_s - self._lag_s:
             self._recent.popleft()
         change = -_FADING
         if reading is not None:
@@ -92,7 +93,7 @@ class VelocityCheck:
     """Says what is wrong with the given speed or yaw rate, once that has lasted."""
 
     def __init__(self) -> None:
-        self._speed, self._yaw_rate = _Dispute(FACTOR), _Dispute(YAW_FACTOR)
+        self._speed, self._yaw_rate = _Dispute(FACTOR, LAG_S), _Dispute(YAW_FACTOR, YAW_LAG_S)
         self._time_s, self._still_s = -math.inf, 0.0
 
     def add(

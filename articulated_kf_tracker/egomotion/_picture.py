@@ -98,4 +98,4 @@ class Shrinker:
         if self._maps is not None:
             grey = cv2.remap(grey, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
             free = cv2.remap(free, *self._maps, cv2.INTER_NEAREST)
-        return Picture(time_s, grey, free, self._K, panned_px * self._scale)
+        return Picture(time_s, np.asarray(grey, np.uint8), free, self._K, panned_px * self._scale)

@@ -105,7 +105,7 @@ def measure_shift(
     a *= weights * _free(before, first)
     b *= weights * _free(after, second)
     padded = cv2.copyMakeBorder(b, _BACK, _REACH, 0, 0, cv2.BORDER_CONSTANT)
-    curve = cv2.matchTemplate(padded, a, cv2.TM_CCORR).ravel()
+    curve: np.ndarray = cv2.matchTemplate(padded, a, cv2.TM_CCORR).ravel()
     curve /= math.sqrt(cv2.norm(a, cv2.NORM_L2SQR) * cv2.norm(b, cv2.NORM_L2SQR) + 1e4)
     cell = window.length / _ROWS
     peaks = _peaks(curve, Hints(*(_BACK + each / cell for each in hints)))

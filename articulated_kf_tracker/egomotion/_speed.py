@@ -14,7 +14,7 @@ from articulated_kf_tracker.egomotion._people import Sighting
 
 JERK = 1.5
 """m/s² by which the acceleration changes in a second, as in brisk town driving."""
-FRESH_S = 0.45
+FRESH_S = 0.5
 """How long a measurement stands for the present."""
 _GATE = 3.5
 _OVERRULING = 1.5
@@ -27,8 +27,8 @@ WALKING_SD = 0.8
 """m/s. People's own speed along the road is taken for the vehicle's."""
 TOWN_SPEED = 8.0
 """m/s, about 30 km/h: a dashcam's first guess."""
-_ROAD_SD = 0.07
-"""Of the speed that the road shows, as a share of it: measured on KITTI."""
+_CLEAR_SD, _FAINT_SD = 0.07, 0.25
+"""Of the speed that the road shows, as a share of it: on KITTI, and on smeared or wet roads."""
 _RUNNING, _BRAKING = 2.0, 2.0  # m/s, m/s²
 
 
@@ -47,7 +47,7 @@ class SpeedFilter:
         self.time_s = -math.inf
         """Of the last measurement that was taken in. At minus infinity, nothing is known."""
         self._x, self._P = np.zeros(2), np.eye(2)
-        self._start_s = 0.0
+        self._start_s, self.clear_s = 0.0, -math.inf
         self._strays: list[_Stray] = []
 
     @property
@@ -82,7 +82,7 @@ class SpeedFilter:
             if innovation**2 < _GATE**2 * variance:
                 gain = P[0] / variance
                 self._x, self._P = x + gain * innovation, P - np.outer(gain, P[0])
-                self.time_s, self._strays = time_s, []
+                self._accept(time_s, weight)
                 return
             needed = _OVERRULING
         self._strays = [each for each in self._strays if time_s - each.time_s < _FORGOTTEN_S]
@@ -90,7 +90,13 @@ class SpeedFilter:
         alike = (each.weight for each in self._strays if abs(each.speed - speed) <= _GATE * sd)
         if weight and sum(alike) >= needed:
             self._x, self._P = np.array([speed, 0.0]), np.diag([sd * sd, 1.0])
-            self.time_s, self._start_s, self._strays = time_s, time_s, []
+            self._start_s = time_s
+            self._accept(time_s, weight)
+
+    def _accept(self, time_s: float, weight: float) -> None:
+        self.time_s, self._strays = time_s, []
+        if weight >= 1:
+            self.clear_s = time_s
 
 
 class Cues:
@@ -137,7 +143,7 @@ class Cues:
         """Return the speed and its standard deviation."""
         growth = self._growth()
         if (speed := road.fresh(time_s)) is not None:
-            sd = _ROAD_SD * abs(speed)
+            sd = abs(speed) * (_CLEAR_SD if time_s - road.clear_s <= FRESH_S else _FAINT_SD)
         else:
             last = road.at(road.time_s), 0.5 + _BRAKING * (time_s - road.time_s)
             speed, sd = _joined([*growth, last, *self._guesses(time_s)])

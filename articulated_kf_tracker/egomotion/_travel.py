@@ -19,6 +19,7 @@ LEAST_CORNERS = 14
 _LEAST_INLIERS = 0.55
 _SURE_INLIERS = 0.75
 """With fewer, the fit is tried again from other starting values."""
+_UNSURE_LEVEL = np.radians(1.0)
 _BAND = (-0.12, 0.3)
 """Sines of the elevations between which the scene is, and neither the bonnet nor the sky."""
 _MOST_STILL = 0.4
@@ -92,7 +93,8 @@ def measure_travel(
     if fit.inliers.mean() < _SURE_INLIERS:
         R = rotation(_median_turn(p, q, ahead))
         again = fit_epipolar(p, q, focal_px, R, ahead, 0.3)
-        if again.inliers.mean() < _SURE_INLIERS:  # The mount may be far off.
+        enough = _SURE_INLIERS if level_sd > _UNSURE_LEVEL else _LEAST_INLIERS
+        if again.inliers.mean() < enough:  # The mount may be far off.
             R = rotation(turn)
             fit = min(fit, fit_epipolar(p, q, focal_px, R, _focus(p, q @ R.T), 1.0), key=_cost)
         fit = min(fit, again, key=_cost)

@@ -77,6 +77,7 @@ class EgoMotion:
         self._odometer, self._check = Odometer(self._learner, self._dashcam), VelocityCheck()
         self._cues, self._schedule = Cues(guess=self._dashcam), Schedule()
         self._seen: Seen | None = None
+        self._put_off: tuple[Picture, View] | None = None
         self._seen_s = self._roll_s = -math.inf
         self.speed_sd = 0.0
         """Of the last frame's speed, in m/s, if the picture supplied that."""
@@ -104,15 +105,7 @@ class EgoMotion:
         if from_camera or find_mount:
             self._take_people(time_s, tracks, view, find_mount)
         if from_camera or find_mount or checked or settings.camera.refine:
-            look = self._schedule.look(time_s, any(track.detection for track in tracks.people))
-            if look is not Look.SKIP:
-                picture = self._picture(image, time_s, tracks, panned_px, view)
-                if find_mount and "camera.roll" not in settings.given:
-                    self._take_roll(picture, given)
-                if look is Look.START:
-                    self._odometer.start(picture, given)
-                else:
-                    self._measure(picture, view, scaled=not unknowns.scale)
+            self._look(image, time_s, tracks, panned_px, view, unknowns)
 
         speed, yaw_rate = self._seen_at(time_s)
         self.speed_sd = 0.0
@@ -159,19 +152,35 @@ class EgoMotion:
             if (roll := measure_roll(picture, optical_to_base(replace(best, yaw=0.0)))) is not None:
                 self._learner.add_roll(best.roll - given.roll + roll)
 
-    def _picture(
+    def _look(
         self,
         image: Image,
         time_s: float,
         tracks: Tracks,
         panned_px: tuple[float, float],
         view: View,
-    ) -> Picture:
+        unknowns: Unknowns,
+    ) -> None:
+        if self._put_off:
+            self._measure(*self._put_off, scaled=not unknowns.scale)
+            self._put_off = None
+        look = self._schedule.look(image, time_s)
+        if look is Look.SKIP:
+            return
         if self._shrinker is None or self._shrinker.calibration != view.calibration:
             self._shrinker = Shrinker(view.calibration)
             self._odometer = Odometer(self._learner, self._dashcam)
         boxes = [track.box for track in (*tracks.people, *tracks.candidates)]
-        return self._shrinker.picture(image, time_s, boxes, np.array(panned_px))
+        picture = self._shrinker.picture(image, time_s, boxes, np.array(panned_px))
+        if self._dashcam and unknowns.pitch and "camera.roll" not in self._settings.given:
+            self._take_roll(picture, view.mount)
+        busy = any(track.detection for track in tracks.people)
+        if look is Look.START:
+            self._odometer.start(picture, view.mount)
+        elif busy and (self._schedule.quick or view.velocity):
+            self._put_off = picture, view  # To the next frame, so that none takes twice as long.
+        else:
+            self._measure(picture, view, scaled=not unknowns.scale)
 
     def _measure(self, picture: Picture, view: View, scaled: bool) -> None:
         """End a pair. Beside a given velocity, hold the two against each other, and rest."""

@@ -69,7 +69,9 @@ class MotionInputs:
 
     def velocity(self, given: Velocity | None) -> Velocity | None:
         """Return the velocity in use."""
-        return (self.ego and self.ego.velocity) if self.from_camera else given
+        if not self.from_camera:
+            return given
+        return self.ego.velocity if self.ego else None
 
     def view(self, given: View | None) -> View | None:
         """Return the view as the last frame left it, or None while the horizon is a guess."""
