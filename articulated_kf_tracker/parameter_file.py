@@ -144,7 +144,9 @@ def _flattened(section: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def _checked(texts: dict[str, Any]) -> dict[str, Value]:
-    ours = (name for name in texts if name.partition(".")[0] not in _OWNED_BY_ROS)
+    ours = [name for name in texts if name.partition(".")[0] not in _OWNED_BY_ROS]
+    if groups := {name.partition(".")[0] for name in PARAMETERS if "." in name}.intersection(ours):
+        raise InputError(f"{min(groups)} is a group; name a parameter in it, or leave it out")
     return {name: _typed(find_parameter(name), texts[name]) for name in ours}
 
 

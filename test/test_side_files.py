@@ -116,6 +116,7 @@ def test_columns_are_found_by_name_and_units_converted(saved):
         (read_camera, CAMERA.replace("  rows", "\trows"), "line 4: .*indent with spaces"),
         (read_camera, "fx: 600", "no camera_matrix"),
         (read_parameters, "/**:\n  ros__parameters: {camera.hieght: 1}", "nearest name is"),
+        (read_parameters, "/**:\n  ros__parameters:\n    detector:", "detector is a group"),
         (read_parameters, "/**:\n  ros__parameters: {vehicle.width: 99}", "from 0.05 to 10"),
         (read_parameters, "/**:\n  ros__parameters:\n    camera.z: 1,5", "a number, not '1,5'"),
         (read_parameters, "/**:\n  ros_parameters: {camera.z: 1}", "two underscores"),
