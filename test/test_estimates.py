@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from motion_rig import CALIBRATION, MOUNT, bare, drive, feed, pipeline_for, play, scaled
@@ -85,6 +86,12 @@ def test_a_bare_dashcam_warns_of_a_collision_and_not_of_a_pavement():
     assert warned_s(reports) >= 1.2 and "D" in levels(reports)
     assert reports[-1].ego.estimated == ("calibration", "mount", "velocity")
     assert set(levels(play(bare(drive(PASS)), **DASHCAM)[10:])) == {"."}
+
+
+@pytest.mark.parametrize("size", [(1, 1), (16, 9), (4000, 3), (3, 900), (120, 480)])
+def test_any_shape_of_picture_is_answered(size):
+    frames = [replace(f, image=cv2.resize(f.image, size), detections=()) for f in drive(PASS)[:12]]
+    assert all(play(bare(frames), **DASHCAM, check=False))
 
 
 def test_a_dashcam_estimates_only_what_is_not_given():

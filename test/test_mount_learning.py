@@ -73,6 +73,14 @@ def test_a_knocked_camera_is_noticed_and_learnt_again():
     assert any("turned on its mount" in notice for notice in pipeline.notices())
 
 
+def test_what_was_learnt_against_the_defaults_is_not_added_to_a_mount_that_comes_late():
+    true = turned(5, 0)
+    frames, (pipeline, listed) = drive(STRAIGHT, true), pipeline_for(mount=None)
+    np.testing.assert_allclose(degrees(feed(pipeline, listed, frames[:40])[-1]), (5, 0), atol=0.7)
+    pipeline.set_mount(true)
+    np.testing.assert_allclose(degrees(feed(pipeline, listed, frames[40:42])[-1]), (5, 0), atol=0.7)
+
+
 def test_a_useless_mount_that_may_not_be_refined_is_blind():
     last = play(drive(STRAIGHT), mount=turned(0, 25), camera__refine=False)[-1]
     assert levels([last]) == "B" and "camera.yaw" in last.alert.reason

@@ -29,6 +29,8 @@ from articulated_kf_tracker.settings import Settings
 
 _USABLE_SD = 1.5
 """m/s. A vaguer speed is none, unless a dashcam has nothing better."""
+_HEIGHT_SD = 0.2
+"""Of a height that was not given, as a share of it: cars and vans have 1.1 to 1.9 m."""
 _GUESSING_S = 3.0
 """A dashcam goes on guessing for this long after the picture last showed any motion."""
 _LEAST_STEP = math.radians(0.03)
@@ -57,6 +59,7 @@ class EgoMotion:
     def __init__(self, settings: Settings, dashcam: bool = False, check_picture: bool = True):
         self._settings, self._dashcam, self._check_picture = settings, dashcam, check_picture
         self._shrinker: Shrinker | None = None
+        self._unknowns = Unknowns()
         self._had_velocity = False
         self._forget_mount()
 
@@ -96,6 +99,12 @@ class EgoMotion:
         `panned_px` is how far the tracker has seen the scene move in all frames so far.
         """
         settings, given = self._settings, view.mount
+        if self._shrinker is None or (self._shrinker.calibration, self._unknowns) != (
+            view.calibration,
+            unknowns,
+        ):
+            self._shrinker, self._unknowns = Shrinker(view.calibration), unknowns
+            self._forget_mount()  # It was learnt against another camera, or against defaults.
         self._had_velocity |= view.velocity is not None
         from_camera, find_mount = self.supplies_velocity, self._dashcam and unknowns.pitch
         checked = settings.velocity_check and self._check_picture and not from_camera
@@ -105,7 +114,7 @@ class EgoMotion:
         if from_camera or find_mount:
             self._take_people(time_s, tracks, view, find_mount)
         if from_camera or find_mount or checked or settings.camera.refine:
-            self._look(image, time_s, tracks, panned_px, view, unknowns)
+            self._look(image, time_s, tracks, panned_px, view)
 
         speed, yaw_rate = self._seen_at(time_s)
         self.speed_sd = 0.0
@@ -159,20 +168,17 @@ class EgoMotion:
         tracks: Tracks,
         panned_px: tuple[float, float],
         view: View,
-        unknowns: Unknowns,
     ) -> None:
         if self._put_off:
-            self._measure(*self._put_off, scaled=not unknowns.scale)
+            self._measure(*self._put_off)
             self._put_off = None
         look = self._schedule.look(image, time_s)
         if look is Look.SKIP:
             return
-        if self._shrinker is None or self._shrinker.calibration != view.calibration:
-            self._shrinker = Shrinker(view.calibration)
-            self._odometer = Odometer(self._learner, self._dashcam)
+        assert self._shrinker is not None
         boxes = [track.box for track in (*tracks.people, *tracks.candidates)]
         picture = self._shrinker.picture(image, time_s, boxes, np.array(panned_px))
-        if self._dashcam and unknowns.pitch and "camera.roll" not in self._settings.given:
+        if self._dashcam and self._unknowns.pitch and "camera.roll" not in self._settings.given:
             self._take_roll(picture, view.mount)
         busy = any(track.detection for track in tracks.people)
         if look is Look.START:
@@ -180,15 +186,15 @@ class EgoMotion:
         elif busy and (self._schedule.quick or view.velocity):
             self._put_off = picture, view  # To the next frame, so that none takes twice as long.
         else:
-            self._measure(picture, view, scaled=not unknowns.scale)
+            self._measure(picture, view)
 
-    def _measure(self, picture: Picture, view: View, scaled: bool) -> None:
+    def _measure(self, picture: Picture, view: View) -> None:
         """End a pair. Beside a given velocity, hold the two against each other, and rest."""
         time_s, given, z = picture.time_s, view.velocity, view.mount.z
         seen = self._odometer.measure(picture, view.mount, given)
         if seen is not None:
             self._seen, self._seen_s = seen, time_s
-        self._check.add(time_s, seen, given, z, scaled)
+        self._check.add(time_s, seen, given, z, scaled=not self._unknowns.scale)
         if given is None:
             self._cues.add_pair(
                 time_s, seen and seen.rough_speed, self._seen_at(time_s)[1] if seen else None
@@ -217,7 +223,7 @@ class EgoMotion:
         speed, sd = self._cues.speed(time_s, self._odometer.speed)
         anything = tracks.people or tracks.candidates or time_s - self._seen_s < _GUESSING_S
         if road is not None or sd <= _USABLE_SD or (self._dashcam and anything):
-            self.speed_sd = sd
+            self.speed_sd = math.hypot(sd, _HEIGHT_SD * speed * self._unknowns.scale)
             return Velocity(speed, 0.0, self._cues.yaw_rate)
         return None
 

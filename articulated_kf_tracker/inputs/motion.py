@@ -19,6 +19,8 @@ from articulated_kf_tracker.inputs.state import (
 from articulated_kf_tracker.records import EgoState, Image, Learning, Mount, Tracks, Velocity, View
 from articulated_kf_tracker.settings import Settings
 
+_NEW_MOUNT = math.radians(2)  # After such a correction, who did not fit before proves nothing.
+
 
 class MotionInputs:
     """Stands between the pipeline and `egomotion`, and says what that found as input states."""
@@ -94,6 +96,7 @@ class MotionInputs:
         if given is None or camera.calibration is None:
             self.ego = None
             return None
+        before = self.refinement
         ego = self._estimator.update(image, time_s, tracks, panned_px, given, camera.unknowns)
         self.ego = replace(
             ego,
@@ -104,6 +107,8 @@ class MotionInputs:
         if ego.knocks > self._knocks:
             self._notices.say("the camera has turned on its mount: learning its angles again")
         self._knocks = ego.knocks
+        if math.dist(before, self.refinement) > _NEW_MOUNT:
+            self._footing = Footing()
         if camera.mount_state.condition is Condition.OK and "mount" not in ego.estimated:
             self._footing.add(tracks.people, ego.calibration, ego.mount)
         return View(ego.calibration, ego.mount, ego.velocity)
