@@ -21,10 +21,12 @@ from articulated_kf_tracker.tracking.layout import (
     BODY_ASPECT,
     UPRIGHT_ASPECT,
     body_aspect,
+    containment,
     corners_of,
     overlaps,
 )
 from articulated_kf_tracker.tracking.person import Person
+from articulated_kf_tracker.tracking.score import FAIR_SCORE
 
 PRIOR = -1.5
 APPEARANCE = 25.0
@@ -35,6 +37,8 @@ OTHER_COLOURS = -2.5
 There is no such limit where the detection could be someone else's."""
 DETECTION_SCORE = 2.0
 """For the log of a detection's score. A second of misses adds one to it."""
+NEWCOMER = 8.0
+"""For a detection's score above the fair one: left over, it would have to be someone new."""
 TRACK_SCORE = 2.0
 """For the track's mean score."""
 UNCONFIRMED = 0.4
@@ -65,6 +69,8 @@ POSTURE_DEVIATION = (0.25, 0.15, 0.35)
 """What a change of posture does to x and the feet, in body lengths, and to the length's log."""
 CROUCHING_ASPECT = 0.6
 """A change of posture has a box at least this wide on one side of it."""
+NESTED = 0.7
+"""Detectors box now all and now half of someone who is down. Such boxes nest by this share."""
 SAME_BOX = 0.6
 """Boxes that overlap this much are of one thing."""
 
@@ -116,11 +122,13 @@ def associate(
     colours = np.maximum(_similarity(people, looks), np.where(contested, -np.inf, OTHER_COLOURS))
     odds = np.maximum(followed, coasted) + colours + priors
     odds += (DETECTION_SCORE + missed_s) * log_scores
+    odds += NEWCOMER * np.maximum(scores - FAIR_SCORE, 0)
     odds += _shape_odds(own_aspects, aspects, cut_sides(corners_of(detected, aspects), frame.size))
 
     reshaped = (odds <= 0) & (np.maximum(own_aspects, aspects) >= CROUCHING_ASPECT)
     if reshaped.any():
-        changed = _posture_odds(people, frame, detected, aspects) + DETECTION_SCORE * log_scores
+        weights = [[DETECTION_SCORE * (1 + person.stays_down)] for person in people]
+        changed = _posture_odds(people, frame, detected, aspects) + weights * log_scores
         odds[reshaped] = changed[reshaped]
     partly = _part_odds(people, frame, detected, aspects) + DETECTION_SCORE * log_scores
     part = (partly > 0) & ((odds <= 0) | reshaped)
@@ -227,8 +235,11 @@ def _posture_odds(people: Sequence[Person], frame: Frame, detected: Array, aspec
     feet = new_y + new_h / 2 - y - h / 2
     errors = np.dstack([(new_x - x) / length, feet / length, np.log(new_length / old_length)])
     odds = -((errors / POSTURE_DEVIATION) ** 2).sum(-1) / 2 - np.log(POSTURE_DEVIATION).sum()
-    odds[[not person.known or person.visible < 0.5 for person in people]] = -np.inf
     corners = corners_of(detected, aspects)
+    own = corners_of(np.hstack([x, y, h]), np.array([person.aspect for person in people]))
+    nested = (containment(own, corners) > NESTED) & [[not person.upright] for person in people]
+    odds = np.where(nested, np.maximum(odds, 2 + 3 * overlaps(own, corners)), odds)
+    odds[[not person.known or person.visible < 0.5 for person in people]] = -np.inf
     for i in np.flatnonzero(odds.max(1) > 0):  # What was there beside them is not them.
         odds[i, overlaps(corners, people[i].clutter).max(1, initial=0) > SAME_BOX] = -np.inf
     return odds

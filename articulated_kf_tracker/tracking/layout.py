@@ -81,6 +81,11 @@ def surfaces(corners: Array) -> Array:
     return (corners[:, 2:] - corners[:, :2]).prod(-1)
 
 
+def containment(a: Array, b: Array) -> Array:
+    """Intersection over the smaller area, of each of the boxes a with each of b."""
+    return intersections(a, b) / (np.minimum.outer(surfaces(a), surfaces(b)) + 1e-9)
+
+
 def overlaps(a: Array, b: Array) -> Array:
     """Intersection over union, of each of the boxes a with each of b."""
     shared = intersections(a, b)

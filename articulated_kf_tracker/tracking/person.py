@@ -39,6 +39,10 @@ ANCHOR_WEIGHT = 0.45
 """Templates are cut anew when the runs since the last time weigh this much."""
 FIX_SCORE = 0.6
 """Detections from this score on fix the trajectory."""
+FIXED_RATE = 0.08
+"""Under this many body heights a second, a box stands still. A slow walk is 0.5."""
+FALL = 0.75
+"""A change of posture that leaves less than this share of their height is a fall."""
 PLACED = 0.4
 """With a standard deviation above this many body heights, nobody knows where they are."""
 ALIGN_IN_VIEW = 0.5
@@ -82,7 +86,7 @@ class Person:
         self.clutter = np.empty((0, 4))
         """The corners of the boxes that were nobody's when they were last surely detected."""
         self._usual_layout = layout_for(settings.model, self.aspect)
-        self._detections = 1.0
+        self._detections, self._fell = 1.0, False
         self._place(frame, found, pose_of(found.box), None)
         self.appearance = signatures(frame.image, self.body.pose[None])[0]
 
@@ -138,7 +142,8 @@ class Person:
         share = run.weight * max(APPEARANCE_RATE, 1 / self._detections)
         share *= min(score / 0.8, 1) ** 3 * self.visible**2
         self.appearance = np.sqrt((1 - share) * self.appearance**2 + share * signature**2)
-        self.score.hit(score, run, box.width > UPRIGHT_ASPECT * box.height)
+        fixed = self.aligned == 1 and np.abs(self.body.rate).max() < FIXED_RATE * self.body.pose[2]
+        self.score.hit(score, run, box.width > UPRIGHT_ASPECT * box.height, fixed)
         self.by_hand = False
 
     def correct(self, then: Frame, now: Frame, found: Detection, weight: float = 1.0) -> None:
@@ -167,7 +172,8 @@ class Person:
         self.trajectory.revise(then.time_s, (body.pose - pose) / scale)
         aspect = float(box.width * scale / body.pose[2])
         if aspect > self.aspect or 1 < box.left < then.size[0] - 1 - box.width:
-            self.aspect += 0.5 * weight * (aspect - self.aspect)
+            steady = max(aspect, self.aspect) <= UPRIGHT_ASPECT  # Then it varies with the stride.
+            self.aspect += (0.5 if steady else 1.0) * weight * (aspect - self.aspect)
         if score >= FIX_SCORE:
             self.trajectory.fix(now)
         self._weight_since_anchor += weight
@@ -193,7 +199,16 @@ class Person:
     def reshape(self, frame: Frame, found: Detection) -> None:
         """Begin anew from a detection in another posture, which says nothing of their velocity."""
         self.aspect = found.box.width / found.box.height
+        self._fell |= found.box.height < FALL * self.trajectory.last_fix(frame)[2]
         self._place(frame, found, pose_of(found.box), None)
+
+    def miss(self, now: Frame, run: Run) -> None:
+        """Note a run that did not see them. Someone who has fallen is still where they fell."""
+        self._fell &= not self.upright
+        if self._fell and not self.aligned and not self.still and self.score.missed_s == 0:
+            self._begin(now, self.trajectory.last_fix(now), 0.0, np.zeros(3))
+            self.aligned = 1.0
+        self.score.miss(self.visible, run, self.stays_down)
 
     def take_identity(self, other: Person) -> None:
         """Take on the identity of another track, which ends."""

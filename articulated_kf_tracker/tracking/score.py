@@ -9,8 +9,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+FAINT_SCORE = 0.25
+"""From here on a whole upright box starts a candidate. Groups and dark clothes score no more."""
 FAIR_SCORE = 0.5
-"""A box with this score is a person about as often as not. From here on it starts a track."""
+"""A box with this score is a person about as often as not."""
 SURE_SCORE = 0.7
 """A box with this score is a person about six times in seven."""
 CORRELATION_S = 0.15
@@ -34,7 +36,8 @@ DOWN_MISS = 0.05
 KEEPING_SCORE = 0.4
 """What any detection of a confirmed person counts for at least."""
 PROVEN = 0.68
-"""A mean score that the things which are taken for people rarely keep up."""
+PROOF_S = 0.6
+"""Things that are taken for people rarely keep up this mean score until they are this old."""
 UNPROVEN_KEEP = 0.45
 """Any other track is a candidate again under this, so one lucky score makes no lasting phantom."""
 # Mean scores under which a track is not reported, not aligned, and must be confirmed anew.
@@ -92,16 +95,20 @@ class TrackScore:
         """Whether their templates probably show something else by now."""
         return self.mean < ALIGN
 
-    def hit(self, score: float, run: Run, down: bool = False) -> None:
-        """Note a run that saw them. `down` is for someone who sits or lies."""
+    def hit(self, score: float, run: Run, down: bool = False, fixed: bool = False) -> None:
+        """Note a run that saw them. `down` is for someone who sits or lies.
+
+        `fixed` is for what does not move in the picture, where a repeated score is no news.
+        """
         least = (
             SURE_SCORE if down and self.proven else KEEPING_SCORE * (self.confirmed and self.proven)
         )
         self._note(score, max(score, least), 1.0, run)
         self.missed_s = 0.0
         self.confirmed &= self.proven or max(self.mean, score) >= UNPROVEN_KEEP
-        self._confirm(score, run, down)
-        self.proven |= self.mean >= PROVEN and self._age_s >= FORGET_S
+        self._confirm(score, run, down, fixed)
+        if self.mean >= max(PROVEN, run.start_score - REPEAT_MARGIN) and self._age_s >= PROOF_S:
+            self.proven = self.confirmed = True
 
     def miss(self, visible: float, run: Run, down: bool = False) -> None:
         """Note a run that did not see them. `down` is for someone who sits or lies as before."""
@@ -110,13 +117,13 @@ class TrackScore:
         self.missed_s += run.interval_s
         self._repeated_s = None
 
-    def _confirm(self, score: float, run: Run, down: bool) -> None:
+    def _confirm(self, score: float, run: Run, down: bool, fixed: bool = False) -> None:
         bar = run.start_score + DOWN_MARGIN * down
         if score < max(bar - REPEAT_MARGIN, min(bar, FAIR_SCORE)):
             self._repeated_s = None
             return
         self._repeated_s = 0.0 if self._repeated_s is None else self._repeated_s + run.interval_s
-        if score >= bar or self._repeated_s >= REPEAT_S:
+        if score >= bar or (self._repeated_s >= REPEAT_S and not fixed):
             self.confirmed, self.mean = True, max(self.mean, 0.8 * score)
 
     def _note(self, score: float, counted: float, exposed: float, run: Run) -> None:

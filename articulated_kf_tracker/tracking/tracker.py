@@ -23,19 +23,21 @@ from articulated_kf_tracker.records import (
     Tracks,
 )
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.tracking.association import Match, associate, reidentify
-from articulated_kf_tracker.tracking.boxes import usable
+from articulated_kf_tracker.tracking.association import NESTED, Match, associate, reidentify
+from articulated_kf_tracker.tracking.boxes import cut_sides, usable
 from articulated_kf_tracker.tracking.following import follow, poses_of
 from articulated_kf_tracker.tracking.frames import Frame, Frames
 from articulated_kf_tracker.tracking.layout import (
+    UPRIGHT_ASPECT,
     body_aspect,
+    containment,
     corners_of,
     layout_for,
     layout_of,
     overlaps,
 )
 from articulated_kf_tracker.tracking.person import Person, correct_all
-from articulated_kf_tracker.tracking.score import FAIR_SCORE, SURE_SCORE, Run
+from articulated_kf_tracker.tracking.score import FAINT_SCORE, FAIR_SCORE, SURE_SCORE, Run
 from articulated_kf_tracker.tracking.signature import signatures
 
 DUPLICATE_OVERLAP = 0.4
@@ -147,7 +149,7 @@ class Tracker:
         boxes = []
         for person in sorted(self._people, key=lambda p: (p.score.missed_s == 0, p.known)):
             frame = self._frames.kept[-1]
-            if person.score.holds and person.placed:
+            if (person.score.holds or not person.known) and person.placed:
                 boxes.append(person.box(frame, person.body.pose))
             elif person.score.proven:
                 boxes.append(person.box(frame, person.trajectory.last_fix(frame)))
@@ -184,15 +186,16 @@ class Tracker:
         matches = associate(self._people, then, poses, scores, descriptors, aspects)
         for person in set(self._people) - {match.person for match in matches.values()}:
             if not person.by_hand:
-                person.score.miss(person.visible, run, person.stays_down)
-        clutter = np.delete(corners_of(poses, aspects), list(matches), 0)
+                person.miss(now, run)
+        corners = corners_of(poses, aspects)
+        clutter = np.delete(corners, list(matches), 0)
         for j, match in matches.items():
             if match.part:
                 match.person.score.hit(scores[j], run)
                 continue
             match.person.learn(then, found[j], descriptors[j], run)
             if scores[j] >= SURE_SCORE:
-                match.person.clutter = clutter
+                match.person.clutter = clutter[containment(corners[[j]], clutter)[0] < NESTED]
         _apply({match: found[j] for j, match in matches.items() if not match.part}, then, now, run)
         behind = [
             match.person
@@ -200,7 +203,9 @@ class Tracker:
             if (match.strayed or match.reshaped) and not match.part
         ]
         bodies = corners_of(poses, body_aspect(aspects))
-        for j in _newcomers(bodies, scores, list(matches), min(FAIR_SCORE, run.start_score)):
+        whole = ~cut_sides(corners, then.size).any(1)
+        least = np.where(whole & (aspects <= UPRIGHT_ASPECT), FAINT_SCORE, FAIR_SCORE)
+        for j in _newcomers(bodies, scores, list(matches), np.minimum(least, run.start_score)):
             layout = layout_for(self._settings.model, aspects[j])
             behind.append(Person(self._settings, layout, then, found[j], run))
             self._people.append(behind[-1])
@@ -247,7 +252,7 @@ class Tracker:
             return False
         if not person.body.pose[2] < 20 * max(frame.size):
             return False
-        if not (person.known or person.score.holds):
+        if person.score.lost and not person.known:
             return False
         missed = person.score.missed_s > 0 and not (person.stays_down and person.score.holds)
         last_s = person.detected_s if missed else person.found_s
@@ -259,11 +264,11 @@ class Tracker:
         for person in self._people:
             person.trajectory.remember(frame.time_s)
             score, in_view = person.score, person.in_view(frame)
-            if not (score.holds and person.placed and in_view > 0):
+            if score.lost or not (person.placed and in_view > 0):
                 continue
             least_in_view = DETECTED_IN_VIEW if person.detection else LEAST_IN_VIEW
-            confirmed = score.confirmed and in_view > least_in_view
-            if not confirmed and (score.missed_s > 0 or person.by_hand):
+            confirmed = score.confirmed and score.holds and in_view > least_in_view
+            if not confirmed and (person.by_hand or (person.known and score.missed_s > 0)):
                 continue
             track = person.track(frame, self._numbered(person))
             if confirmed:
@@ -288,13 +293,16 @@ def _apply(found: dict[Match, Detection], then: Frame, now: Frame, run: Run) -> 
     correct_all(followed, then, now, run.weight)
 
 
-def _newcomers(bodies: Array, scores: Array, taken: list[int], least_score: float) -> list[int]:
+def _newcomers(bodies: Array, scores: Array, taken: list[int], least_scores: Array) -> list[int]:
     """The detections that start tracks, beside those that are taken."""
     new: list[int] = []
-    for j in np.argsort(-scores, kind="stable")[: (scores >= least_score).sum()].tolist():
-        if j not in taken:
+    down = bodies[:, 2] - bodies[:, 0] > UPRIGHT_ASPECT * (bodies[:, 3] - bodies[:, 1])
+    for j in np.argsort(-scores, kind="stable").tolist():
+        if scores[j] >= least_scores[j] and j not in taken:
             overlap = overlaps(bodies[[j]], bodies[taken + new])
-            if overlap.max(initial=0) <= DUPLICATE_OVERLAP:
+            lying = [k for k in taken + new if down[k] and down[j]]
+            nested = containment(bodies[[j]], bodies[lying]).max(initial=0) > NESTED
+            if overlap.max(initial=0) <= DUPLICATE_OVERLAP and not nested:
                 new.append(j)
     return new
 
