@@ -3,8 +3,8 @@
 import pytest
 
 from articulated_kf_tracker.settings import Settings
-from benchmarks import footage
-from benchmarks.tracking import SEEDS, track
+from benchmarks import scoring
+from benchmarks.tracking_runs import Clip, follow, track
 
 
 @pytest.mark.parametrize(
@@ -20,16 +20,14 @@ from benchmarks.tracking import SEEDS, track
 )
 def test_hota_on_real_footage(shared, name, interval, late_frames, floor):
     pytest.importorskip("trackeval")
-    path = shared / "footage" / name
-    rows = track(path, footage.frames(path), Settings(), interval, late_frames)
-    table = footage.load_scorer(path.parent).score_tracks(
-        {name: (footage.table(path / "gt.txt"), rows)}
-    )
+    clip = Clip.read(shared / "footage" / name)
+    rows = track(clip, Settings(), interval, late_frames)
+    table = scoring.score_tracks({name: (clip.labels, rows)})
     assert table[name]["HOTA"] >= floor
 
 
 def test_people_are_held_without_a_detector(shared):
     path = shared / "footage" / "eth-sunnyday"
-    rows = track(path, footage.frames(path), Settings(), SEEDS)
-    table = footage.load_scorer(path.parent).score_follow(path.parent, {path.name: rows})
+    rows = follow(Clip.read(path), Settings())
+    table = scoring.score_follow(path.parent, {path.name: rows})
     assert table["all"]["held_%"] >= 85
