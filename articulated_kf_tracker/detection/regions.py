@@ -17,6 +17,7 @@ from articulated_kf_tracker.detection.windows import (
     STRIDE,
     Sighting,
     Window,
+    is_upright,
     window_around,
     window_at,
 )
@@ -26,12 +27,17 @@ from articulated_kf_tracker.world.camera import Camera
 _OVERVIEW_SHARE = 0.3  # From 0.28 to 0.42, HOTA on JAAD changes by less than a point.
 FOUND_PX = 30
 """From about this height in the network's input, a person earns at least a second look."""
+LYING_PX = 45
+"""From this length, someone who lies is found in a turned window."""
 _MOST_ENLARGEMENT = 1.6  # Scores fall again beyond this.
 
 _ADULT_M, _CHILD_M, _TALLEST_M = 1.7, 1.1, 2.1
 _AHEAD_S = 2.5  # The default of risk.horizon_s.
 _NEAR_M = 3.0  # The head of someone nearer may be above the overview, which is then taken again.
 _MOUNT_ERROR = math.radians(3)
+_SWEEP = (0.0, -0.8, 0.8)
+"""Until people show the horizon, the strip moves by these shares of that error in turn. So it
+always holds the mount's horizon, and now and then one that is twice as far off."""
 _SKY_EVERY = 3  # Runs. However wrong the mount is, these see the whole image.
 _USUAL_CAMERA_HEIGHT_M, _USUAL_FOCAL_WIDTHS = 1.3, 0.4  # A dashcam, where nothing is known.
 _GUESSES = ((0.56, 0.68), (0.4, 0.52))
@@ -43,7 +49,7 @@ _SURE_SCORE = 0.5
 _ROW_ERROR = 0.25  # Of a person's height, for the horizon that they imply. Statures differ.
 _OUTLIERS = 0.1
 _LEAST_GAIN = 1.1  # Of a strip's scale over that of one window on everything.
-_ROAD_SIZE, _LYING_PX, _ROAD_MIDDLE = (160, 96), 45, 0.7
+_ROAD_SIZE, _ROAD_MIDDLE = (160, 96), 0.7
 """That shows 6 m across at the far end, and from a car the road back to less than half as far."""
 
 
@@ -73,43 +79,45 @@ class Planner:
     def learn(self, sightings: Sequence[Sighting]) -> None:
         """Take the people of one run."""
         sure = [each.box for each in sightings if each.score >= _SURE_SCORE]
-        self._seen.append([box for box in sure if box.height > 1.5 * box.width])
+        self._seen.append(list(filter(is_upright, sure)))
         self._runs += 1
 
     def plan(
         self, image: Image, pixels: float, view: View | None, expected: Sequence[Box]
     ) -> Regions:
         """Return windows that take about `pixels` together."""
-        height, width = image.shape[:2]
-        sky_row, least_scale = 0.0, 0.0
         if view is None:
-            if (single := whole(image, pixels)).scale > _FINE_SCALE:
-                return Regions(single)
-            guess = [height * share for share in _GUESSES[self._runs % len(_GUESSES)]]
-            rows = self._implied_rows(_USUAL_CAMERA_HEIGHT_M, None) or guess
-            column, focal_px = width / 2, _USUAL_FOCAL_WIDTHS * width
+            horizon, sky_row = self._guessed_horizon(image), 0.0
         else:
             camera = Camera(view.calibration, view.mount)
-            column, row = _heading_pixel(camera, view)
-            if not 0 <= row <= height:
-                return Regions(whole(image, pixels))
-            rows = [row, *self._implied_rows(view.mount.z, row)]
-            focal_px, least_scale = view.calibration.fy, _scale_for_speed(view)
-            if self._runs % _SKY_EVERY:
-                heads = [box.top - box.height / 2 for box in expected]
-                sky_row = max(min([_sky_row(camera), *heads, *rows]), 0.0)
-        if min(rows) < 0 or max(rows) > height:
+            horizon = self._given_horizon(camera, view)
+            heads = [box.top - box.height / 2 for box in expected]
+            sky_row = min(_sky_row(camera), horizon.top, *heads) if self._runs % _SKY_EVERY else 0
+        if horizon.top > image.shape[0] or horizon.bottom < 0:
             return Regions(whole(image, pixels))
-        margin, camera_m = focal_px * _MOUNT_ERROR, view.mount.z if view else _USUAL_CAMERA_HEIGHT_M
-        horizon = _Horizon(min(rows) - margin, max(rows) + margin, column, camera_m)
-        overview = whole(image, _OVERVIEW_SHARE * pixels, sky_row)
-        strip = _strip(image, horizon, overview.scale, least_scale, pixels - overview.pixels)
         single = whole(image, pixels, sky_row)
-        return (
-            Regions(overview, strip)
-            if strip.scale > _LEAST_GAIN * single.scale
-            else Regions(single)
-        )
+        overview = whole(image, _OVERVIEW_SHARE * pixels, sky_row)
+        least_scale = _scale_for_speed(view) if view else 0.0
+        rest = max(pixels - overview.pixels, pixels / 2)
+        strip = _strip(image, horizon, overview.scale, least_scale, rest)
+        if strip.scale < _LEAST_GAIN * single.scale or (not view and single.scale > _FINE_SCALE):
+            return Regions(single)
+        return Regions(overview, strip)
+
+    def _guessed_horizon(self, image: Image) -> _Horizon:
+        height, width = image.shape[:2]
+        guess = [height * share for share in _GUESSES[self._runs % len(_GUESSES)]]
+        top, bottom = self._implied_rows(_USUAL_CAMERA_HEIGHT_M, None) or guess
+        margin = _USUAL_FOCAL_WIDTHS * width * _MOUNT_ERROR
+        return _Horizon(top - margin, bottom + margin, width / 2, _USUAL_CAMERA_HEIGHT_M)
+
+    def _given_horizon(self, camera: Camera, view: View) -> _Horizon:
+        """It spans the mount's row and the people's, so that neither can lead the strip astray."""
+        column, row = _heading_pixel(camera, view)
+        margin = view.calibration.fy * _MOUNT_ERROR
+        implied = self._implied_rows(view.mount.z, row)
+        rows = [row, *implied] if implied else [row + margin * _SWEEP[self._runs % len(_SWEEP)]]
+        return _Horizon(min(rows) - margin, max(rows) + margin, column, view.mount.z)
 
     def _implied_rows(self, camera_height_m: float, given: float | None) -> list[float]:
         """Return the highest and the lowest horizon that the people imply, outliers aside.
@@ -138,7 +146,7 @@ def road_ahead(image: Image, view: View | None) -> Window | None:
     middle = way + camera.position * (1, 0, 0)
     if not camera.sees(middle):
         return None
-    scale = min(_LYING_PX * far_m / (view.calibration.fy * _ADULT_M), _MOST_ENLARGEMENT)
+    scale = min(LYING_PX * far_m / (view.calibration.fy * _ADULT_M), _MOST_ENLARGEMENT)
     return window_around(image, camera.project(middle).tolist(), _ROAD_SIZE, scale)
 
 
@@ -150,7 +158,7 @@ def horizon_row(view: View) -> float:
 def whole(image: Image, pixels: float, top: float = 0.0, turn: int = 0) -> Window:
     """Return a window of about this many pixels on all rows from `top` down."""
     height, width = image.shape[:2]
-    rows = max(math.ceil(height - top), 1)
+    rows = min(max(math.ceil(height - top), 1), height)
     scale = min(math.sqrt(pixels / (width * rows)), _MOST_ENLARGEMENT)
     across, down = (max(round(side * scale / STRIDE), 1) * STRIDE for side in (width, rows))
     return Window(Box(0, height - rows, width, rows), (across, down), turn)
@@ -166,7 +174,7 @@ def _strip(
     tallest_px = FOUND_PX / overview_scale
     feet_px = tallest_px * horizon.camera_height_m / _ADULT_M
     top = horizon.top + min(feet_px - tallest_px, 0)
-    rows = horizon.bottom + feet_px - top
+    rows = max(horizon.bottom + feet_px - top, 1)
     scale = min(max(math.sqrt(pixels / (rows * image.shape[1])), least_scale), _MOST_ENLARGEMENT)
     columns = pixels / (scale * max(round(rows * scale / STRIDE), 1) * STRIDE)
     return window_at(image, Box(horizon.column - columns / 2, top, columns, rows), scale)
@@ -189,10 +197,13 @@ def _heading(view: View) -> float:
 
 
 def _heading_pixel(camera: Camera, view: View) -> tuple[float, float]:
-    """The horizon where the path leads, or else at the nearest bearing that the camera sees."""
+    """The horizon where the path leads, or else at the nearest bearing that the camera sees.
+
+    For a camera that sees no horizon, the row is far above the image.
+    """
     offsets = np.radians(sorted(range(-180, 180, 4), key=abs))
     pixels = _in_columns(camera, _heading(view) + offsets, 0.0)
-    column, row = pixels[0].tolist() if len(pixels) else (0.0, -math.inf)
+    column, row = pixels[0].tolist() if len(pixels) else (0.0, -view.calibration.fy)
     return column, row
 
 

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, pixel_budget
-from articulated_kf_tracker.detection.regions import FOUND_PX, Planner, Regions, road_ahead, whole
+from articulated_kf_tracker.detection.regions import (
+    FOUND_PX,
+    LYING_PX,
+    Planner,
+    Regions,
+    road_ahead,
+    whole,
+)
 from articulated_kf_tracker.detection.second_look import SecondLook, lying_down
 from articulated_kf_tracker.detection.way_up import WayUp
 from articulated_kf_tracker.detection.windows import FAINT_SCORE, Sighting, Zoomable, corners, look
@@ -71,9 +78,8 @@ class Scanner:
     def _first_look(self, image: Image, regions: Regions) -> list[Sighting]:
         overview, strip = regions
         near = look(self._detector, image, overview)
-        if any(
-            each.cut and each.score > FAINT_SCORE for each in near
-        ):  # A head reaches into the sky.
+        head_in_sky = any(each.cut and each.score > FAINT_SCORE for each in near)
+        if head_in_sky:
             near = look(self._detector, image, whole(image, overview.pixels))
         if strip is None:
             return near
@@ -93,12 +99,16 @@ class Scanner:
             for turn in self._way_up.turns(first)
         }
         self._way_up.learn(first, turned, view)
-        lying = lying_down([*turned.get(1, ()), *turned.get(-1, ())])
+        # So coarse a pass takes lettering for small people, and the whole scene for a large one.
+        lying = [
+            each
+            for each in lying_down([*turned.get(1, ()), *turned.get(-1, ())])
+            if each.box.width * each.scale > LYING_PX and each.box.height < image.shape[0] / 2
+        ]
         if road := road_ahead(image, view):
             for turn in (1, -1):
                 lying += lying_down(look(self._detector, image, road._replace(turn=turn)))
-        # At this coarse scale the network sometimes takes the whole scene for someone.
-        return [each for each in lying if each.box.height < image.shape[0] / 2]
+        return lying
 
 
 def _as_arrays(sightings: Sequence[Sighting]) -> tuple[Array, Array]:

@@ -58,7 +58,7 @@ class SecondLook:
             for turn in (1, -1):
                 if not self._found(box):
                     window = window_around(self._image, centre, _LYING_CROP, scale, turn)
-                    self.sightings += lying_down(self._look(window) or [])
+                    self._add(lying_down(self._look(window) or []))
 
     def doubtful(self) -> None:
         """Look at those who were seen small and coarsely, the most doubtful first."""
@@ -91,9 +91,11 @@ class SecondLook:
             if (shown or first.box == box) and first not in self._settled:
                 self.sightings[index] = _mean(first, second or first._replace(score=0.0))
                 self._settled += [first, self.sightings[index]]
-        others = [_mean(each._replace(score=0.0), each) for each in found if not each.cut]
-        self.sightings += others
-        self._settled += others
+        self._add([_mean(each._replace(score=0.0), each) for each in found if not each.cut])
+
+    def _add(self, sightings: Sequence[Sighting]) -> None:
+        self.sightings += sightings
+        self._settled += sightings
 
     def _look(self, window: Window) -> list[Sighting] | None:
         if window.pixels > self._pixels:

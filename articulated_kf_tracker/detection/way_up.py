@@ -14,6 +14,7 @@ from articulated_kf_tracker.records import View
 
 _TURNS = (2, 1, -1)
 _EVERY = 3  # Runs from one turned pass to the next.
+_EAGER_RUNS = 6  # The first runs each have one, until the way up is known.
 _CHANCE_SCORE = 0.65
 """Turned passes over upright street scenes rarely score more than this."""
 _UPRIGHT_EVIDENCE, _TURNED_EVIDENCE = 0.1, 0.2
@@ -46,7 +47,8 @@ class WayUp:
             return (self._turn if self._wins else 2,)
         if not self._runs:
             return _TURNS
-        rounds, rest = divmod(self._runs, _EVERY)
+        eager = not self.known and self._runs <= _EAGER_RUNS
+        rounds, rest = divmod(self._runs, 1 if eager else _EVERY)
         turns = (self._turn,) if self._wins else _TURNS[1:] if self.known else _TURNS
         return () if rest else (turns[rounds % len(turns)],)
 

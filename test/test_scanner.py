@@ -1,0 +1,217 @@
+"""Where the detector looks, with a stand-in network that has the limits of a real one."""
+
+import math
+
+import cv2
+import numpy as np
+import pytest
+
+from articulated_kf_tracker.detection.choice import open_detector
+from articulated_kf_tracker.detection.scanner import Parts, Scanner
+from articulated_kf_tracker.detection.sources import InlineDetections, Offer
+from articulated_kf_tracker.records import Box, Calibration, Detection, Mount, Velocity, View
+from articulated_kf_tracker.settings import Settings
+from benchmarks.footage import frames
+
+WIDTH, HEIGHT, FOCAL, CAMERA_M = 1920, 1080, 1000.0, 1.3
+
+
+class Network:
+    """Finds red bodies whose green head is at the top: faintly from 20 px, and surely from 30."""
+
+    name, max_pixels = "stand-in", 500_000
+
+    def __init__(self):
+        self.pixels = 0
+
+    def detect_unscaled(self, pixels):
+        assert not pixels.shape[0] % 32 and not pixels.shape[1] % 32
+        self.pixels += pixels.shape[0] * pixels.shape[1]
+        blue, green, red = cv2.split(pixels.astype(np.int16))
+        bodies = (np.maximum(red, green) - blue > 70).astype(np.uint8)
+        found = []
+        for x, y, w, h, _ in cv2.connectedComponentsWithStats(bodies)[2][1:].tolist():
+            head = (green - red)[y : y + h // 8 + 1, x : x + w].mean() > 0
+            if head and h > w and h >= 20:
+                found.append(Detection(Box(x, y, w, h), 0.9 if h >= 30 else 0.45))
+        return tuple(found)
+
+    detect = detect_unscaled
+
+    def close(self):
+        pass
+
+
+def picture(*boxes, width=WIDTH, height=HEIGHT):
+    """Someone whose box is wide lies with the head to the left."""
+    image = np.full((height, width, 3), 90, np.uint8)
+    for x, y, w, h in np.round(boxes).astype(int).reshape(-1, 4):
+        image[y : y + h, x : x + w] = (0, 0, 200)
+        image[y : y + (h // 4 if h > w else h), x : x + (w if h > w else w // 4)] = (0, 200, 0)
+    return image
+
+
+def person(ahead_m, stature_m=1.7, width_m=0.6, left_m=0.0):
+    scale = FOCAL / ahead_m
+    left, top = WIDTH / 2 - (left_m + width_m / 2) * scale, HEIGHT / 2 + CAMERA_M * scale
+    return Box(left, top - stature_m * scale, width_m * scale, stature_m * scale)
+
+
+def view(speed=0.0, pitch_deg=0.0, yaw_rate=0.0):
+    calibration = Calibration(WIDTH, HEIGHT, FOCAL, FOCAL, WIDTH / 2, HEIGHT / 2)
+    mount = Mount(0.0, 0.0, CAMERA_M, 0.0, math.radians(pitch_deg), 0.0)
+    return View(calibration, mount, Velocity(speed, 0.0, yaw_rate))
+
+
+def scans(image, given=None, runs=1, expected=(), **parts):
+    scanner = Scanner(Network(), Parts(**parts))
+    return [scanner.scan(image, given, expected) for _ in range(runs)]
+
+
+def score_on(box, found):
+    slack = 0.12 * max(box.width, box.height)
+    return max((score for seen, score in found if np.allclose(seen, box, atol=slack)), default=0)
+
+
+def errors(images, given=None):
+    source = InlineDetections(Network())
+    for number, image in enumerate(images, 1):
+        assert source.step(Offer(number, image, number, number, True, True, given))
+        yield source.error
+
+
+def test_a_child_is_found_as_far_off_as_the_speed_needs():
+    child = person(38.0, 1.1, 0.4)
+    assert score_on(child, scans(picture(child), view(16.0))[0]) > 0.7
+    assert score_on(child, scans(picture(child), view(16.0), regions=False)[0]) == 0
+
+
+def test_the_fine_strip_follows_a_bend():
+    child = person(35.0, 1.1, 0.4, left_m=14.0)
+    assert score_on(child, scans(picture(child), view(16.0, yaw_rate=0.3))[0]) > 0.7
+    assert score_on(child, scans(picture(child), view(16.0, yaw_rate=-0.3))[0]) == 0
+
+
+@pytest.mark.parametrize("pitch_deg", [-3, 3])
+def test_a_far_person_is_found_with_a_mount_that_is_a_little_off(pitch_deg):
+    far = person(40.0)
+    assert score_on(far, scans(picture(far), view(16.0, pitch_deg))[0]) > 0.7
+
+
+@pytest.mark.parametrize("pitch_deg", [-6.5, 6.5])
+def test_a_far_person_is_found_within_three_runs_with_a_mount_that_is_far_off(pitch_deg):
+    far = person(40.0)
+    assert any(score_on(far, found) for found in scans(picture(far), view(16.0, pitch_deg), 3))
+
+
+@pytest.mark.parametrize("pitch_deg", [-90, -40, -25, -8, 8, 25, 40, 90])
+def test_no_mount_hides_a_near_person(pitch_deg):
+    near = person(8.0)
+    runs = scans(picture(near), view(16.0, pitch_deg), runs=6)
+    assert all(score_on(near, found) > 0.7 for found in runs)
+
+
+def test_people_show_the_horizon_that_a_wrong_mount_does_not():
+    near, far = person(8.0, left_m=3.0), person(45.0)
+    first, *_, last = scans(picture(near, far), view(16.0, pitch_deg=-10), runs=3)
+    assert score_on(far, first) == 0 and score_on(far, last) > 0
+
+
+def test_a_head_in_the_sky_is_not_cut_off():
+    runs = scans(picture(Box(800, 280, 250, 780)), view(pitch_deg=-15), runs=3)
+    assert [found[0].box.top for found in runs] == pytest.approx([280] * 3, abs=10)
+
+
+@pytest.mark.parametrize("top", [20, 500, 880])
+def test_without_a_view_the_whole_picture_is_seen(top):
+    box = Box(40, top, 60, 180)
+    assert all(score_on(box, found) > 0.5 for found in scans(picture(box), runs=4))
+
+
+def test_a_second_look_confirms_a_faint_person():
+    box = Box(300, 100, 50, 140)
+    assert score_on(box, scans(picture(box), faint=False)[0]) == 0.45
+    assert score_on(box, scans(picture(box))[0]) == pytest.approx((0.45 + 0.9) / 2)
+
+
+def test_a_second_look_refutes_what_only_the_first_saw():
+    class Fooled(Network):
+        def detect_unscaled(self, pixels):
+            return () if pixels.shape[:2] == (128, 96) else super().detect_unscaled(pixels)
+
+    (found,) = Scanner(Fooled(), Parts()).scan(picture(Box(300, 100, 50, 140)), None, ())
+    assert found.score == pytest.approx(0.45 / 2)
+
+
+def test_a_second_look_parts_two_people_in_one_box():
+    pair = Box(300, 100, 40, 135), Box(342, 100, 40, 135)
+    assert len(scans(picture(*pair), faint=False)[0]) == 1
+    assert all(score_on(box, scans(picture(*pair))[0]) > 0.4 for box in pair)
+
+
+@pytest.mark.parametrize("mirror", [False, True])
+def test_someone_who_has_fallen_is_found_where_they_stood(mirror):
+    stood, lies = Box(910, 500, 100, 300), Box(810, 720, 300, 80)
+    image = picture(lies)[:, ::-1].copy() if mirror else picture(lies)
+    assert score_on(lies, scans(image, expected=[stood], turned_pass=False)[0]) > 0.7
+    assert scans(image, turned_pass=False)[0] == ()
+
+
+def test_someone_who_lies_on_the_road_ahead_is_found_in_every_run():
+    lies = person(30.0, 0.35, 1.7)
+    assert all(score_on(lies, found) > 0.7 for found in scans(picture(lies), view(12.0), runs=3))
+
+
+def test_someone_is_found_in_a_quarter_of_the_light():
+    near = person(8.0)
+    assert score_on(near, scans(picture(near) // 4)[0]) > 0.7
+
+
+def test_a_crowd_costs_less_than_three_quarters_of_one_pass():
+    crowd = picture(*(person(20.0, left_m=left_m) for left_m in range(-17, 18)))
+    scanner = Scanner(network := Network(), Parts())
+    *_, last = (scanner.scan(crowd, None, [Box(100, 100, 100, 300)] * 20) for _ in range(30))
+    assert len(last) == 35 and network.pixels / 30 < 0.75 * network.max_pixels
+
+
+@pytest.mark.parametrize(("width", "height"), [(1, 1), (7, 900), (3000, 5), (33, 31)])
+@pytest.mark.parametrize("given", [None, view(30.0), view(-3.0, 60)])
+def test_any_size_of_image_is_scanned(width, height, given):
+    expected = [Box(-50, -50, 200, 20), Box(0, 0, 0, 0)]
+    assert scans(picture(width=width, height=height), given, 3, expected) == [()] * 3
+
+
+@pytest.mark.parametrize(("quarters", "words"), [(1, "side"), (2, "upside down"), (3, "side")])
+def test_a_picture_that_is_not_upright_is_an_error_until_it_is(quarters, words):
+    upright = picture(person(5.0), person(6.0, left_m=2.0))
+    turned, empty = (np.rot90(image, quarters).copy() for image in (upright, picture()))
+    *faults, last = errors([turned] * 3 + [empty] * 15 + [upright])
+    assert all(words in fault and "camera.roll" in fault for fault in faults) and last is None
+
+
+def test_one_runs_finding_lapses():
+    faults = list(errors([picture(person(5.0))[::-1].copy()] + [picture()] * 12))
+    assert faults[0] and faults[-1] is None
+
+
+@pytest.mark.parametrize("given", [None, view()])
+def test_one_person_who_lies_is_no_error(given):
+    assert not any(errors([picture(person(4.0, 0.35, 1.7))] * 8, given))
+
+
+def test_one_person_on_their_side_above_the_ground_is_an_error():
+    assert "side" in next(errors([picture(Box(700, 400, 400, 120))], view()))
+
+
+def test_people_who_lie_are_no_error_once_someone_has_stood():
+    lying = picture(person(4.0, 0.35, 1.7), person(6.0, 0.35, 1.7, left_m=3.0))
+    assert not any(errors([picture(person(5.0))] + [lying] * 8))
+
+
+@pytest.mark.parametrize("quarters", range(4))
+def test_the_way_up_of_real_people_is_told_in_the_first_run(shared, quarters):
+    model = str(shared / "models" / "rtmdet_nano.onnx")
+    scanner = Scanner(open_detector(Settings().updated({"detector.model": model}))[0], Parts())
+    image = next(frames(shared / "footage" / "tud-stadtmitte"))
+    scanner.scan(np.rot90(image, quarters).copy(), None, ())
+    assert bool(scanner.fault) == bool(quarters)
