@@ -18,13 +18,12 @@ from articulated_kf_tracker.compiled import event
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.tracking.tracker import Tracker
 from articulated_kf_tracker.world.scene import World
 
 Tell = Callable[[str], object]
 
-_PARTS = {"tracking": Tracker.warm_up, "world": World.warm_up}
-"""What each process begins with. It then joins in with whatever is left."""
+_PARTS = {"all": lambda: Pipeline(Settings(), None).warm_up(), "world": World.warm_up}
+"""A process for each. The first begins with the tracker, and then finds the world's part cached."""
 _TELL_EVERY_S = 5.0
 
 
@@ -119,7 +118,7 @@ class _Progress:
 
 
 def _warm_up(
-    first: Callable[[], None] = lambda: None,
+    part: str = "all",
     before: Callable[[Any], object] = lambda _: None,
     after: Callable[[], object] = lambda: None,
 ) -> None:
@@ -134,8 +133,7 @@ def _warm_up(
                 after()  # not for the helpers that Numba compiles on the way
 
     with event.install_listener("numba:compile", Listener()):
-        first()
-        Pipeline(Settings(), None).warm_up()
+        _PARTS[part]()
 
 
 def _cores() -> int:
@@ -145,5 +143,5 @@ def _cores() -> int:
 
 
 if __name__ == "__main__":
-    _warm_up(_PARTS[sys.argv[1]], after=lambda: os.write(sys.stdout.fileno(), b"\0"))
+    _warm_up(sys.argv[1], after=lambda: os.write(sys.stdout.fileno(), b"\0"))
     os._exit(0)  # Tearing Numba down would keep the waiting process from its work.
