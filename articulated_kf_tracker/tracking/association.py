@@ -224,11 +224,12 @@ def _part_odds(people: Sequence[Person], frame: Frame, detected: Array, aspects:
 def _posture_odds(people: Sequence[Person], frame: Frame, detected: Array, aspects: Array) -> Array:
     """The log odds that each detection is each person in another posture.
 
-    A body keeps its length, the box's longer side, roughly. Its feet stay where they were.
+    A body keeps its length, the box's longer side, roughly. Its feet stay where they were last
+    surely seen, so that one false box does not lead the track away for good.
     Colours say little, since other parts are in view.
     """
-    x, y, h = np.array([person.trajectory.last_fix(frame) for person in people]).T[..., None]
-    old_length = h * np.maximum([[person.aspect] for person in people], 1)
+    left, top, width, h = np.array([person.sure_box(frame) for person in people]).T[..., None]
+    x, y, old_length = left + width / 2, top + h / 2, np.maximum(width, h)
     new_x, new_y, new_h = detected.T
     new_length = new_h * np.maximum(aspects, 1)
     length = np.maximum(old_length, new_length)
@@ -236,7 +237,8 @@ def _posture_odds(people: Sequence[Person], frame: Frame, detected: Array, aspec
     errors = np.dstack([(new_x - x) / length, feet / length, np.log(new_length / old_length)])
     odds = -((errors / POSTURE_DEVIATION) ** 2).sum(-1) / 2 - np.log(POSTURE_DEVIATION).sum()
     corners = corners_of(detected, aspects)
-    own = corners_of(np.hstack([x, y, h]), np.array([person.aspect for person in people]))
+    fixes = np.array([person.trajectory.last_fix(frame) for person in people])
+    own = corners_of(fixes, np.array([person.aspect for person in people]))
     nested = (containment(own, corners) > NESTED) & [[not person.upright] for person in people]
     odds = np.where(nested, np.maximum(odds, 2 + 3 * overlaps(own, corners)), odds)
     odds[[not person.known or person.visible < 0.5 for person in people]] = -np.inf

@@ -87,6 +87,7 @@ class Person:
         """The corners of the boxes that were nobody's when they were last surely detected."""
         self._usual_layout = layout_for(settings.model, self.aspect)
         self._detections, self._fell = 1.0, False
+        self._sure = found.box, frame.panned_px
         self._place(frame, found, pose_of(found.box), None)
         self.appearance = signatures(frame.image, self.body.pose[None])[0]
 
@@ -145,6 +146,13 @@ class Person:
         fixed = self.aligned == 1 and np.abs(self.body.rate).max() < FIXED_RATE * self.body.pose[2]
         self.score.hit(score, run, box.width > UPRIGHT_ASPECT * box.height, fixed)
         self.by_hand = False
+        if score >= FIX_SCORE:
+            self._sure = box, frame.panned_px
+
+    def sure_box(self, frame: Frame) -> Box:
+        """Return the last box that the detector was sure of, in this frame's pixels."""
+        (box, (x, y)), (new_x, new_y) = self._sure, frame.panned_px
+        return box._replace(left=box.left + new_x - x, top=box.top + new_y - y)
 
     def correct(self, then: Frame, now: Frame, found: Detection, weight: float = 1.0) -> None:
         """Correct the pose by a detection in the frame `then`, since when they were followed.
