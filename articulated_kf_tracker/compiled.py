@@ -15,6 +15,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
@@ -24,10 +25,9 @@ import numpy as np
 @contextmanager
 def _old_coverage_hidden() -> Iterator[None]:
     """Numba imports `coverage` if it can, and fails on one as old as Ubuntu's."""
-    try:
-        import coverage
-    except ImportError:
-        coverage = None  # type: ignore[assignment]
+    coverage = None
+    with suppress(ImportError):
+        coverage = import_module("coverage")
     if coverage is None or getattr(coverage, "version_info", ()) >= (7, 6, 1):
         yield
         return
@@ -73,7 +73,7 @@ def pixel_kernel(function: _F) -> _F:
     return function if numba.config.DISABLE_JIT else cast(_F, _Kernel(function, "noinline"))
 
 
-class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
+class _Kernel(registry.CPUDispatcher):
     def __init__(self, function: Callable[..., Any], attribute: str) -> None:
         def pipeline(typing: Any, target: Any, _: None, *rest: Any) -> Any:
             return compiler.Compiler(typing, target, _Library(function, attribute), *rest)
@@ -99,7 +99,7 @@ class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
                 gc.enable()
 
 
-class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Library(codegen.JITCodeLibrary):
     """One kernel's LLVM code, with a function attribute that steers the optimiser."""
 
     def __init__(self, function: Callable[..., Any], attribute: str) -> None:
@@ -158,7 +158,7 @@ def _as_inner(function: Callable[..., Any], attribute: str) -> Any:
     return intrinsic(resolve)
 
 
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
+class _Cache(caching.FunctionCache):
     """Numba's cache notices a change to the kernel's own file. This one notices all it uses."""
 
     def _index_key(self, signature: Any, generator: Any) -> tuple[Any, ...]:

@@ -124,7 +124,7 @@ def _warm_up(
 ) -> None:
     """Call `before` and `after` around each kernel that is compiled, not loaded."""
 
-    class Listener(event.Listener):  # type: ignore[misc]
+    class Listener(event.Listener):
         def on_start(self, compiling: Any) -> None:
             before(compiling.data["dispatcher"])
 

@@ -17,6 +17,7 @@ from types import ModuleType
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from articulated_kf_tracker.records import Array, Box, Detection, Image
 
@@ -150,7 +151,7 @@ def _motchallenge_labels(sequence: Path) -> Array:
     return rows[np.argsort(rows[:, FRAME], kind="stable")]
 
 
-def _is_scored(rows: Array) -> Array:
+def _is_scored(rows: Array) -> NDArray[np.bool_]:
     return (rows[:, FLAG] == 1) & (rows[:, _CLASS] == _PEDESTRIAN)
 
 

@@ -134,7 +134,7 @@ def _position_figures(frames: Sequence[ScoredFrame]) -> dict[str, float]:
     for labels, tracks in frames:
         range_m = np.linalg.norm(labels[:, POSITION], axis=1)
         wanted = (labels[:, Z] == 0) & (range_m <= RANGE_LIMIT_M)
-        wanted_count += np.count_nonzero(wanted)
+        wanted_count += int(wanted.sum())
         for i, j in matches(iou(labels, tracks)):
             if wanted[i] and tracks[j, Z] != UNKNOWN:
                 errors_m.append(np.linalg.norm(tracks[j, POSITION] - labels[i, POSITION]))
