@@ -66,9 +66,12 @@ class _Dispute:
         if reading is not None:
             self._recent.append((time_s, reading))
             seen = [each.seen for _, each in self._recent]
-            if not self._outside(min(seen), max(seen), margin):
+            # To end a contradiction, the two must come nearer than what raised it.
+            factor = self._factor ** (0.5 if self.last else 1)
+            least, most = min(reading.least, *seen), max(reading.most, *seen)
+            if not self._outside(min(seen), max(seen), factor, margin):
                 change = -2.0
-            elif self._outside(min(reading.least, *seen), max(reading.most, *seen), margin):
+            elif self._outside(least, most, self._factor, margin):
                 change = 1.0
                 self._ratios.append(reading.given / reading.seen if reading.seen else math.inf)
         self.disagreed_s = min(max(self.disagreed_s + change * step_s, 0.0), _MOST_S)
@@ -77,11 +80,11 @@ class _Dispute:
         elif change > 0:
             self.last = reading
 
-    def _outside(self, least: float, most: float, margin: float) -> bool:
+    def _outside(self, least: float, most: float, factor: float, margin: float) -> bool:
         """Whether all that was given lately is well outside this range."""
         given = [reading.given for _, reading in self._recent]
-        low = min(least * self._factor, least / self._factor, least - margin)
-        high = max(most * self._factor, most / self._factor, most + margin)
+        low = min(least * factor, least / factor, least - margin)
+        high = max(most * factor, most / factor, most + margin)
         if least > margin:  # Plainly moving, so zero and the other sign are wrong.
             low = max(low, 1e-6)
         if most < -margin:

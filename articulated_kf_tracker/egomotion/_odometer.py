@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from articulated_kf_tracker.egomotion._picture import Picture, optical_to_base, 
 from articulated_kf_tracker.egomotion._road import Hints, Shift, measure_shift
 from articulated_kf_tracker.egomotion._speed import SpeedFilter
 from articulated_kf_tracker.egomotion._travel import Travel, measure_travel
-from articulated_kf_tracker.records import Mount, Velocity
+from articulated_kf_tracker.records import Array, Mount, Velocity
 
 LONGEST_PAIR_S = 0.55
 _ENOUGH_PARALLAX_PX = 2.0
@@ -32,11 +33,12 @@ that the vehicle drives. Then the mount is that far off."""
 _OVERHEAD = 0.15
 """A camera that sees no higher than this sine would miss the ceiling that the floor reflects."""
 _MOST_SLIP = math.radians(12)
-"""The same for the speed, once the mount has been corrected."""
+"""Ground that moves further across the line of travel gives no speed."""
 _SCENERY, _NEAR_SCENERY, _NEAREST_SCENERY = 11.0, 6.0, 3.0
 """Camera heights from the line of travel. The medians of 14 drives in towns are from 6 to 17.
 Only indoors is it nearer than a lane's width."""
 _TILT_MEMORY, _MOST_TILT = 0.12, math.radians(1.5)
+"""The road's tilt, as ESM measures it, is averaged over about eight pairs."""
 
 
 class Seen(NamedTuple):
@@ -59,6 +61,24 @@ class Seen(NamedTuple):
     """If not, the ground that it sees may be the reflection of a ceiling."""
     rough_speed: float | None = None
     """If the scenery is as far from the road as it usually is."""
+
+
+class _Pair(NamedTuple):
+    """Two pictures, and what was assumed of each."""
+
+    before: Picture
+    after: Picture
+    given: Mount
+    used: Mount
+    """The same for the first picture, with what had been learnt by then."""
+    axes: tuple[Array, Array]
+    """Each picture's rotation from optical to level axes."""
+    line: float
+    """The heading of the line of travel in the base frame."""
+
+    @property
+    def dt(self) -> float:
+        return self.after.time_s - self.before.time_s
 
 
 class Odometer:
@@ -125,57 +145,50 @@ class Odometer:
         self._moved = True
         if travel.flat:
             return None
+        pair = _Pair(first[0], picture, given, mounts[0], axes, line)
         if seen.steady:
             drives = velocity and math.hypot(velocity.forward, velocity.left) > given.z / 2
-            self._learn(travel, seen, (mounts[0], given), line, dt, bool(drives))
-        now = self._learner.best(first[1]), self._learner.best(given)
-        corrected = optical_to_base(now[0])
-        direction = corrected @ axes[0].T @ travel.direction
-        heading = math.atan2(direction[1], direction[0])
-        level = rotation((0, 0, -heading)) @ corrected
-        pair = level, level @ axes[0].T @ travel.R @ axes[1]
-        passing = max(travel.passing or 0.0, 0.0)
+            self._learn(pair, travel.direction, travel.direction_sd, seen, bool(drives))
+        corrected = optical_to_base(self._learner.best(first[1]))
+        return self._on_ground(pair, travel, corrected, seen)
+
+    def _on_ground(self, pair: _Pair, travel: Travel, corrected: Array, seen: Seen) -> Seen:
+        """Add the speed. `corrected` are the first picture's axes, with what this pair taught."""
+        direction = corrected @ pair.axes[0].T @ np.asarray(travel.direction)
+        heading, unit = math.atan2(direction[1], direction[0]), pair.given.z / pair.dt
+        passing = travel.passing or 0.0
         if passing:
-            rough = math.copysign(_SCENERY * passing * given.z / dt, direction[0])
-            seen = seen._replace(rough_speed=rough)
-        least = max(travel.overhead, _NEAREST_SCENERY * passing * self._on_roads)
-        if abs(self.speed.at(seen.time_s)) < least * given.z / dt / 2:
+            seen = seen._replace(rough_speed=math.copysign(_SCENERY * passing * unit, direction[0]))
+        slowest = max(travel.overhead, _NEAREST_SCENERY * passing * self._on_roads)
+        if abs(self.speed.at(seen.time_s)) < slowest * unit / 2:
             self.speed.time_s = -math.inf  # Whatever it knew, the vehicle is plainly faster now.
         if abs(direction[2]) > KNOCK + 2 * travel.direction_sd:
             return seen  # The pitch is wrong, and each degree of that is 20% of the speed.
-        expected = abs(self.speed.fresh(seen.time_s) or 0.0) * dt / given.z
-        shift = measure_shift(
-            first[0], picture, pair, Hints(least, _NEAR_SCENERY * passing, expected)
-        )
+        expected = abs(self.speed.fresh(seen.time_s) or 0.0) / unit
+        hints = Hints(slowest, _NEAR_SCENERY * passing, expected)
+        level = rotation((0, 0, -heading)) @ corrected
+        axes = level, level @ pair.axes[0].T @ travel.R @ pair.axes[1]
+        shift = measure_shift(pair.before, pair.after, axes, hints)
         if shift is None:
             return seen
-        top = picture.rays(np.array([[picture.K[0, 2], 0.0]]))[0] @ level[2]
+        top = pair.after.rays(np.array([[pair.after.K[0, 2], 0.0]]))[0] @ level[2]
         seen = seen._replace(clear=shift.clear, sees_overhead=top > _OVERHEAD)
-        return self._with_speed(seen, shift, heading - turn[2] / 2, line, given, dt)
+        return self._with_speed(pair, shift, heading - seen.yaw_rate * pair.dt / 2, seen)
 
     def _dive(self, mount: Mount) -> float:
         """Return how far braking tips the body down. A low camera is a robot's, without springs."""
         best = self._odometry if self._odometry.time_s >= self.speed.time_s else self.speed
         return -DIVE * min(max(best.acceleration, -4.0), 4.0) * (mount.z > 0.8)
 
-    def _learn(
-        self,
-        travel: Travel,
-        seen: Seen,
-        mounts: tuple[Mount, Mount],
-        line: float,
-        dt: float,
-        drives: bool,
-    ) -> None:
-        """Hand the learner the errors of the given mount that this direction shows."""
-        (used, given), t = mounts, travel.direction
-        assert t is not None
-        heading = math.atan2(t[1], t[0]) - seen.yaw_rate * dt / 2
-        off_line = math.remainder(heading - line, math.pi)
+    def _learn(self, pair: _Pair, t: Array, t_sd: float, seen: Seen, drives: bool) -> None:
+        """Hand the learner the errors of the given mount that the direction of travel t shows."""
+        used, given = pair.used, pair.given
+        heading = math.atan2(t[1], t[0]) - seen.yaw_rate * pair.dt / 2
+        off_line = math.remainder(heading - pair.line, math.pi)
         rise = math.asin(t[2])
         if max(abs(off_line), abs(rise)) > _MOST_ERROR and not drives:
             return
-        sd = math.hypot(travel.direction_sd, _BUMPS)
+        sd = math.hypot(t_sd, _BUMPS)
         facing = math.cos(heading - used.yaw)
         if abs(facing) > 0.5:
             dive = self._dive(given) * math.cos(used.yaw)
@@ -191,21 +204,20 @@ class Odometer:
             sd = math.hypot(sd, swing * (0.3 if known else 1.0))
             self._learner.add_yaw(used.yaw - given.yaw + swing - off_line, sd)
 
-    def _with_speed(
-        self, seen: Seen, shift: Shift, heading: float, line: float, mount: Mount, dt: float
-    ) -> Seen:
+    def _with_speed(self, pair: _Pair, shift: Shift, heading: float, seen: Seen) -> Seen:
         """Turn the ground's shift under the camera into the speed of the base frame's origin."""
         if shift.tilt is not None:
             step = min(max(shift.tilt - self._tilt, -_MOST_TILT / 2), _MOST_TILT / 2)
             self._tilt = min(max(self._tilt + _TILT_MEMORY * step, -_MOST_TILT), _MOST_TILT)
-        scale = mount.z / dt / max(1 + 2 * self._tilt * shift.at, 0.5)
+        mount = pair.given
+        scale = mount.z / pair.dt / max(1 + 2 * self._tilt * shift.at, 0.5)
         doubt = 2 * abs(shift.at) * self._learner.pitch_sd  # As a share of the speed.
         swing = 1j * seen.yaw_rate * complex(mount.x, mount.y)
         origin, least, most = (
-            length * scale * complex(math.cos(heading), math.sin(heading)) - swing
+            length * scale * cmath.rect(1, heading) - swing
             for length in (shift.length, shift.least / (1 + doubt), shift.most * (1 + doubt))
         )
-        slip = (origin * complex(math.cos(line), -math.sin(line))).imag
+        slip = (origin * cmath.rect(1, -pair.line)).imag
         if abs(slip) > _MOST_SLIP * shift.length * scale + abs(swing) / 2:
             return seen
         sd = math.hypot(shift.sd, doubt * shift.length) * scale

@@ -99,10 +99,8 @@ class EgoMotion:
         `panned_px` is how far the tracker has seen the scene move in all frames so far.
         """
         settings, given = self._settings, view.mount
-        if self._shrinker is None or (self._shrinker.calibration, self._unknowns) != (
-            view.calibration,
-            unknowns,
-        ):
+        same = self._shrinker and self._shrinker.calibration == view.calibration
+        if not same or unknowns != self._unknowns:
             self._shrinker, self._unknowns = Shrinker(view.calibration), unknowns
             self._forget_mount()  # It was learnt against another camera, or against defaults.
         self._had_velocity |= view.velocity is not None
@@ -169,6 +167,7 @@ class EgoMotion:
         panned_px: tuple[float, float],
         view: View,
     ) -> None:
+        """Start or end a pair of pictures, if it is time to."""
         if self._put_off:
             self._measure(*self._put_off)
             self._put_off = None
@@ -196,9 +195,8 @@ class EgoMotion:
             self._seen, self._seen_s = seen, time_s
         self._check.add(time_s, seen, given, z, scaled=not self._unknowns.scale)
         if given is None:
-            self._cues.add_pair(
-                time_s, seen and seen.rough_speed, self._seen_at(time_s)[1] if seen else None
-            )
+            rough, yaw_rate = (seen.rough_speed, self._seen_at(time_s)[1]) if seen else (None, None)
+            self._cues.add_pair(time_s, rough, yaw_rate)
             return
         agreed = seen is not None and not self._check.disputed
         speed = abs(seen.speed or 0.0) if seen and shows_scale(seen, given, z) else 0.0
