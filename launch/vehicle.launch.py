@@ -11,6 +11,7 @@ takes those only from the files that include it, and leaves the table as it foun
 
 import inspect
 import posixpath
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -43,7 +44,7 @@ PACKAGE = "articulated_kf_tracker"
 CONFIG = Path(get_package_share_directory(PACKAGE)) / "config"
 
 TOPICS = {
-    "image": "Image or CompressedImage topic",
+    "image": "Topic of images, compressed images or video packets",
     "camera_info": "CameraInfo topic; if unset, the camera_info beside the image",
     "velocity": "Odometry, Twist, TwistStamped or TwistWithCovarianceStamped topic",
     "detections": "Detection2DArray topic, read with detector.kind:=topic",
@@ -171,7 +172,7 @@ def find_file(name):
 def remappings(given):
     topics = {name: given[name] for name in TOPICS if name in given}
     if "image" in topics:
-        camera = posixpath.dirname(topics["image"].removesuffix("/compressed"))
+        camera = posixpath.dirname(re.sub("/(compressed|ffmpeg|foxglove)$", "", topics["image"]))
         topics.setdefault("camera_info", posixpath.join(camera, "camera_info"))
     return list(topics.items())
 

@@ -102,6 +102,14 @@ def test_the_vehicle_launch_remaps_and_unset_arguments_leave_the_file_alone(work
     assert "process has finished cleanly" in launch.log
 
 
+@pytest.mark.parametrize("transport", ["compressed", "ffmpeg", "foxglove"])
+def test_camera_info_is_beside_the_image_not_its_transport(workspace, tmp_path, transport):
+    arguments = [f"image:=/front/image_raw/{transport}", "launch-prefix:=echo"]
+    with launched(workspace, tmp_path, "vehicle.launch.py", *arguments) as launch:
+        assert launch.process.wait(START_WAIT_S) == 0
+    assert "camera_info:=/front/camera_info" in launch.log
+
+
 NAVIGATION = """<launch>
   <arg name="namespace" default=""/> <arg name="params_file" default="nav2.yaml"/>
   <arg name="use_sim_time" default="false"/> <arg name="autostart" default="true"/>
