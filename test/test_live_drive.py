@@ -9,7 +9,7 @@ from itertools import groupby
 import cv2
 import numpy as np
 import pytest
-from live import NODE, beside, started, values
+from live import NODE, WAIT_S, beside, header, make, started, values
 
 from articulated_kf_tracker.demo.node import node_command
 from articulated_kf_tracker.offline.camera_file import read_camera
@@ -18,18 +18,31 @@ from articulated_kf_tracker.simulation.drive import Drive
 from articulated_kf_tracker.simulation.scenarios import find_scenario
 
 START_NS, STEP_NS = 1_700_000_000_000_000_000, 100_000_000
+CLOCK, SIM_TIME = "rosgraph_msgs/msg/Clock", {"use_sim_time": True}
 
 
 def play(tracker, calibration, frames):
-    """Play at 10 frames a second without waiting. Return positions and levels by frame index."""
+    """Return positions and levels by frame index.
+
+    Frames go at 10 a second, or on a busy computer as each is answered. Either way the node's clock
+    is the drive's.
+    """
+
+    def send(stamp, image, velocity):
+        now = header(make, stamp + 1, "").stamp
+        vehicle.publishers["/clock"].publish(make(CLOCK, clock=now))
+        vehicle.send(stamp, image, calibration, velocity)
+
     with beside(tracker) as vehicle:
+        vehicle.advertise("/clock", CLOCK)
         vehicle.connect()
-        vehicle.send(START_NS - STEP_NS, None, calibration, frames[0][1])
+        send(START_NS - STEP_NS, None, frames[0][1])
         vehicle.wait(0.3)
-        start_s = time.monotonic()
         for index, (image, velocity) in enumerate(frames):
-            vehicle.send(START_NS + index * STEP_NS, image, calibration, velocity)
-            vehicle.wait(max(start_s + 0.1 * (index + 1) - time.monotonic(), 0.05))
+            next_s = time.monotonic() + 0.1
+            send(START_NS + index * STEP_NS, image, velocity)
+            assert vehicle.wait(WAIT_S, lambda n=index: len(vehicle.heard["poses"]) > n)
+            vehicle.wait(next_s - time.monotonic())
         vehicle.wait(0.5)
         poses, warnings = vehicle.by_stamp("poses"), vehicle.by_stamp("warning")
     assert {message.header.frame_id for message in poses.values()} == {"base_link"}
@@ -38,7 +51,7 @@ def play(tracker, calibration, frames):
         for stamp, message in poses.items()
     }
     levels = {i: values(warnings[START_NS + i * STEP_NS].status[0])["level"] for i in positions}
-    assert len(positions) >= 0.9 * len(frames)
+    assert list(positions) == list(range(len(frames)))
     return positions, levels
 
 
@@ -51,15 +64,13 @@ def test_a_real_drive_is_answered_with_people_where_the_labels_put_them(shared, 
     video = cv2.VideoCapture(str(folder / "video.mp4"))
     speeds = np.loadtxt(folder / "velocity.csv", delimiter=",", skiprows=1)
     frames = [(video.read()[1], Velocity(speed, 0.0, turn)) for _, speed, turn in speeds]
-    model = {"detector.model": str(shared / "models" / "yolox_nano.onnx")}
+    model = {"detector.model": str(shared / "models" / "yolox_nano.onnx"), **SIM_TIME}
     with started(tmp_path, model, "--params-file", folder / "params.yaml", command=NODE) as tracker:
         positions, levels = play(tracker, read_camera(folder / "camera.yaml"), frames)
 
     labels = np.loadtxt(folder / "gt.txt", delimiter=",")
     labels = labels[(labels[:, 6] == 1) & (labels[:, 7] > 0) & (labels[:, 7] < 30)]
-    errors = np.array(
-        [nearest(positions[row[0] - 1], row[7:9]) for row in labels if row[0] - 1 in positions]
-    )
+    errors = np.array([nearest(positions[row[0] - 1], row[7:9]) for row in labels])
     assert np.mean(errors < 2) > 0.7
     assert errors[errors < 2].mean() < 0.8
     assert "danger" not in levels.values()
@@ -71,7 +82,7 @@ def test_a_simulated_crossing_is_answered_and_warned_of(tmp_path):
     frames = list(drive)
     boxes = {(START_NS + i * STEP_NS) / 1e9: frame.detections for i, frame in enumerate(frames)}
     command = node_command(boxes, tmp_path / "boxes.json")
-    with started(tmp_path, drive.parameters, command=command) as tracker:
+    with started(tmp_path, drive.parameters | SIM_TIME, command=command) as tracker:
         played = [(frame.image, frame.velocity) for frame in frames]
         positions, levels = play(tracker, drive.calibration, played)
 

@@ -114,7 +114,7 @@ def test_compressed_images_are_read_by_their_bytes(vehicle, topic):
         vehicle.drive_until(lambda: len(vehicle.heard["poses"]) > 3)
         vehicle.until_person(RIGHT)
     assert "dropped a frame" not in vehicle.tracker.log
-    for data, cause in [(b"\xff\xd8\xff\xe0 broken", "JPEG"), (b"\0\0\0\1\x67\x42\0\x1e", "264")]:
+    for data, cause in [(b"\xff\xd8\xff\xe0 broken", "JPEG"), (b"\0\0\0\1\x67\x42\0\x1e", "video")]:
         vehicle.messages[topic] = lambda head, d=data: make(COMPRESSED, header=head, data=d)
         vehicle.until_level("blind", cause)
 

@@ -7,8 +7,12 @@ import pytest
 from pipeline_rig import CALIBRATION, PERSON, START_S, Rig, levels, picture
 
 from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.inputs.boxes import ForeignBoxes
 from articulated_kf_tracker.inputs.footing import Footing
-from articulated_kf_tracker.records import Box, Detection, Mount, Track, Velocity
+from articulated_kf_tracker.inputs.upright import Turn
+from articulated_kf_tracker.records import Box, Detection, DetectorResult, Mount, Track, Velocity
+from articulated_kf_tracker.simulation.drive import Drive
+from articulated_kf_tracker.simulation.scenarios import find_scenario
 
 
 @pytest.mark.parametrize("velocity", [Velocity(-1.0), Velocity(0.0, 1.0)])
@@ -111,3 +115,28 @@ def test_people_who_would_float_or_be_buried_contradict_the_mount(mount, fits):
         assert not footing.faults()
         footing.add([Track(number, box, 0.9, detection=Detection(box, 0.9))], CALIBRATION, mount)
     assert bool(footing.faults()) is not fits
+
+
+def box_faults_of(drive, size, scale=(1, 1)):
+    boxes, faults = ForeignBoxes(), set()
+    for frame in drive:
+        found = [Detection(Box(*np.multiply(box, 2 * scale)), 0.9) for box, _ in frame.detections]
+        boxes.take(DetectorResult(frame.time_s, tuple(found)), "", Turn(0, *size))
+        faults |= {fault.condition.value for fault in boxes.faults}
+    return faults
+
+
+@pytest.mark.parametrize("name", ["step-out", "cpla-50-40", "lying-30"])
+def test_true_boxes_of_people_who_are_thin_or_lie_raise_no_suspicion(name):
+    assert not box_faults_of(Drive(find_scenario(name), blank=True), (960, 432))
+
+
+@pytest.mark.parametrize("name", ["bend-40", "outside-bend-40"])
+def test_one_person_side_on_at_the_left_looks_squeezed_but_is_not_blind(name):
+    assert "missing" not in box_faults_of(Drive(find_scenario(name), blank=True), (960, 432))
+
+
+@pytest.mark.parametrize(("height", "condition"), [(432, "doubtful"), (280, "missing")])
+def test_boxes_squeezed_into_a_networks_square_are_noticed(height, condition):
+    drive = Drive(find_scenario("cpna-25-20"), blank=True)
+    assert condition in box_faults_of(drive, (960, height), (416 / 960, 416 / height))

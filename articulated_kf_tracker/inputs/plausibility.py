@@ -25,8 +25,10 @@ _FOCAL_LENGTHS = (0.13, 12.0)  # In image sides: a pinhole's field of view of 15
 _PIXEL_ASPECT = 1.5  # The least square pixels in use are wide-screen PAL's, at 1.46.
 _CROP_ASPECT = 1.6  # 16:9 to 4:3 is 1.33. Portrait against landscape is 1.78, and two eyes are 2.
 _PITCH = (math.radians(-45), math.radians(80))
-_THINNEST = 0.18  # Width over height. Pedestrians' boxes average 0.41 (Dollár et al. 2012).
-_USUAL_ASPECTS = (0.27, 0.6)
+# Width over height. Pedestrians' boxes average 0.41 (Dollár et al. 2012), and the median of 30
+# detections was never below 0.25. A tight box on someone who stands side-on has 0.19.
+_THINNEST, _THIN = 0.15, 0.25
+_LEAST_HEIGHT_PX = 32  # Smaller boxes' shapes are mostly noise.
 _NETWORK_SIDES = (224, 256, 300, 320, 416, 512, 608, 640)
 _ENOUGH_BOXES = 10
 _MANY_BOXES = 500
@@ -92,6 +94,7 @@ def box_faults(found: Sequence[Detection], size: Size) -> Faults:
     if not any(each.score for each in found):
         yield missing("the detections' scores are all 0: have their node fill them in")
     whole = [box for box in boxes if box.left > 1 and box.left + box.width < width - 1]
+    whole = [box for box in whole if box.height >= _LEAST_HEIGHT_PX]
     if len(whole) < _ENOUGH_BOXES:
         return
     aspect = median(box.width / box.height for box in whole)
@@ -99,10 +102,12 @@ def box_faults(found: Sequence[Detection], size: Size) -> Faults:
         yield missing(
             f"the detections' boxes are too thin for people, as if in a network's pixels: {remedy}"
         )
-    reach = max(max(box.left + box.width, box.top + box.height) for box in boxes)
-    side = next((side for side in _NETWORK_SIDES if reach <= side + 1), math.inf)
-    odd = not _USUAL_ASPECTS[0] < aspect < _USUAL_ASPECTS[1]
-    if side < 0.7 * width and (odd or len(boxes) >= _MANY_BOXES):
+    right = max(box.left + box.width for box in boxes)
+    bottom = max(box.top + box.height for box in boxes)
+    side = next((side for side in _NETWORK_SIDES if max(right, bottom) <= side + 1), math.inf)
+    # In a square that is taller than the image, near people's feet would lie below the image.
+    squeezed = aspect < _THIN and (side <= height or bottom > height + 1)
+    if side < 0.7 * width and (squeezed or len(boxes) >= _MANY_BOXES):
         yield doubtful(
             f"all of the detections' boxes lie within {side}x{side}: if those are a network's "
             f"pixels, {remedy}"
