@@ -21,7 +21,6 @@ from articulated_kf_tracker.world.scene import World
 from benchmarks import alarms_plots, alarms_real, alarms_simulated
 from benchmarks.alarms_real import Tally
 from benchmarks.alarms_simulated import CHILD_RANGE_M, WARNING_S, Outcome, judge
-from benchmarks.footage import load_scorer
 from benchmarks.markdown import print_header, print_row
 
 RENDERED_HZ = 20
@@ -117,7 +116,6 @@ def main() -> None:
 
 
 def _real(footage: Path) -> None:
-    scorer = load_scorer(footage)
     folders = sorted(path.parent for path in footage.glob("*/velocity.csv"))
     if not folders:
         raise SystemExit(f"no <sequence>/velocity.csv under {footage}")
@@ -125,7 +123,7 @@ def _real(footage: Path) -> None:
     for interval in (5, 1):
         settings = Settings().updated({"detector.interval": interval})
         reports = {folder: alarms_real.play(folder, settings) for folder in folders}
-        tallies = {f.name: alarms_real.tally(f, reports[f], scorer) for f in folders}
+        tallies = {f.name: alarms_real.tally(f, reports[f]) for f in folders}
         tallies["videos"] = sum((tallies[folder.name] for folder in filmed), Tally())
         tallies["all"] = sum((tallies[folder.name] for folder in folders), Tally())
         print_header(f"Detector interval {interval}", *Tally().figures())
@@ -136,7 +134,7 @@ def _real(footage: Path) -> None:
         tally = Tally()
         for folder in folders:
             vehicle = alarms_real.vehicle_of(folder, settings.updated({"ranging.motion": motion}))
-            tally += alarms_real.tally(folder, replayed(reports[folder], *vehicle), scorer)
+            tally += alarms_real.tally(folder, replayed(reports[folder], *vehicle))
         print_row(motion, *_cells(tally))
 
 

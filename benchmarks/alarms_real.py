@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from articulated_kf_tracker.parameter_file import read_parameters
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import Array, Calibration, Level, Report, Velocity
 from articulated_kf_tracker.settings import Settings
-from benchmarks import footage
+from benchmarks import footage, scoring
 
 _CHI_SQUARED_95 = 5.991
 _FIXED_STATURE_M = 1.7
@@ -89,7 +88,7 @@ def play(folder: Path, settings: Settings) -> list[Report]:
     return reports
 
 
-def tally(folder: Path, reports: Sequence[Report], scorer: ModuleType) -> Tally:
+def tally(folder: Path, reports: Sequence[Report]) -> Tally:
     """Match tracks to labels as the scorer does, and compare positions and velocities."""
     truth = footage.table(folder / "gt.txt")
     settings, lens = vehicle_of(folder, Settings())
@@ -99,11 +98,11 @@ def tally(folder: Path, reports: Sequence[Report], scorer: ModuleType) -> Tally:
     tracks = {(n, t.id): t for n, report in enumerate(reports, 1) for t in report.tracks}
     rows = [(*key, *track.box) for key, track in tracks.items()]
     result = Tally([report.alert.level for report in reports])
-    for labels, found in scorer.scored_frames(truth, np.array(rows).reshape(-1, 6)):
+    for labels, found in scoring.scored_frames(truth, np.array(rows).reshape(-1, 6)):
         ranges = np.hypot(labels[:, 7], labels[:, 8])
-        wanted = (labels[:, 9] == 0) & (ranges <= scorer.RANGE_LIMIT_M)
+        wanted = (labels[:, 9] == 0) & (ranges <= scoring.RANGE_LIMIT_M)
         result.labels += ranges[wanted].tolist()
-        for i, j in scorer.matches(scorer.iou(labels, found)):
+        for i, j in scoring.matches(scoring.iou(labels, found)):
             person = people.get(tuple(found[j, :2]))
             if person is None or not wanted[i]:
                 continue

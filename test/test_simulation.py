@@ -13,7 +13,6 @@ from articulated_kf_tracker.simulation.drive import Drive, Faults
 from articulated_kf_tracker.simulation.scenarios import SCENARIOS, find_scenario
 from benchmarks import alarms_real
 from benchmarks.alarms_simulated import judge, play
-from benchmarks.footage import load_scorer
 
 PERFECT = Faults(0.0, 0.0, 0.0, 0.0, 0.0)
 LEFT_AT_IMPACT_M = {"cpna-25": -0.454, "cpna-75": 0.454, "cpla-25": -0.454}
@@ -120,7 +119,7 @@ def test_rendered_drives_meet_their_targets(name, error_deg):
 def test_real_drives_are_ranged_well_and_raise_few_alarms(shared):
     footage, settings = shared / "footage", Settings().updated({"detector.interval": 1})
     *filmed, labelled = (
-        alarms_real.tally(folder, alarms_real.play(folder, settings), load_scorer(footage))
+        alarms_real.tally(folder, alarms_real.play(folder, settings))
         for folder in (footage / f"kitti-{number:04}" for number in (0, 15, 17, 19))
     )
     videos = sum(filmed, alarms_real.Tally())

@@ -24,15 +24,14 @@ LEAST_PROBABILITY = 1e-6
 
 def mix(X: Array, P: Array, mu: Array, switching: Array) -> None:
     """Restart each model j from all models i, weighted by mu[i] · switching[i, j]."""
-    joint = mu[:, :, None] * switching
-    mu[:] = joint.sum(axis=1)
-    _mix(X.copy(), P.copy(), joint, mu, X, P)
+    _mix(X, P, mu, switching, np.empty(X.shape[1:]), np.empty(P.shape[1:]), mu.copy())
 
 
 def predict(X: Array, P: Array, A: Array, Q: Array, mu: Array | None = None) -> None:
     """X' = A X and P' = A P Aᵀ + Q, with one A and one Q for each model."""
     n = X.shape[2]
-    _predict(X, P, np.ones(X.shape[:2]) if mu is None else mu, A, Q, np.empty(n), np.empty((n, n)))
+    room = np.empty(n), np.empty((n, n)), np.empty((n * n, 2), np.uint32)
+    _predict(X, P, np.ones(X.shape[:2]) if mu is None else mu, A, Q, *room)
 
 
 def correct(
@@ -71,58 +70,78 @@ def combine(X: Array, P: Array, mu: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _mix(X: Array, P: Array, joint: Array, mu: Array, mixed_X: Array, mixed_P: Array) -> None:
-    """xⱼ = Σᵢ wᵢⱼ xᵢ and Pⱼ = Σᵢ wᵢⱼ (Pᵢ + (xᵢ − xⱼ)(xᵢ − xⱼ)ᵀ), with wᵢⱼ = joint[i, j] / mu[j]."""
+def _mix(
+    X: Array, P: Array, mu: Array, switching: Array, old_X: Array, old_P: Array, old_mu: Array
+) -> None:
+    """xⱼ = Σᵢ wᵢⱼ xᵢ and Pⱼ = Σᵢ wᵢⱼ (Pᵢ + (xᵢ − xⱼ)(xᵢ − xⱼ)ᵀ), with wᵢⱼ ∝ mu[i] switching[i, j].
+
+    `old_X` and `old_P` are room for one target.
+    """
     targets, models, n = X.shape
     for t in range(targets):
+        for i in range(models):
+            for a in range(n if old_mu[t, i] else 0):
+                old_X[i, a], X[t, i, a] = X[t, i, a], 0.0
+                for b in range(a + 1):
+                    old_P[i, a, b], P[t, i, a, b] = P[t, i, a, b], 0.0
         for j in range(models):
-            if mu[t, j] == 0.0:
+            x, p, total = X[t, j], P[t, j], 0.0
+            for i in range(models):
+                total += old_mu[t, i] * switching[i, j]
+            mu[t, j] = total
+            if total == 0.0:
                 continue
-            x, p = mixed_X[t, j], mixed_P[t, j]
-            for a in range(n):
+            for a in range(n if old_mu[t, j] == 0.0 else 0):  # It has just been switched on.
                 x[a] = 0.0
                 for b in range(n):
                     p[a, b] = 0.0
             for i in range(models):
-                weight = joint[t, i, j] / mu[t, j]
+                weight = old_mu[t, i] * switching[i, j] / total
                 for a in range(n if weight else 0):
-                    x[a] += weight * X[t, i, a]
+                    x[a] += weight * old_X[i, a]
             for i in range(models):
-                weight = joint[t, i, j] / mu[t, j]
+                weight = old_mu[t, i] * switching[i, j] / total
                 for a in range(n if weight else 0):
-                    apart = X[t, i, a] - x[a]
-                    for b in range(n):
-                        p[a, b] += weight * (P[t, i, a, b] + apart * (X[t, i, b] - x[b]))
+                    apart = old_X[i, a] - x[a]
+                    for b in range(a + 1):
+                        p[a, b] += weight * (old_P[i, a, b] + apart * (old_X[i, b] - x[b]))
+                        p[b, a] = p[a, b]
 
 
 @kernel
-def _predict(X: Array, P: Array, mu: Array, A: Array, Q: Array, x: Array, PAt: Array) -> None:
-    """Most of A is zero, and is skipped. `x` and `PAt` are room to work in."""
+def _predict(
+    X: Array, P: Array, mu: Array, A: Array, Q: Array, x: Array, AP: Array, entries: np.ndarray
+) -> None:
+    """Most of A is zero, so its other `entries` are listed first. `x` and `AP` are room to work."""
     targets, models, n = X.shape
-    for t in range(targets):
-        for m in range(models):
+    for m in range(models):
+        count = 0
+        for a in range(n):
+            for k in range(n):
+                entries[count, 0], entries[count, 1] = a, k
+                count += A[m, a, k] != 0.0
+        for t in range(targets):
             if mu[t, m] == 0.0:
                 continue
             p = P[t, m]
             for a in range(n):
-                x[a] = 0.0
+                x[a], X[t, m, a] = X[t, m, a], 0.0
                 for b in range(n):
-                    PAt[b, a] = 0.0
-                for k in range(n):
-                    factor = A[m, a, k]
-                    if factor != 0.0:
-                        x[a] += factor * X[t, m, k]
-                        for b in range(n):
-                            PAt[b, a] += factor * p[k, b]
+                    AP[a, b] = 0.0
+            for e in range(count):
+                a, k = entries[e, 0], entries[e, 1]
+                factor = A[m, a, k]
+                X[t, m, a] += factor * x[k]
+                for b in range(n):
+                    AP[a, b] += factor * p[k, b]
             for a in range(n):
-                X[t, m, a] = x[a]
-                for b in range(n):
-                    p[a, b] = Q[m, a, b]
-                for k in range(n):
-                    factor = A[m, a, k]
-                    if factor != 0.0:
-                        for b in range(n):
-                            p[a, b] += factor * PAt[k, b]
+                for b in range(a + 1):
+                    p[a, b] = p[b, a] = Q[m, a, b]
+            for e in range(count):
+                a, k = entries[e, 0], entries[e, 1]
+                factor = A[m, a, k]
+                for b in range(a + 1):
+                    p[a, b] = p[b, a] = p[a, b] + factor * AP[b, k]
 
 
 @kernel

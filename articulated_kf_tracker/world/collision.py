@@ -29,6 +29,7 @@ So a crossing that misses by a moment counts, and a walk beside the lane does no
 """
 FLANK_M = 1.0
 """Further behind the leading edge, someone who walks into the side is not the vehicle's doing."""
+_LONGEST_OVERHANG_M = 0.75  # Of someone 2 m tall who lies across the view.
 _STEPS = 8
 _LEAST_WEIGHT = 0.005
 
@@ -46,7 +47,9 @@ def _even_normal_sample(count: int) -> Array:
     lattice = (np.arange(count)[:, None] * [1, 7, 19, 29] % count + 0.5) / count
     points = np.vectorize(NormalDist().inv_cdf)(lattice)
     points -= points.mean(axis=0)
-    return np.asarray(points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / count)).T)
+    return np.ascontiguousarray(
+        points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / count)).T
+    )
 
 
 _SAMPLE = _even_normal_sample(67)
@@ -65,6 +68,8 @@ class Collision(NamedTuple):
     """Of being in the zone now, and not on their way out of it before the vehicle is there."""
     time_s: float
     """The mean time to the collision, where there is one; else NaN."""
+    urgency: float = 1.0
+    """From 0, if the vehicle needs no time to brake, to 1, if it needs all of `SOON_S` to stop."""
 
 
 class _Outline(NamedTuple):
@@ -97,32 +102,27 @@ def collisions(people: Estimates, settings: Settings, velocity: Velocity) -> lis
     horizon_s = max(risk.horizon_s, sweep_s)
     stop_s = min(risk.reaction_s + vehicle.braking_time_s(settings, velocity), horizon_s)
     soon_s = SOON_S * min(risk.horizon_s / 2.5, 1)
+    urgency = min(
+        vehicle.braking_time_s(settings, velocity) / max(soon_s - risk.reaction_s, 1e-3), 1
+    )
     if standing := vehicle.stands(velocity):
-        stop_s = -math.inf  # It strikes nobody.
+        stop_s, urgency = -math.inf, 1.0  # It strikes nobody.
     outline = body.front, body.rear, body.width / 2, risk.margin
     twist = velocity.forward, velocity.left, velocity.yaw_rate
     own = _Vehicle(*map(float, (*outline, *twist, sweep_s, stop_s, soon_s)))
     path = _path(velocity, horizon_s)
-    overhangs = _overhangs(people)
-    reachable = _may_reach(people, overhangs, path, own)
-    person, model = np.nonzero((people.weights >= _LEAST_WEIGHT) & reachable)
     found = np.zeros(len(people.ids), _COLLISION)
-    if len(person):
-        roots = _square_roots(people.covariances[person, model])
-        states = people.means[person, model, None] + _SAMPLE @ roots.swapaxes(1, 2)
-        weights = people.weights[person, model] / len(_SAMPLE)
-        _count(
-            person.copy(),
-            weights,
-            states,
-            overhangs[person, model],
-            np.array(path, _POSE),
-            own,
-            found,
-        )
+    widths_m = np.zeros(people.weights.shape) if people.widths_m is None else people.widths_m
+    mixture = people.weights, people.means, people.covariances, widths_m
+    _collide(*mixture, np.array(path, _POSE), own, _SAMPLE, np.zeros((4, 4)), found)
     return [
         Collision(
-            near, in_zone if standing else soon, hit, in_zone, time_s / near if near else math.nan
+            near,
+            in_zone if standing else soon,
+            hit,
+            in_zone,
+            time_s / near if near else math.nan,
+            urgency,
         )
         for near, soon, hit, in_zone, time_s in found.tolist()
     ]
@@ -138,76 +138,120 @@ def _path(velocity: Velocity, horizon_s: float) -> list[tuple[float, ...]]:
     return path
 
 
-def _overhangs(people: Estimates) -> Array:
-    """Return by how much each model's body reaches further along x and y than an upright one."""
-    if people.widths_m is None:
-        return np.zeros((*people.weights.shape, 2))
-    across = np.abs(people.means[..., 1::-1]) + 1e-9
-    across /= np.hypot(across[..., :1], across[..., 1:])
-    return np.asarray(across * np.clip(people.widths_m / 2 - BODY_RADIUS_M, 0, 0.75)[..., None])
+@kernel
+def _collide(
+    weights: Array,
+    means: Array,
+    covariances: Array,
+    widths_m: Array,
+    path: np.ndarray,
+    own: _Vehicle,
+    sample: Array,
+    root: Array,
+    found: np.ndarray,
+) -> None:
+    """Count the states mean + root · sample of each model that matters. `root` is room to work."""
+    for i in range(len(weights)):
+        for k in range(weights.shape[1]):
+            m = means[i, k]
+            if weights[i, k] < _LEAST_WEIGHT:
+                continue
+            outline = _grown(own, m, widths_m[i, k])
+            if not _may_reach(m, covariances[i, k], path, outline, own.margin):
+                continue
+            _cholesky(covariances[i, k], root)
+            for s in range(len(sample)):
+                z = sample[s]
+                x, y = _drawn(m, root, z, 0), _drawn(m, root, z, 1)
+                vx, vy = _drawn(m, root, z, 2), _drawn(m, root, z, 3)
+                _count(x, y, vx, vy, path, own, outline, weights[i, k] / len(sample), found[i])
 
 
+@kernel
+def _grown(own: _Vehicle, mean: Array, width_m: float) -> _Outline:
+    """Return the outline that a point meets where a body of this width meets the vehicle's."""
+    overhang = min(max(width_m / 2 - BODY_RADIUS_M, 0.0), _LONGEST_OVERHANG_M)
+    overhang /= math.hypot(mean[0], mean[1]) + 1e-9
+    dx, dy = overhang * abs(mean[1]), overhang * abs(mean[0])
+    return _Outline(own.front + dx, own.rear + dx, own.side + dy)
+
+
+@kernel
 def _may_reach(
-    people: Estimates, overhangs: Array, path: list[tuple[float, ...]], own: _Vehicle
-) -> np.ndarray:
-    """Return which models come within three standard deviations of the box around the path."""
-    times, xs, ys, _, sines = zip(*path, strict=True)
-    length, width = max(own.front, own.rear) + own.margin, own.side + own.margin
-    turned = max(map(abs, sines))
-    along, across = length + turned * width, width + turned * length
-    low, high = (min(xs) - along, min(ys) - across), (max(xs) + along, max(ys) + across)
-    sd = np.sqrt(np.abs(people.covariances.diagonal(axis1=2, axis2=3)))
-    half_way = people.means[..., 2:] * (times[-1] / 2)
-    middle = people.means[..., :2] + half_way
-    reach = np.abs(half_way) + overhangs + 3 * (sd[..., :2] + sd[..., 2:] * times[-1])
-    return np.asarray(((middle - reach <= high) & (middle + reach >= low)).all(axis=2))
+    mean: Array, covariance: Array, path: np.ndarray, outline: _Outline, margin: float
+) -> bool:
+    """Return whether three standard deviations of someone's paths touch the box around ours."""
+    length, width = max(outline.front, outline.rear) + margin, outline.side + margin
+    half_s = path[_STEPS].time_s / 2
+    for axis in range(2):
+        low, high = math.inf, -math.inf
+        for k in range(_STEPS + 1):
+            pose = path[k]
+            at = pose.y if axis else pose.x
+            size = width + abs(pose.sin) * length if axis else length + abs(pose.sin) * width
+            low, high = min(low, at - size), max(high, at + size)
+        sd = math.sqrt(abs(covariance[axis, axis]))
+        sd += 2 * half_s * math.sqrt(abs(covariance[axis + 2, axis + 2]))
+        middle, reach = mean[axis] + half_s * mean[axis + 2], half_s * abs(mean[axis + 2]) + 3 * sd
+        if middle - reach > high or middle + reach < low:
+            return False
+    return True
 
 
-def _square_roots(covariances: Array) -> Array:
-    """Return L with L Lᵀ = covariance, which is singular for someone who stands."""
-    try:
-        return np.asarray(np.linalg.cholesky(covariances + 1e-9 * np.eye(4)))
-    except np.linalg.LinAlgError:  # Rounding has left a variance below zero.
-        variances, axes = np.linalg.eigh(covariances)
-        return np.asarray(axes * np.sqrt(np.maximum(variances, 0))[:, None])
+@kernel
+def _cholesky(covariance: Array, L: Array) -> None:
+    """Fill the lower triangle so that L Lᵀ = covariance, which is singular for one who stands."""
+    for a in range(4):
+        for b in range(a + 1):
+            rest = covariance[a, b]
+            for k in range(b):
+                rest -= L[a, k] * L[b, k]
+            if a == b:
+                L[a, a] = math.sqrt(max(rest, 0.0))
+            else:
+                L[a, b] = rest / L[b, b] if L[b, b] > 1e-5 else 0.0
+
+
+@kernel
+def _drawn(mean: Array, L: Array, z: Array, a: int) -> float:
+    return float(mean[a] + L[a, 0] * z[0] + L[a, 1] * z[1] + L[a, 2] * z[2] + L[a, 3] * z[3])
 
 
 @kernel
 def _count(
-    people: np.ndarray,
-    weights: Array,
-    states: Array,
-    overhangs: Array,
+    x: float,
+    y: float,
+    vx: float,
+    vy: float,
     path: np.ndarray,
     own: _Vehicle,
-    found: np.ndarray,
+    outline: _Outline,
+    weight: float,
+    total: Any,
 ) -> None:
-    """Add each sampled state's weight to those of its person's probabilities that it meets."""
-    speed = math.hypot(own.forward, own.left)
-    along_x, along_y = (own.forward / speed, own.left / speed) if speed > 0 else (1.0, 0.0)
-    for k in range(len(people)):
-        total, weight = found[people[k]], weights[k]
-        # A wide body meets the outline where a point meets one that is as much larger.
-        dx, dy = overhangs[k, 0], overhangs[k, 1]
-        grown = _Outline(own.front + dx, own.rear + dx, own.side + dy)
-        for s in range(states.shape[1]):
-            x, y, vx, vy = states[k, s, 0], states[k, s, 1], states[k, s, 2], states[k, s, 3]
-            room = ROOM_M + TIMING_S * abs(vy * along_x - vx * along_y)
-            near_s = _contact_s(x, y, vx, vy, path, own, grown, room, True)
-            struck_s = _contact_s(x, y, vx, vy, path, own, grown, BODY_RADIUS_M, True)
-            if struck_s <= own.stop_s:
-                total.hit += weight
-                near_s = min(near_s, struck_s)
-            if near_s < math.inf:
-                touch_s = _contact_s(x, y, vx, vy, path, own, grown, 0.0, False)
-                total.near += weight
-                total.soon += weight * (near_s <= own.soon_s)
-                total.time_s += weight * (touch_s if touch_s < math.inf else near_s)
-            reached_s = _contact_s(x, y, 0.0, 0.0, path, own, grown, own.margin, False)
-            if reached_s <= own.sweep_s:
-                x, y = x + vx * reached_s / 2, y + vy * reached_s / 2
-                stays_s = _contact_s(x, y, 0.0, 0.0, path, own, grown, own.margin, False)
-                total.in_zone += weight * (min(near_s, stays_s) < math.inf)
+    """Add one state's weight to those of its person's probabilities that it meets."""
+    if _contact_s(x, y, vx, vy, path, own, outline, own.margin, False) < math.inf:
+        speed = math.hypot(own.forward, own.left)
+        crossing = (vy * own.forward - vx * own.left) / speed if speed > 0 else vy
+        near_s = _contact_s(
+            x, y, vx, vy, path, own, outline, ROOM_M + TIMING_S * abs(crossing), True
+        )
+        struck_s = _contact_s(x, y, vx, vy, path, own, outline, BODY_RADIUS_M, True)
+        if struck_s <= own.stop_s:
+            total.hit += weight
+            near_s = min(near_s, struck_s)
+    else:
+        near_s = math.inf
+    if near_s < math.inf:
+        touch_s = _contact_s(x, y, vx, vy, path, own, outline, 0.0, False)
+        total.near += weight
+        total.soon += weight * (near_s <= own.soon_s)
+        total.time_s += weight * (touch_s if touch_s < math.inf else near_s)
+    reached_s = _contact_s(x, y, 0.0, 0.0, path, own, outline, own.margin, False)
+    if reached_s <= own.sweep_s:
+        x, y = x + vx * reached_s / 2, y + vy * reached_s / 2
+        stays_s = _contact_s(x, y, 0.0, 0.0, path, own, outline, own.margin, False)
+        total.in_zone += weight * (min(near_s, stays_s) < math.inf)
 
 
 @kernel

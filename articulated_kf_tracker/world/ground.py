@@ -48,7 +48,8 @@ class Ground:
     def advance(self, way_m: float) -> None:
         """Let the tilt wander with the distance driven."""
         lengths = way_m / GROUND_MEMORY_M
-        self._nearby /= 1 + lengths * (1 + 2 * TILT_SD**2 * _trace(self._nearby))
+        xx, _, yy, _, _ = self._nearby[0].tolist()
+        self._nearby /= 1 + lengths * (1 + 2 * TILT_SD**2 * (xx + yy))
 
     def keep(self, testimony: Array) -> None:
         """Keep the contributions of people who are leaving."""

@@ -33,8 +33,8 @@ def is_trusted(watch: Watch) -> bool:
     return watch.confirmed and watch.seen_s - watch.first_s >= TRUSTED_AFTER_S
 
 
-def note_sighting(watch: Watch, box: Box, image_width: int, velocity: complex, zone: Zone) -> None:
-    """Decide what it would mean if this were the last frame with this person in it."""
+def note_vanishing(watch: Watch, box: Box, velocity: complex, image_width: int, zone: Zone) -> None:
+    """Decide what it means that someone was last seen in this box, and with this velocity."""
     at_the_side = min(box.left, image_width - box.left - box.width) < box.width / 2
     watch.in_the_open = is_trusted(watch) and not at_the_side
     watch.held_s = -np.inf
@@ -59,7 +59,9 @@ def has_expired(watch: Watch, time_s: float, risk: RiskSettings) -> bool:
 
     While they are held, `memory_s` does not run. So it is all there when the vehicle moves off.
     """
-    if watch.replaced or time_s - watch.seen_s > max(risk.standing_memory_s, risk.memory_s) + 1e-6:
+    if watch.replaced or (watch.level is Level.CLEAR and not watch.confirmed):
+        return True
+    if time_s - watch.seen_s > max(risk.standing_memory_s, risk.memory_s) + 1e-6:
         return True
     return time_s - max(watch.seen_s, watch.held_s) > risk.memory_s
 

@@ -20,7 +20,7 @@ from articulated_kf_tracker.world.camera import Camera
 from articulated_kf_tracker.world.estimates import Estimates, in_metres
 from articulated_kf_tracker.world.ground import Ground
 from articulated_kf_tracker.world.sightings import sightings_of
-from articulated_kf_tracker.world.state import AHEAD, ASPECT, LEFT, POSITION, Dynamics
+from articulated_kf_tracker.world.state import AHEAD, ASPECT, POSITION, Dynamics
 
 GATE = 5.0
 """Standard deviations beyond which a box cannot be explained by the filter's state."""
@@ -68,15 +68,18 @@ class GroundFilter:
             imm.predict(X, P, A, Q, mu)
         by_id = {track.id: track for track in tracks}
         new = self._restart_vague() | self._admit(sorted(by_id.keys() - self._ids))
-        if by_id:
+        if new or any(t.detection or t.aligned or not t.since_detection_s for t in tracks):
             self._measure(by_id, new, (priors.LOOMING_LAG * speed) ** 2 * dt)
-        self._aligning &= by_id.keys()
+        else:
+            self._aligning.clear()
         self._suspects |= set(self._ids) - by_id.keys()
         X, P, mu, contributions = self._beliefs
-        seen = np.array([person in by_id for person in self._ids], bool)
-        weights, slopes = self._ground.narrow(X, P, mu, contributions, seen)
-        self._beliefs.prune(self.dynamics.membership, weights)
-        means, covariances, heights_m = in_metres(X, P, slopes, self._camera.position)
+        sure = {track.id for track in tracks if track.score >= priors.TEACHING_SCORE}
+        teaching = np.array([person in sure for person in self._ids], bool)
+        weights, slopes = self._ground.narrow(X, P, mu, contributions, teaching)
+        if new or any(track.detection for track in tracks):
+            self._beliefs.prune(self.dynamics.membership, weights)
+        means, covariances, heights_m = in_metres(X, P, weights, slopes, self._camera.position)
         widths_m = heights_m * X[..., ASPECT] * self.dynamics.not_upright
         return Estimates(self._ids, weights, means, covariances, heights_m, {}, widths_m)
 
@@ -143,8 +146,7 @@ class GroundFilter:
 
     def _restart_vague(self) -> set[int]:
         """Start afresh those of whose position nothing is left, having long gone unmeasured."""
-        _, P, mu, _ = self._beliefs
-        variances = ((P[:, :, AHEAD, AHEAD] + P[:, :, LEFT, LEFT]) * mu).sum(axis=1).tolist()
+        variances = (self._beliefs.P[:, :, AHEAD, AHEAD] * self._beliefs.mu).sum(axis=1).tolist()
         rows = [row for row, variance in enumerate(variances) if not variance < VAGUE**2]
         if rows:
             self._restart(rows)
@@ -185,12 +187,15 @@ class GroundFilter:
 
     def _detect(self, found: set[int], sightings: np.ndarray, noise: Array) -> None:
         """Take in detections. Start afresh from one that does not fit, if its person is suspect."""
-        before = self._beliefs.taken(list(range(len(noise))))
+        reshaped = _has_new_shape(sightings, self._beliefs.means()[:, ASPECT]) & (noise < math.inf)
+        reshaped[self._rows_of(self._suspects)] = False
+        before = self._beliefs.taken(np.flatnonzero(reshaped).tolist())
         innovations = self._correct(sightings, noise, aligned=False)
-        changed = _has_new_shape(innovations, sightings, before.means()[:, ASPECT])
-        changed[self._rows_of(self._suspects)] = False
+        changed = reshaped & _fits_only_in_bearing(innovations)
         if rows := np.flatnonzero(changed).tolist():
-            reopened = before.taken(rows).with_any_posture(self.dynamics.membership, self._newcomer)
+            reopened = before.taken(np.flatnonzero(changed[reshaped]).tolist()).with_any_posture(
+                self.dynamics.membership, self._newcomer
+            )
             self._beliefs.put(rows, reopened)
             again = np.where(changed, noise, math.inf)
             innovations[rows] = self._correct(sightings, again, aligned=False)[rows]
@@ -223,15 +228,15 @@ class GroundFilter:
         return [row for row, person in enumerate(self._ids) if person in people]
 
 
-def _has_new_shape(innovations: Array, sightings: np.ndarray, aspects: Array) -> np.ndarray:
-    """Return whose boxes fit only in their bearing, and have another aspect than before.
-
-    A box that changes its size and keeps its shape shows someone else, at another range.
-    """
-    unfit = innovations > priors.POSTURE_GATE
+def _has_new_shape(sightings: np.ndarray, aspects: Array) -> np.ndarray:
+    """A box that changes its size and keeps its shape shows someone else, not another posture."""
     ratio = sightings["width"] / (np.abs((sightings["head"] - sightings["foot"]) * aspects) + 1e-9)
-    reshaped = (ratio > priors.RESHAPED) | (ratio < 1 / priors.RESHAPED)
-    return np.asarray(reshaped & unfit.any(axis=1) & ~unfit[:, ranging.BEARING])
+    return np.asarray((ratio > priors.RESHAPED) | (ratio < 1 / priors.RESHAPED))
+
+
+def _fits_only_in_bearing(innovations: Array) -> np.ndarray:
+    unfit = innovations > priors.POSTURE_GATE
+    return np.asarray(unfit.any(axis=1) & ~unfit[:, ranging.BEARING])
 
 
 def _evidence(track: Track | None, new: bool) -> tuple[_Evidence, _Evidence]:

@@ -10,7 +10,7 @@ ACROSS_SD = 0.04
 """Of a box's middle. Fitted."""
 SIZE_SD = 0.035
 """Of its height from one detection to the next, as a share. Fitted."""
-SIZE_BIAS_SD, SIZE_BIAS_TIME_S = 0.03, 1.5
+SIZE_BIAS_SD, SIZE_BIAS_TIME_S = 0.035, 1.5
 """The part of that error which lasts, and for how long. Fitted."""
 EDGE_SD_PX = 1.0
 """Of each edge, which is what limits small boxes."""
@@ -38,7 +38,7 @@ ALONE_S, ALONE_ERROR = 2.0, 2.0
 """This long without a detection it stands in for one, with errors this many times as large."""
 
 # People's motion.
-STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.2, 1.5
+STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.15, 1.5
 """What the three motion models gain in one second: m, m/s and m/s². Fitted."""
 RUNNING_SD = 1.9
 """m/s, added to a first speed in the model that accelerates: Euro NCAP's runner does 2.2."""
@@ -57,7 +57,7 @@ GAIT_HZ, GAIT_SD, GAIT_COHERENCE_S = 1.9, 0.012, 1.0
 # Postures.
 BOX_HEIGHTS_M = 0.15, 2.3
 """The least and greatest true height of anyone's box."""
-NEGLIGIBLE = 0.001
+NEGLIGIBLE = 0.003
 """A hypothesis below this probability is switched off, until a box does not fit the others."""
 POSTURE_GATE, POSTURE_CHANGE = 3.0, 0.1
 """A box does not fit at this many standard deviations; the chance then of another posture."""
@@ -91,6 +91,8 @@ LEVEL_ODDS, LEVEL_SD = 4.0, 0.004
 """The odds that the ground is level, and how nearly so it then is. Fitted."""
 MOUNT_SD, ROAD_SD, MOUNT_PEOPLE = 0.01, 0.02, 50
 """The mount's share of the tilt is the mean over about this many people, each on their road."""
+TEACHING_SCORE = 0.45
+"""Fainter tracks are too often false to show the ground. Fitted."""
 GROUND_MEMORY_M = 60.0
 """The distance after which little is left of what departed people showed of the plane."""
 

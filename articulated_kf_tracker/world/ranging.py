@@ -191,11 +191,13 @@ def _contact(
 def _width(seen: Any, at: _Linearisation, c: Array) -> tuple[float, float]:
     """ρ · the angle across the box − aspect = 0.
 
-    A whole box measures the aspect. Of one that is cut, the known aspect gives the range.
+    A whole box measures the aspect. One that is wider than high also shows its growth best by
+    its width. Of one that is cut, the known aspect gives the range.
     """
-    c[ASPECT] = -1.0
+    c[ASPECT], aspect = -1.0, seen.width * at.by_size
+    if at.whole and aspect < 1:
+        return -aspect, WIDTH_SD * WIDTH_SD + (1 + aspect * aspect) * at.edge_variance
     if at.whole:
-        aspect = seen.width * at.by_size
         c[AHEAD], c[LEFT] = seen.width * at.cos, seen.width * at.sin
         return 0.0, WIDTH_SD * WIDTH_SD + 2 * at.edge_variance + (SIZE_SD * aspect) ** 2
     expected = seen.width if at.new else at.aspect / at.rho

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from articulated_kf_tracker.records import Alert, Level, Pedestrian, Track
+from articulated_kf_tracker.records import Alert, Box, Level, Pedestrian, Track
 from articulated_kf_tracker.settings import RiskSettings
 from articulated_kf_tracker.world.collision import Collision
 
@@ -17,13 +18,21 @@ URGENT = 0.55
 NEWCOMER, NEWCOMER_S = 0.22, 0.6
 """And this share, for this long, if the person has just appeared and their velocity is unknown.
 
-Both shares were chosen for Euro NCAP's approaches against KITTI's false alarms.
+Both shares were chosen for Euro NCAP's approaches against KITTI's false alarms. They apply in
+full where the vehicle needs long to stop, and tend to 1 as its speed falls to zero.
 """
 LOOK_S, CERTAIN, FADE_S = 0.5, 0.6, 1.5
 """Detections this far apart are independent; an existence from here on counts in full; and the time
 constant with which an unconfirmed track fades out of sight. Chosen with `benchmarks.approaches`."""
 YOUNG = 0.5
 """Caution is held for at most this share of the time for which its person had been seen."""
+
+
+class Sighting(NamedTuple):
+    """Someone's box, and their velocity as vx + i vy."""
+
+    box: Box
+    velocity: complex
 
 
 @dataclass
@@ -52,10 +61,12 @@ class Watch:
     held_s: float = -math.inf
     """When a standing vehicle last held them in memory."""
 
+    last: Sighting | None = None
+    """Until it has been decided what their vanishing means."""
     existence: float = 1.0
     """The weight of their probabilities: under 1 for a faint track that may be nobody."""
 
-    def see(self, time_s: float, track: Track, sure: bool, impossible: bool) -> None:
+    def see(self, time_s: float, track: Track, sure: bool) -> None:
         """Take in a frame that shows them. `sure` is whether the tracker has confirmed them.
 
         An unconfirmed track is nobody only if each independent look at it was a false detection:
@@ -67,13 +78,13 @@ class Watch:
             self.detections += 1
             looks = 1 + (time_s - self.first_s) / LOOK_S
             self.existence = min((1 - (1 - min(track.score, 1)) ** looks) / CERTAIN, 1)
-        if self.confirmed or impossible:
-            self.existence = float(self.confirmed)
+        if self.confirmed:
+            self.existence = 1.0
 
     def update(self, time_s: float, meeting: Collision, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
         new = self.sudden and time_s - self.first_s < NEWCOMER_S
-        needed = NEWCOMER if new else URGENT
+        needed = (NEWCOMER if new else URGENT) ** meeting.urgency**0.25
         existence = self.existence
         if not self.confirmed:
             existence *= math.exp((self.seen_s - time_s) / FADE_S)

@@ -19,13 +19,15 @@ from articulated_kf_tracker.records import (
 )
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import memory, risk, vehicle, zone
-from articulated_kf_tracker.world.camera import Camera
+from articulated_kf_tracker.world.camera import Camera, ray_of
 from articulated_kf_tracker.world.collision import collisions
 from articulated_kf_tracker.world.estimates import Estimates, Summary, summarise
 from articulated_kf_tracker.world.people import GroundFilter
 
 LONGEST_GAP_S = 5.0
 """After this long without a frame, nothing useful is known of anyone near a moving vehicle."""
+STEEPEST = 0.15
+"""The rise per run of a steep street."""
 
 
 class World:
@@ -150,11 +152,15 @@ class World:
                 if person not in self._watches:
                     sudden = self._steps_out(time_s, shown[person], shown.values())
                     self._watches[person] = risk.Watch(time_s, time_s, sudden)
-                inside = memory.is_inside(complex(*summary.means[row, :2]), self._settings.vehicle)
-                self._watches[person].see(time_s, shown[person], person in sure, inside)
+                track, watch = shown[person], self._watches[person]
+                watch.see(time_s, track, person in sure)
+                if track.detection and not watch.confirmed:
+                    watch.existence *= self._is_possible(
+                        track.box, complex(*summary.means[row, :2])
+                    )
             else:
                 self._remember(time_s, row, people, summary, area)
-        pedestrians, gone = [], set()
+        pedestrians, gone, means = [], set(), summary.means.tolist()
         for row, collision in enumerate(collisions(people, self._settings, self._velocity)):
             person = people.ids[row]
             watch, track = self._watches[person], shown.get(person)
@@ -162,13 +168,12 @@ class World:
                 gone.add(person)
                 del self._watches[person]
                 continue
-            x, y, vx, vy = summary.means[row].tolist()
+            x, y, vx, vy = means[row]
             watch.position = complex(x, y)
             if track or watch.in_the_open or watch.lingers or watch.level is not Level.CLEAR:
                 watch.update(time_s, collision, limits)
             if track:
-                width = self._camera.calibration.width
-                memory.note_sighting(watch, track.box, width, complex(vx, vy), area)
+                watch.last = risk.Sighting(track.box, complex(vx, vy))
             at_risk = watch.level is not Level.CLEAR
             if person in sure or at_risk:
                 pedestrians.append(
@@ -200,11 +205,23 @@ class World:
             return False
         return not any(_together(new.box, old.box) for old in tracks if old.id < new.id)
 
+    def _is_possible(self, box: Box, position: complex) -> bool:
+        """Return False if a box shows something inside the vehicle, or hanging above the street."""
+        mount = self._camera.mount
+        x, y, z = ray_of(self._camera.lens, box.left + box.width / 2, box.top + box.height).tolist()
+        rise = z / max(math.hypot(x, y), 1e-6) - STEEPEST
+        bottom_m = mount.z + rise * abs(position - complex(mount.x, mount.y))
+        hangs = rise > 0 and bottom_m > self._settings.ranging.stature
+        return not (hangs or memory.is_inside(position, self._settings.vehicle))
+
     def _remember(
         self, time_s: float, row: int, people: Estimates, summary: Summary, area: memory.Zone
     ) -> None:
         """Stop someone out of sight where a standing vehicle holds them, or at its body."""
         watch = self._watches[people.ids[row]]
+        if watch.last:
+            memory.note_vanishing(watch, *watch.last, self._camera.calibration.width, area)
+            watch.last = None
         position = complex(*summary.means[row, :2])
         held = vehicle.stands(self._velocity) and memory.is_held(watch, position, area)
         blocked = memory.enters_body(watch.position, position, self._settings.vehicle)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.world.camera import Lens, ray_of
 
@@ -23,38 +26,51 @@ SIGHTING = np.dtype(
     )
 )
 
-_LEFT_AND_RIGHT = np.array([[0.0], [1.0]])
-_TOP_MIDDLE_BOTTOM = np.array([[[0.0]], [[0.5]], [[1.0]]])
+_POINTS = np.array(
+    [[1, 0, across, 0, 0, 1, 0, down] for down in (0, 0.5, 1) for across in (0, 1)]
+).reshape(6, 2, 4)
+"""Times a box, this gives the left and right point of its top, middle and bottom."""
+_TOP, _MIDDLE, _BOTTOM = 0, 2, 4
 
 
 def sightings_of(lens: Lens, image_size: tuple[int, int], boxes: Array) -> np.ndarray:
     """Return a `SIGHTING` for each row of left, top, width and height."""
-    left, top, width, height = boxes.T
-    u, v = np.empty((2, 3, 2, len(boxes)))
-    u[:], v[:] = left + width * _LEFT_AND_RIGHT, top + height * _TOP_MIDDLE_BOTTOM
-    x, y, z = ray_of(lens, u.ravel(), v.ravel()).reshape(3, *u.shape)
-    flat = x + 1j * y  # Each ray as seen from above.
-    middle = flat[1, 0] + flat[1, 1]
-    span = np.abs(np.angle(flat[1, 1] * flat[1, 0].conj()))
-    # Off the image's centre upright people lean, so their ends are not above the box's middle.
-    # They are where the box's upper and lower edge cross the upright plane at the bearing.
-    turned = flat[::2] * (middle.conj() / (np.abs(middle) + 1e-12))
-    start, edge = turned[:, 0], turned[:, 1] - turned[:, 0]
-    along = np.minimum(np.maximum(-start.imag / (edge.imag + 1e-12), -1.0), 2.0)
-    upper, lower = (z[::2, 0] + along * (z[::2, 1] - z[::2, 0])) / (
-        np.abs(start + along * edge) + 1e-6
-    )
-    # A box that reaches well beyond the image was not clipped, so its far end is still a measure.
-    slack = np.minimum(1.5 + 0.03 * height, 0.025 * image_size[1])
-    cut = np.abs([top, v[2, 0] - image_size[1], 2 * left, 2 * (u[0, 1] - image_size[0])]) < slack
-    upper_cut, lower_cut, left_cut, right_cut = (
-        np.where(upper < lower, cut[[1, 0, 3, 2]], cut) * 1.0
-    )
-
+    u, v = (_POINTS @ boxes.T).transpose(1, 2, 0).reshape(2, -1)
+    rays = np.ascontiguousarray(ray_of(lens, u, v).T).reshape(-1, len(_POINTS), 3)
     found = np.empty(len(boxes), SIGHTING)
-    found["bearing"] = np.angle(middle)
-    found["head"], found["foot"] = np.maximum(upper, lower), np.minimum(upper, lower)
-    found["width"] = span * np.maximum(1 - np.abs(along[0] - along[1]), 0.4)
-    found["pixel"] = span / width
-    found["head_cut"], found["foot_cut"], found["side"] = upper_cut, lower_cut, left_cut - right_cut
+    _sight(rays, np.array(boxes, float, order="C"), *map(float, image_size), found)
     return found
+
+
+@kernel
+def _sight(rays: Array, boxes: Array, columns: float, rows: float, found: np.ndarray) -> None:
+    for i in range(len(boxes)):
+        seen, a, b = found[i], rays[i, _MIDDLE], rays[i, _MIDDLE + 1]
+        left, top, width, height = boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3]
+        seen.bearing = math.atan2(a[1] + b[1], a[0] + b[0])
+        span = abs(math.atan2(a[0] * b[1] - a[1] * b[0], a[0] * b[0] + a[1] * b[1]))
+        upper, upper_along = _crossing(rays[i, _TOP], rays[i, _TOP + 1], seen.bearing)
+        lower, lower_along = _crossing(rays[i, _BOTTOM], rays[i, _BOTTOM + 1], seen.bearing)
+        seen.head, seen.foot = max(upper, lower), min(upper, lower)
+        seen.width = span * max(1 - abs(upper_along - lower_along), 0.4)  # Less what is leaning.
+        seen.pixel = span / width
+        # A box that reaches well beyond the image was not clipped: its far end is still a measure.
+        slack = min(1.5 + 0.03 * height, 0.025 * rows)
+        top_cut, bottom_cut = abs(top) < slack, abs(top + height - rows) < slack
+        side = 1.0 * (2 * abs(left) < slack) - 1.0 * (2 * abs(left + width - columns) < slack)
+        if upper < lower:  # The camera is upside down.
+            top_cut, bottom_cut, side = bottom_cut, top_cut, -side
+        seen.head_cut, seen.foot_cut, seen.side = top_cut, bottom_cut, side
+
+
+@kernel
+def _crossing(a: Array, b: Array, bearing: float) -> tuple[float, float]:
+    """Return where the edge from ray a to b crosses the upright plane at the bearing.
+
+    That is the tangent of its elevation, and the share of the way from a to b. Off the image's
+    centre upright people lean, so their ends are there and not above the box's middle.
+    """
+    cos, sin = math.cos(bearing), math.sin(bearing)
+    dx, dy, dz = b[0] - a[0], b[1] - a[1], b[2] - a[2]
+    along = min(max((a[0] * sin - a[1] * cos) / (dy * cos - dx * sin + 1e-12), -1.0), 2.0)
+    return (a[2] + along * dz) / (math.hypot(a[0] + along * dx, a[1] + along * dy) + 1e-6), along

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings, VehicleSettings
 from articulated_kf_tracker.world import vehicle
@@ -99,21 +100,24 @@ def _turned(body: list[complex], turn: float) -> list[complex]:
     return [cmath.rect(radius, angle) * nearest / inner for radius, angle in polar]
 
 
+@kernel
 def _span(low: complex, high: complex, nearest: complex, radius: float) -> tuple[float, float]:
     """Return the least and greatest angle from `nearest` at which a circle meets a rectangle."""
-    points = []
-    for edges, start, end, upright in (
-        ((low.real, high.real), low.imag - 1e-3, high.imag + 1e-3, True),
-        ((low.imag, high.imag), low.real - 1e-3, high.real + 1e-3, False),
-    ):
-        for edge in edges:
-            if abs(edge) <= radius + 1e-6:
-                rest = math.sqrt(abs(radius * radius - edge * edge))
-                for along in (rest, -rest):
-                    if start <= along <= end:
-                        points.append(complex(edge, along) if upright else complex(along, edge))
-    angles = [cmath.phase(point / nearest) for point in points]
-    return min(angles), max(angles)
+    least, greatest = math.inf, -math.inf
+    for k in range(8):  # Two crossings with the line of each edge.
+        corner, upright = low if k & 1 else high, k & 2
+        edge = corner.real if upright else corner.imag
+        along = math.sqrt(abs(radius * radius - edge * edge)) * (1 if k & 4 else -1)
+        x, y = (edge, along) if upright else (along, edge)
+        inside = (
+            low.real - 1e-3 <= x <= high.real + 1e-3 and low.imag - 1e-3 <= y <= high.imag + 1e-3
+        )
+        if inside and abs(edge) <= radius + 1e-6:
+            angle = math.atan2(
+                y * nearest.real - x * nearest.imag, x * nearest.real + y * nearest.imag
+            )
+            least, greatest = min(least, angle), max(greatest, angle)
+    return least, greatest
 
 
 def _arc(radius: float, start: float, end: float) -> list[tuple[float, float]]:
