@@ -148,6 +148,18 @@ def test_coarse_search_finds_a_jump_that_esm_alone_does_not():
     assert jumped(Aligner("zoom", search=False))[0, 0] < 15
 
 
+@pytest.mark.parametrize("name", ["zoom", "similarity", "affine", "homography"])
+def test_size_of_a_noisy_area_far_from_the_origin_is_read_alike_by_all_warps(name):
+    image, windows = texture(200, 1600, channels=3), np.array([[1500.0, 100, 32, 32]])
+    noise = np.random.default_rng(0).normal(0, 3, (1, 3, SIDE, SIDE)).astype(np.float32)
+    templates = cut(image, windows * (1, 1, 1.05, 1.05)) + noise
+    weights = np.ones((1, SIDE, SIDE), np.float32)
+    areas = Areas(np.arange(2), np.ones((1, 2)), windows, templates, weights)
+    x, y, growth = Aligner(name).align(image, areas).places[0]
+    assert (x, y) == pytest.approx((1500, 100), abs=0.2)
+    assert growth == pytest.approx(1.05, abs=0.01)
+
+
 def test_threads_do_not_change_the_result():
     np.testing.assert_array_equal(jumped(Aligner("zoom", 3), 7), jumped(Aligner("zoom", 1), 7))
 

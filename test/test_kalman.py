@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.filtering.articulated import build_model
-from articulated_kf_tracker.filtering.body import BodyFilter
+from articulated_kf_tracker.filtering.body import Bodies, BodyFilter
 from articulated_kf_tracker.filtering.kalman import correct, predict
-from articulated_kf_tracker.filtering.matrices import inverse
+from articulated_kf_tracker.filtering.matrices import inverse, product
 
 HEAD_AND_TORSO = ((0.0, -0.4, 0.2, 0.2), (0.0, -0.1, 0.3, 0.4))
 THREE = (*HEAD_AND_TORSO, (0.0, 0.2, 0.3, 0.3))
@@ -48,8 +48,9 @@ def test_one_step_worked_by_hand():
     assert (X[0], P[0, 0]) == pytest.approx((14, 2.4))
 
 
-def test_inverse_equals_numpy():
+def test_product_and_inverse_equal_numpy():
     S = covariance(np.random.default_rng(0), 8)
+    np.testing.assert_allclose(product(np.triu(S)[:5], S), np.triu(S)[:5] @ S)
     np.testing.assert_allclose(inverse(S), np.linalg.inv(S), atol=1e-9)
 
 
@@ -110,3 +111,29 @@ def test_windows_grow_with_the_distance_between_areas(name):
 def test_a_hidden_torso_goes_along_with_the_head(name):
     body = followed(name, HEAD_AND_TORSO, [(200 + 5 * k, 150, 100) for k in range(21)], lost=[1])
     np.testing.assert_allclose(body.windows[1, :2], [300, 140], atol=3)
+
+
+@pytest.mark.parametrize("name", ["method1", "method2", "general"])
+def test_people_who_are_stepped_together_do_not_affect_each_other(name):
+    def pair():
+        paths = [(200, 150, 100), (205, 150, 101)], [(400, 90, 40), (397, 91, 40)]
+        return [followed(name, HEAD_AND_TORSO, path) for path in paths]
+
+    together, alone = pair(), pair()
+    places = np.array([np.c_[body.windows[:, :2] + 2, body.windows[:, 2]] for body in alone])
+    covariances = np.tile(np.eye(3), (2, 2, 1, 1))
+    places[1, 0], covariances[1, 0] = np.nan, np.inf
+    errors, deviations = np.array([[3.0, 1, -2], [1, 2, 3]]), np.array([[1, 1, 2], [2, np.inf, 1]])
+    bodies, ago_s = Bodies(together), np.array([0.0, 0.1])
+    bodies.predict(0.1, (1.0, -1.0))
+    bodies.correct_areas(places, covariances)
+    bodies.correct_poses(errors, np.eye(3), deviations, ago_s)
+    bodies.lay_out()
+    for k, body in enumerate(alone):
+        known = np.isfinite(deviations[k])
+        body.predict(0.1, (1.0, -1.0))
+        body.correct_areas(places[k], covariances[k])
+        body.correct_pose(errors[k, known], np.eye(3)[known], deviations[k, known], ago_s[k])
+        body.lay_out()
+        np.testing.assert_allclose(together[k].X, body.X, atol=1e-6, equal_nan=False)
+        np.testing.assert_allclose(together[k].P, body.P, atol=1e-6, equal_nan=False)

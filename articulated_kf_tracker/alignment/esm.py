@@ -22,6 +22,12 @@ from articulated_kf_tracker.records import Array, Image
 
 NOISE_FLOOR = 4.0
 """The variance, in grey levels squared, below which a residual or a texture is sensor noise."""
+_MOST_GAIN = 3.0
+"""A larger change of contrast is another picture, and no change of light."""
+_LONGEST_STEP = 1 / 8
+"""Of the patch's side. The gradients say nothing of what is further off."""
+_RIDGE = 1e-4
+"""Keeps the equations solvable on a blank: a prior of 100 patch pixels for each grey level."""
 
 
 class Options(NamedTuple):
@@ -119,7 +125,7 @@ def _minimise(
         normal, slope = _normal_equations(T, I, r, w, gain, columns, warp, options.lighting)
         for k in range(count):
             pull = noise * warp.reach[k] ** 2 * options.stiffness if k >= 2 else 0.0
-            normal[k, k] += pull + 1e-4 * warp.reach[k] ** 2
+            normal[k, k] += pull + _RIDGE * warp.reach[k] ** 2
             slope[k] += pull * moved[k]
         normal = inverse(normal)
         x = np.zeros(count)
@@ -131,7 +137,7 @@ def _minimise(
             length_px += (x[k] * warp.reach[k]) ** 2
         length_px = np.sqrt(length_px)
         for k in range(count):
-            x[k] *= min(1.0, rows / 8 / (length_px + 1e-12))
+            x[k] *= min(1.0, rows * _LONGEST_STEP / (length_px + 1e-12))
             moved[k] += x[k]
         step(H, warp.generators, x)
         if length_px < options.tolerance_px:
@@ -171,7 +177,7 @@ def _residual(T: Patch, I: Patch, w: Patch, lighting: float, r: Patch) -> tuple[
         bias = 0.0
         if c == 0:
             ratio = (variance_T + NOISE_FLOOR) / (variance_I + NOISE_FLOOR)
-            gain = min(max(ratio, 1 / 9), 9.0) ** (lighting / 2)
+            gain = min(max(np.sqrt(ratio), 1 / _MOST_GAIN), _MOST_GAIN) ** lighting
             bias = mean_I + lighting * (mean_T - mean_I) - gain * mean_I
         contrast += variance_T + gain * gain * variance_I
         _difference(T[c], I[c], np.float32(gain), np.float32(bias), r[c])

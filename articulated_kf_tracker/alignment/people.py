@@ -1,4 +1,7 @@
-"""Aligns all areas of all people at once: a coarse search for each body, then ESM."""
+"""Aligns all areas of all people at once: a coarse search for each body, then ESM.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +28,7 @@ SIDE = 16
 """Every area is resampled to this many pixels a side."""
 
 ESM = Options(iterations=4, tolerance_px=0.1, lighting=0.2, outlier=2.0, stiffness=30.0)
+"""The stiffness holds the parameters that an area cannot support, such as a homography's."""
 _UNKNOWN = np.diag([0.0, 0.0, 1e4])
 """The covariance of the size, for a warp that has none."""
 
@@ -33,8 +37,11 @@ class Search(NamedTuple):
     """The coarse search's reach, and how it weighs the picture against the prediction."""
 
     deviations: float = 3.0
+    """Of the prediction, to each side."""
     most_cells: int = 20
+    """A cell is two patch pixels."""
     evidence: float = 2.0
+    """The cost of each unit of log SSD, for an area that is wholly seen."""
 
 
 SEARCH = Search()

@@ -5,6 +5,8 @@ g    the rest values of the constraints ψ         d    c_2 − c_1
 θ    the body's pose: its centre x and y, and its height h, in pixels
 
 All noise is written for a body of height 1, and scaled by the filter to the height in pixels.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
 """
 
 from __future__ import annotations

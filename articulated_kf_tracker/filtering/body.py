@@ -3,6 +3,8 @@
 Alignment says where the templates are, not where the person is: a template that was cut a little
 off, or has drifted, stays off. Three more states, b, hold that offset, so the body's pose is
 θ = pose X + b. Alignment measures X, a detection measures θ, and b wanders in between.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""What follows ESM on each frame, for all people at once: correct the filters, then learn."""
+"""What follows ESM on each frame, for all people at once: correct the filters, then learn.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
+"""
 
 from __future__ import annotations
 
@@ -86,7 +89,7 @@ def _fit_outlines(people: Sequence[Person], frame: Frame, dt: float, measured: M
     people, measured = [people[k] for k in shown], measured.of(shown)
     silhouettes, poses = [p.silhouette for p in people], np.array([p.body.pose for p in people])
     errors, deviations = look_at_all(silhouettes, frame.image, dt, poses, measured)
-    if people[0].uses_colour:
-        fresh = [not p.by_hand and frame.time_s - p.detected_s < OUTLINE_AFTER_S for p in people]
+    fresh = [not p.by_hand and frame.time_s - p.detected_s < OUTLINE_AFTER_S for p in people]
+    if people[0].uses_colour and not all(fresh):
         deviations[fresh] = np.inf
         Bodies([person.body for person in people]).correct_poses(errors, np.eye(3), deviations)

@@ -1,4 +1,7 @@
-"""The paper's loop for one frame and all people: predict, align, correct."""
+"""The paper's loop for one frame and all people: predict, align, correct.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The colours that a person wears, by which they are known again."""
+"""The colours that a person wears, by which they are known again.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
+"""
 
 from __future__ import annotations
 

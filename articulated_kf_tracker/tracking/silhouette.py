@@ -2,6 +2,8 @@
 
 Two histograms, of the body and of its surroundings, give each pixel a probability of being the
 person's. Fitting a body's outline to that map measures θ itself, where ESM only measures motion.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
 """
 
 from __future__ import annotations
@@ -24,6 +26,7 @@ LEARN_S = 2.0
 SURROUNDINGS_SHARE = 0.3
 """Of the surroundings' colours, replaced on each look."""
 PRESENCE_S = 0.7
+"""The time constant of the presence."""
 NEW_SSD = 60.0
 """A picture that differs less from the templates says less that is new; a still one, nothing."""
 _LEAST_CONTRAST = 0.05

@@ -1,4 +1,7 @@
-"""What one person's areas look like, and the rules by which that is renewed."""
+"""What one person's areas look like, and the rules by which that is renewed.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
+"""
 
 from __future__ import annotations
 
@@ -33,6 +36,8 @@ MOVING_S = 1.0
 """The time over which it is learnt whether a pixel moves with the body or stays with the scene."""
 MOVING_GAIN = 5.0
 """The log odds of being the body's, for a pixel that always moves with it."""
+_VOTE_NOISE = 100.0
+"""In grey levels squared. A pixel that differs much less from both pictures votes for neither."""
 BANK_S = 0.5
 """The time between deposits in the bank."""
 
@@ -146,7 +151,7 @@ def _compare(T: Patch, new: Patch, old: Patch, seen: Patch, share: float, moving
     for m in range(len(T)):
         for i in range(SIDE):
             for j in range(SIDE):
-                body, scene = np.float32(100), np.float32(100)
+                body, scene = np.float32(_VOTE_NOISE), np.float32(_VOTE_NOISE)
                 for c in range(3):
                     a, b = new[m, c, i, j] - T[m, c, i, j], new[m, c, i, j] - old[m, c, i, j]
                     body, scene = body + a * a, scene + b * b
