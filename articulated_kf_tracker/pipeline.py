@@ -100,7 +100,6 @@ class Pipeline:
         """Take changed parameters, keeping the tracks."""
         self._settings = settings
         self._motion.configure(settings)
-        self._world.configure(settings)
         self._fit_camera()
 
     def reset(self) -> None:
@@ -232,6 +231,7 @@ class Pipeline:
     def _fit_camera(self) -> None:
         before = self._camera.turn
         self._camera.fit(self._settings, self._remarks.cropped)
+        self._world.configure(self._motion.risk_settings())
         if before.width and before.quarters != self._camera.turn.quarters:
             self._restart()
 

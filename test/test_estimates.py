@@ -94,6 +94,15 @@ def test_any_shape_of_picture_is_answered(size):
     assert all(play(bare(frames), **DASHCAM, check=False))
 
 
+def test_a_guessed_mount_needs_more_for_danger_unless_that_is_set():
+    default, chosen = (
+        levels(play(bare(drive(HIT)), **DASHCAM, **setup))
+        for setup in ({}, {"risk__danger_probability": 0.7})
+    )
+    assert chosen.index("D") < default.index("D") <= 40
+    assert chosen.replace("D", "C") == default.replace("D", "C")
+
+
 def test_a_dashcam_estimates_only_what_is_not_given():
     last = play(drive(PASS)[:5], calibration=None, dashcam=True)[-1]
     assert last.ego.estimated == ("calibration",) and last.velocity == drive(PASS)[4].velocity

@@ -19,6 +19,9 @@ from articulated_kf_tracker.inputs.state import (
 from articulated_kf_tracker.records import EgoState, Image, Learning, Mount, Tracks, Velocity, View
 from articulated_kf_tracker.settings import Settings
 
+GUESSED_DANGER = 0.95
+"""The default of risk.danger_probability with a guessed mount. The ground filter takes the lens and
+the camera's height as true, so it is too sure. Chosen on JAAD; caution comes no later for it."""
 _NEW_MOUNT = math.radians(2)  # After such a correction, who did not fit before proves nothing.
 
 
@@ -59,6 +62,12 @@ class MotionInputs:
             self._footing = Footing()
         self._settings = settings
         self._estimator.configure(settings)
+
+    def risk_settings(self) -> Settings:
+        """Return the parameters with which to judge the risk."""
+        name, settings = "risk.danger_probability", self._settings
+        guessed = self._camera.mount_is_guessed and name not in settings.given
+        return settings.updated({name: GUESSED_DANGER}) if guessed else settings
 
     def restart(self) -> None:
         """Forget the last pictures, which the next one does not follow."""
