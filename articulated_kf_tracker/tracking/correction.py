@@ -52,7 +52,7 @@ def correct_and_learn(
     for k, person in enumerate(people):
         person.seen, person.visible, person.aligned = seen[k], float(visible[k]), float(aligned[k])
     if not aligned.all():
-        found = np.flatnonzero(aligned)
+        found = np.flatnonzero(aligned).tolist()
         people, measured, seen = [people[k] for k in found], measured.of(found), seen[found]
     if not people:
         return

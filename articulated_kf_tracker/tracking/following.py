@@ -54,8 +54,8 @@ def _align(
         np.concatenate([person.templates.weights for person in people]) * seen,
     )
     measured = measure(aligner.align(frame.image, areas), windows, visible)
-    *columns, seen = (rows.reshape(-1, count, *rows.shape[1:]) for rows in (*measured, seen))
-    return Measured(*columns), seen
+    columns = (rows.reshape(-1, count, *rows.shape[1:]) for rows in measured)
+    return Measured(*columns), seen.reshape(-1, count, *seen.shape[1:])
 
 
 def poses_of(people: Sequence[Person]) -> Array:

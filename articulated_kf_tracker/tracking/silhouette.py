@@ -137,7 +137,7 @@ def _histograms(bins: NDArray[np.intp]) -> Array:
     """N by 2 by colours: those of the body, and of its surroundings."""
     count = len(bins)
     sums = [np.bincount(bins.ravel(), np.tile(mask, count), count * _COLOURS) for mask in _MASKS]
-    return np.array(sums).reshape(2, count, _COLOURS).swapaxes(0, 1)
+    return np.array(sums, float).reshape(2, count, _COLOURS).swapaxes(0, 1)
 
 
 def _bins(patches: Patch) -> NDArray[np.intp]:
