@@ -21,6 +21,7 @@ from articulated_kf_tracker.world.scene import World
 from benchmarks import alarms_plots, alarms_real, alarms_simulated
 from benchmarks.alarms_real import Tally
 from benchmarks.alarms_simulated import CHILD_RANGE_M, WARNING_S, Outcome, judge
+from benchmarks.footage import with_video
 from benchmarks.markdown import print_header, print_row
 
 RENDERED_HZ = 20
@@ -106,9 +107,13 @@ def main() -> None:
     parser.add_argument("--real", action="store_true", help="leave out the slow simulated drives")
     parser.add_argument("--seed", type=int, default=0, help="of the simulated noise")
     parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
+    parser.add_argument("--model", help="only run this detector.model on the footage's videos")
     args = parser.parse_args()
-    if args.real and not args.footage:
-        parser.error("--real needs the footage")
+    if (args.real or args.model) and not args.footage:
+        parser.error("--real and --model need the footage")
+    if args.model:
+        _detected(args.footage, args.model)
+        return
     if args.footage:
         _real(args.footage)
     if not args.real:
@@ -136,6 +141,17 @@ def _real(footage: Path) -> None:
             vehicle = alarms_real.vehicle_of(folder, settings.updated({"ranging.motion": motion}))
             tally += alarms_real.tally(folder, replayed(reports[folder], *vehicle))
         print_row(motion, *_cells(tally))
+
+
+def _detected(footage: Path, model: str) -> None:
+    settings, total = Settings().updated({"detector.model": model}), Tally()
+    print_header("Drive", *total.figures())
+    for folder in with_video(footage):
+        if (folder / "velocity.csv").exists():
+            tally = alarms_real.tally(folder, alarms_real.play(folder, settings))
+            total += tally
+            print_row(folder.name, *_cells(tally))
+    print_row("all", *_cells(total))
 
 
 def _simulated(seed: int, out: Path) -> None:

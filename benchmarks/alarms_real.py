@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from articulated_kf_tracker.detection.choice import open_source
 from articulated_kf_tracker.detection.sources import ListedDetections
 from articulated_kf_tracker.offline.camera_file import read_camera
 from articulated_kf_tracker.offline.velocity_file import read_velocities
@@ -66,16 +67,24 @@ def vehicle_of(folder: Path, settings: Settings) -> tuple[Settings, Calibration]
 
 
 def play(folder: Path, settings: Settings) -> list[Report]:
-    """Run a drive with its listed detections; without a video, with its labels on blank frames."""
+    """Run a drive with `detector.model`, or else with its listed detections.
+
+    One without a video has its labels as detections over blank frames.
+    """
     settings, calibration = vehicle_of(folder, settings)
-    if (folder / "video.mp4").exists():
+    if settings.detector.model:
+        images, rows = footage.frames(folder), None
+    elif (folder / "video.mp4").exists():
         images, rows = footage.frames(folder), footage.table(folder / "det-yolox.txt")
     else:
         images = itertools.repeat(np.zeros((calibration.height, calibration.width, 3), np.uint8))
         rows = footage.table(folder / "gt.txt")
         rows = rows[rows[:, 6] == 1]
-    detections = ListedDetections(footage.detections_by_frame(rows))
-    pipeline = Pipeline(settings, detections, check_picture=False)
+    if rows is None:
+        pipeline = Pipeline(settings, open_source(settings, background=False))
+    else:
+        listed = ListedDetections(footage.detections_by_frame(rows))
+        pipeline = Pipeline(settings, listed, check_picture=False)
     pipeline.set_calibration(calibration)
     reports = []
     velocities = read_velocities(folder / "velocity.csv").tolist()

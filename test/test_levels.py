@@ -9,7 +9,15 @@ import pytest
 from scipy.stats import norm
 from world_rig import CHILD_M, DEGREE, Person, Run, robot
 
-from articulated_kf_tracker.records import Calibration, Level, Mount, Tracks, Velocity
+from articulated_kf_tracker.records import (
+    Box,
+    Calibration,
+    Detection,
+    Level,
+    Mount,
+    Tracks,
+    Velocity,
+)
 from articulated_kf_tracker.settings import RiskSettings, Settings
 from articulated_kf_tracker.world.collision import Collision, collisions
 from articulated_kf_tracker.world.estimates import Estimates
@@ -166,3 +174,25 @@ def test_an_id_that_passes_to_someone_else_does_not_drag_them_through_the_lane(g
         assert scene.alert.level is Level.CLEAR
         if time_s > 1.15 + gap_s:
             assert abs(complex(*scene.pedestrians[0].position) - places[1]) < 3
+
+
+def faint_levels(run, score, box=None):
+    """Return the levels if the tracker lists everyone as a candidate with this score."""
+    world, letters = World(run.settings), ""
+    for time_s, tracks, _ in run.inputs():
+        faint = [replace(track, score=score, box=box or track.box) for track in tracks.people]
+        faint = [replace(t, detection=t.detection and Detection(t.box, score)) for t in faint]
+        given = Tracks((), candidates=tuple(faint))
+        level = world.update(time_s, given, run.calibration, run.mount, run.velocity).alert.level
+        letters += {Level.CLEAR: ".", Level.CAUTION: "c", Level.DANGER: "D"}[level]
+    return letters
+
+
+def test_a_very_faint_person_counts_once_the_detector_repeats_itself():
+    run = Run((Person(FRONT_M + 8 * 2.4),), TOWN, 2.0, interval=5)
+    assert re.fullmatch(r"\.{5,7}c*D+", faint_levels(run, 0.27))
+
+
+def test_a_faint_box_that_hangs_above_the_street_is_no_risk():
+    run = Run((Person(30),), TOWN, 1.0)
+    assert set(faint_levels(run, 0.6, Box(450.0, 0.0, 400.0, 60.0))) == {"."}

@@ -3,11 +3,13 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from world_rig import DEGREE, Person, Run, robot
 
 from articulated_kf_tracker.records import Posture, Tracks, Velocity
 from articulated_kf_tracker.world.scene import World
+from benchmarks import postures
 
 FRONT_M, TOWN = 3.7, Velocity(8.3)
 LYING = {"stature_m": 0.33, "width_m": 1.7}
@@ -73,3 +75,11 @@ def test_someone_keeps_their_place_as_they_change_their_posture_and_back(box, po
         assert abs(complex(*found.velocity)) < 1
         if time_s % 2 > 0.5:
             assert found.posture is (posture if 2 <= time_s < 4 else Posture.UPRIGHT)
+
+
+def test_the_whole_pipeline_warns_of_someone_lying_and_passes_them_quietly():
+    rng, body = np.random.default_rng(0), postures.BODIES["Lying across the way"]
+    hit, passed = (postures.drive(postures.VEHICLES[0], body, hit, rng) for hit in (True, False))
+    assert (hit.verdict.in_time, hit.verdict.quiet, hit.posture) == (True, False, Posture.LYING)
+    assert (passed.verdict.in_time, passed.verdict.quiet) == (False, True)
+    assert abs(hit.range_error) < 0.2
