@@ -194,5 +194,6 @@ def test_a_very_faint_person_counts_once_the_detector_repeats_itself():
 
 
 def test_a_faint_box_that_hangs_above_the_street_is_no_risk():
-    run = Run((Person(30),), TOWN, 1.0)
-    assert set(faint_levels(run, 0.6, Box(450.0, 0.0, 400.0, 60.0))) == {"."}
+    run = Run((Person(30),), TOWN, 0.2, mount=Mount(2.0, 0.0, 1.3, pitch=-0.3))
+    assert set(faint_levels(run, 0.6, Box(450.0, 0.0, 400.0, 40.0))) == {"."}
+    assert "c" in faint_levels(run, 0.6, Box(450.0, 0.0, 400.0, 500.0))

@@ -86,3 +86,12 @@ def test_ids_that_the_tracker_joins_leave_no_ghost_and_no_gap(back_s):
         if frame >= 5:
             assert [person.id for person in scene.pedestrians] == [1]
             assert scene.alert.level is not Level.CLEAR
+
+
+def test_a_child_of_whom_too_little_shows_for_the_tracker_is_remembered_too():
+    run = Run((Person(FRONT_M + 0.3, 0, CHILD_M, hidden_s=(1, 99)),), seconds=8)
+    world = World(run.settings)
+    for time_s, tracks, _ in run.inputs():
+        unsure = Tracks((), candidates=tracks.people)
+        scene = world.update(time_s, unsure, run.calibration, run.mount, run.velocity)
+        assert scene.alert.level is Level.CAUTION

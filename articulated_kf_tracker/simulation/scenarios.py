@@ -180,8 +180,8 @@ def _cyclists() -> Iterator[Scenario]:
     for kmh in (30, 50):
         about = "The car overtakes a cyclist with 1.5 m to spare"
         yield ride("overtaking", about, kmh, -2.7, (20 * KMH, 0), hit=False)
-    drive = ride("following", "The car follows a cyclist by 12 m", 25, 0, (25 * KMH, 0), hit=False)
-    yield replace(drive, walkers=(replace(drive.walkers[0], place=(FRONT_M + 12, 0), time_s=0),))
+    drive = ride("following", "The car follows a cyclist by 3 s", 25, 0, (25 * KMH, 0), hit=False)
+    yield replace(drive, walkers=(replace(drive.walkers[0], place=(FRONT_M + 21, 0), time_s=0),))
 
 
 def _fallen() -> Iterator[Scenario]:

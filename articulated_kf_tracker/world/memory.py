@@ -8,6 +8,7 @@ import numpy as np
 from articulated_kf_tracker.records import Array, Box, Level
 from articulated_kf_tracker.settings import RiskSettings, VehicleSettings
 from articulated_kf_tracker.world.risk import Watch
+from articulated_kf_tracker.world.vehicle import is_inside
 
 TRUSTED_AFTER_S = 0.5
 """A shorter track may have been a false detection, and is remembered only if it was a risk."""
@@ -69,8 +70,3 @@ def has_expired(watch: Watch, time_s: float, risk: RiskSettings) -> bool:
 def enters_body(before: complex, after: complex, body: VehicleSettings) -> bool:
     """Return whether a step between two positions in the base frame leads into the vehicle."""
     return any(is_inside(before + (after - before) * k / 4, body) for k in range(1, 5))
-
-
-def is_inside(position: complex, body: VehicleSettings) -> bool:
-    """Return whether a position in the base frame is inside the vehicle's outline."""
-    return -body.rear < position.real < body.front and abs(position.imag) < body.width / 2

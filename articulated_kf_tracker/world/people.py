@@ -187,18 +187,7 @@ class GroundFilter:
 
     def _detect(self, found: set[int], sightings: np.ndarray, noise: Array) -> None:
         """Take in detections. Start afresh from one that does not fit, if its person is suspect."""
-        reshaped = _has_new_shape(sightings, self._beliefs.means()[:, ASPECT]) & (noise < math.inf)
-        reshaped[self._rows_of(self._suspects)] = False
-        before = self._beliefs.taken(np.flatnonzero(reshaped).tolist())
-        innovations = self._correct(sightings, noise, aligned=False)
-        changed = reshaped & _fits_only_in_bearing(innovations)
-        if rows := np.flatnonzero(changed).tolist():
-            reopened = before.taken(np.flatnonzero(changed[reshaped]).tolist()).with_any_posture(
-                self.dynamics.membership, self._newcomer
-            )
-            self._beliefs.put(rows, reopened)
-            again = np.where(changed, noise, math.inf)
-            innovations[rows] = self._correct(sightings, again, aligned=False)[rows]
+        innovations = self._correct_posture(sightings, noise)
         misfits = innovations[:, : ranging.WIDTH].max(axis=1).tolist()
         wild = {person for person, z in zip(self._ids, misfits, strict=True) if z > GATE}
         lost = wild & self._suspects
@@ -207,6 +196,22 @@ class GroundFilter:
             self._restart(self._rows_of(lost))
             again = np.where([person in lost for person in self._ids], noise, math.inf)
             self._correct(sightings, again, aligned=False)
+
+    def _correct_posture(self, sightings: np.ndarray, noise: Array) -> Array:
+        """Take in detections. Where one has a new shape and does not fit, try every posture."""
+        reshaped = _has_new_shape(sightings, self._beliefs.means()[:, ASPECT]) & (noise < math.inf)
+        reshaped[self._rows_of(self._suspects)] = False
+        before = self._beliefs.taken(np.flatnonzero(reshaped).tolist())
+        innovations = self._correct(sightings, noise, aligned=False)
+        changed = reshaped & _fits_only_in_bearing(innovations)
+        if rows := np.flatnonzero(changed).tolist():
+            before = before.taken(np.flatnonzero(changed[reshaped]).tolist())
+            self._beliefs.put(
+                rows, before.with_any_posture(self.dynamics.membership, self._newcomer)
+            )
+            again = np.where(changed, noise, math.inf)
+            innovations[rows] = self._correct(sightings, again, aligned=False)[rows]
+        return innovations
 
     def _align(self, sightings: np.ndarray, noise: Array) -> None:
         """Take in aligned boxes, but keep the hypotheses' probabilities.

@@ -1,8 +1,8 @@
 """The ground filter's priors and noises, each with its source. `SD` is a standard deviation.
 
 Lengths without a unit are in box heights. "Fitted" means chosen by `benchmarks.alarms`, for the
-least error with 95% of KITTI's labels inside the 95% ellipse. Those of the postures are in
-`hypotheses.py`.
+least error with 95% of KITTI's labels inside the 95% ellipse. The sizes and priors of the postures
+are in `hypotheses.py`.
 """
 
 # The detector's errors.

@@ -21,11 +21,16 @@ NEWCOMER, NEWCOMER_S = 0.22, 0.6
 Both shares were chosen for Euro NCAP's approaches against KITTI's false alarms. They apply in
 full where the vehicle needs long to stop, and tend to 1 as its speed falls to zero.
 """
-LOOK_S, CERTAIN, FADE_S = 0.5, 0.6, 1.5
-"""Detections this far apart are independent; an existence from here on counts in full; and the time
-constant with which an unconfirmed track fades out of sight. Chosen with `benchmarks.approaches`."""
+SURE_SCORE = 0.7
+"""Two detections with this score confirm someone of whom too little shows for the tracker to."""
+FADE_S = 1.5
+"""The time constant with which an unconfirmed track's risk fades out of sight."""
 YOUNG = 0.5
-"""Caution is held for at most this share of the time for which its person had been seen."""
+"""Caution is held for at most this share of the time for which its person had been seen.
+
+A newcomer's caution then ends as soon as their velocity clears them. This and `FADE_S` were chosen
+with `benchmarks.approaches`.
+"""
 
 
 class Sighting(NamedTuple):
@@ -60,34 +65,23 @@ class Watch:
     """Whether they were last seen in or next to the zone, and not leaving it."""
     held_s: float = -math.inf
     """When a standing vehicle last held them in memory."""
-
     last: Sighting | None = None
     """Until it has been decided what their vanishing means."""
     existence: float = 1.0
-    """The weight of their probabilities: under 1 for a faint track that may be nobody."""
+    """The weight of their probabilities while they are not confirmed."""
 
     def see(self, time_s: float, track: Track, sure: bool) -> None:
-        """Take in a frame that shows them. `sure` is whether the tracker has confirmed them.
-
-        An unconfirmed track is nobody only if each independent look at it was a false detection:
-        existence = 1 − (1 − score)^looks.
-        """
+        """Take in a frame that shows them. `sure` is whether the tracker has confirmed them."""
         self.seen_s = time_s
-        self.confirmed |= sure
-        if track.detection:
-            self.detections += 1
-            looks = 1 + (time_s - self.first_s) / LOOK_S
-            self.existence = min((1 - (1 - min(track.score, 1)) ** looks) / CERTAIN, 1)
-        if self.confirmed:
-            self.existence = 1.0
+        self.detections += track.detection is not None
+        self.confirmed |= sure or (self.detections > 1 and track.score >= SURE_SCORE)
 
     def update(self, time_s: float, meeting: Collision, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
         new = self.sudden and time_s - self.first_s < NEWCOMER_S
         needed = (NEWCOMER if new else URGENT) ** meeting.urgency**0.25
-        existence = self.existence
-        if not self.confirmed:
-            existence *= math.exp((self.seen_s - time_s) / FADE_S)
+        fading = math.exp((self.seen_s - time_s) / FADE_S)
+        existence = 1.0 if self.confirmed else self.existence * fading
         chance = existence * max(meeting.near, meeting.soon / needed, meeting.in_zone)
         needed = risk.caution_probability * (1 if self.level is Level.CLEAR else RELEASE)
         if chance >= needed or time_s == self.held_s:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 from articulated_kf_tracker.records import (
     Alert,
+    Array,
     Box,
     Calibration,
     Level,
@@ -18,16 +18,14 @@ from articulated_kf_tracker.records import (
     Velocity,
 )
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.world import memory, risk, vehicle, zone
-from articulated_kf_tracker.world.camera import Camera, ray_of
-from articulated_kf_tracker.world.collision import collisions
+from articulated_kf_tracker.world import candidates, memory, risk, vehicle, zone
+from articulated_kf_tracker.world.camera import Camera
+from articulated_kf_tracker.world.collision import Collision, collisions
 from articulated_kf_tracker.world.estimates import Estimates, Summary, summarise
 from articulated_kf_tracker.world.people import GroundFilter
 
 LONGEST_GAP_S = 5.0
 """After this long without a frame, nothing useful is known of anyone near a moving vehicle."""
-STEEPEST = 0.15
-"""The rise per run of a steep street."""
 
 
 class World:
@@ -141,23 +139,13 @@ class World:
         self, time_s: float, people: Estimates, tracks: Tracks, area: memory.Zone
     ) -> tuple[Pedestrian, ...]:
         """Return those whom the tracker is sure of, and anyone else who is at risk."""
-        limits, summary = (
-            self._settings.risk,
-            summarise(people, self._filter.dynamics, self._speed_sd),
-        )
+        limits = self._settings.risk
+        summary = summarise(people, self._filter.dynamics, self._speed_sd)
         sure = {track.id for track in tracks.people}
         shown = {track.id: track for track in (*tracks.people, *tracks.candidates)}
         for row, person in enumerate(people.ids):
             if person in shown:
-                if person not in self._watches:
-                    sudden = self._steps_out(time_s, shown[person], shown.values())
-                    self._watches[person] = risk.Watch(time_s, time_s, sudden)
-                track, watch = shown[person], self._watches[person]
-                watch.see(time_s, track, person in sure)
-                if track.detection and not watch.confirmed:
-                    watch.existence *= self._is_possible(
-                        track.box, complex(*summary.means[row, :2])
-                    )
+                self._see(time_s, shown[person], tracks, person in sure, summary.means[row, :2])
             else:
                 self._remember(time_s, row, people, summary, area)
         pedestrians, gone, means = [], set(), summary.means.tolist()
@@ -174,45 +162,29 @@ class World:
                 watch.update(time_s, collision, limits)
             if track:
                 watch.last = risk.Sighting(track.box, complex(vx, vy))
-            at_risk = watch.level is not Level.CLEAR
-            if person in sure or at_risk:
+            if person in sure or watch.level is not Level.CLEAR:
+                in_view = track is not None
                 pedestrians.append(
-                    Pedestrian(
-                        person,
-                        summary.means[row, :2],
-                        summary.means[row, 2:],
-                        summary.covariances[row],
-                        summary.statures_m[row],
-                        in_view=track is not None,
-                        level=watch.level,
-                        probability=min(collision.near, 1.0),
-                        time_to_collision_s=(
-                            collision.time_s if at_risk and collision.near > 0.1 else None
-                        ),
-                        posture=summary.postures[row],
-                    )
+                    _pedestrian(person, summary, row, in_view, watch.level, collision)
                 )
         if gone:
             self._filter.forget(gone)
         return tuple(pedestrians)
 
-    def _steps_out(self, time_s: float, new: Track, tracks: Iterable[Track]) -> bool:
-        """Return whether a new track has come out of hiding before a vehicle that moves.
-
-        One that overlaps an older one is a second box of that person, or one of their group.
-        """
-        if time_s - self._start_s <= risk.NEWCOMER_S or vehicle.stands(self._velocity):
-            return False
-        return not any(_together(new.box, old.box) for old in tracks if old.id < new.id)
-
-    def _is_possible(self, box: Box, position: complex) -> bool:
-        """Return False if a box shows something inside the vehicle, or hanging above the street."""
-        mount = self._camera.mount
-        x, y, z = ray_of(self._camera.lens, box.left + box.width / 2, box.top + box.height).tolist()
-        rise = z / max(math.hypot(x, y), 1e-6) - STEEPEST
-        bottom_m = mount.z + rise * abs(position - complex(mount.x, mount.y))
-        hangs = rise > 0 and bottom_m > self._settings.ranging.stature
-        return not (hangs or memory.is_inside(position, self._settings.vehicle))
+    def _see(self, time_s: float, track: Track, tracks: Tracks, sure: bool, place: Array) -> None:
+        """Begin or renew the watch on someone in view."""
+        if track.id not in self._watches:
+            under_way = time_s - self._start_s > risk.NEWCOMER_S and not vehicle.stands(
+                self._velocity
+            )
+            sudden = under_way and candidates.is_alone(track, (*tracks.people, *tracks.candidates))
+            self._watches[track.id] = risk.Watch(time_s, time_s, sudden)
+        watch = self._watches[track.id]
+        watch.see(time_s, track, sure)
+        if track.detection and not watch.confirmed:
+            nobody = candidates.is_impossible(track, complex(*place), self._camera, self._settings)
+            age_s = time_s - watch.first_s
+            watch.existence = 0.0 if nobody else candidates.existence(track.score, age_s)
 
     def _remember(
         self, time_s: float, row: int, people: Estimates, summary: Summary, area: memory.Zone
@@ -236,8 +208,19 @@ class World:
                 means[..., 2:] = 0.0
 
 
-def _together(a: Box, b: Box) -> bool:
-    """Return whether two boxes overlap, and are of about one size."""
-    across = min(a.left + a.width, b.left + b.width) > max(a.left, b.left)
-    shared = min(a.top + a.height, b.top + b.height) - max(a.top, b.top)
-    return across and shared > 0.6 * max(a.height, b.height)
+def _pedestrian(
+    person: int, summary: Summary, row: int, in_view: bool, level: Level, collision: Collision
+) -> Pedestrian:
+    may_collide = level is not Level.CLEAR and collision.near > 0.1
+    return Pedestrian(
+        person,
+        summary.means[row, :2],
+        summary.means[row, 2:],
+        summary.covariances[row],
+        summary.statures_m[row],
+        in_view,
+        level,
+        probability=min(collision.near, 1.0),
+        time_to_collision_s=collision.time_s if may_collide else None,
+        posture=summary.postures[row],
+    )

@@ -4,7 +4,7 @@ One camera measures distance only in multiples of the box's true height. So leng
 are in box heights, from the point below the camera, along the base frame's axes. The unknown scale
 is one more entry, by which the vehicle's metres enter. Motion and measurements are then linear and
 the same under every hypothesis, and a new opinion of someone's height moves their whole path at
-once without inventing a velocity. docs/ground_filter.md has the equations.
+once without inventing a velocity. docs/ground.md has the equations.
 """
 
 from __future__ import annotations

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from articulated_kf_tracker.records import Array, Velocity
-from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.settings import Settings, VehicleSettings
 
 STANDING = Velocity(0.0)
 _STANDING_MS, _STANDING_RAD_S = 0.07, 0.02
@@ -50,6 +50,11 @@ def corners(settings: Settings, margin: float = 0.0) -> Array:
     front, rear = settings.vehicle.front + margin, -settings.vehicle.rear - margin
     side = settings.vehicle.width / 2 + margin
     return np.array([[front, -side], [front, side], [rear, side], [rear, -side]])
+
+
+def is_inside(position: complex, body: VehicleSettings) -> bool:
+    """Return whether a position in the base frame is inside the vehicle's outline."""
+    return -body.rear < position.real < body.front and abs(position.imag) < body.width / 2
 
 
 def fastest_speed(settings: Settings, velocity: Velocity) -> float:
