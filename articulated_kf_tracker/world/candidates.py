@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Iterable
 
@@ -30,12 +31,17 @@ def existence(score: float, age_s: float) -> float:
 
 def is_impossible(track: Track, position: complex, camera: Camera, settings: Settings) -> bool:
     """Return whether a track hangs above head height, or is faint and inside the vehicle."""
+    if track.score < CERTAIN and is_inside(position, settings.vehicle):
+        return True
     box, mount = track.box, camera.mount
     x, y, z = ray_of(camera.lens, box.left + box.width / 2, box.top + box.height).tolist()
     rise = z / max(math.hypot(x, y), 1e-6) - STEEPEST
-    bottom_m = mount.z + rise * abs(position - complex(mount.x, mount.y))
-    hangs = rise > 0 and bottom_m > settings.ranging.stature
-    return hangs or (track.score < CERTAIN and is_inside(position, settings.vehicle))
+    if rise <= 0 or mount.z >= settings.ranging.stature:
+        return rise > 0
+    # Beyond this place the box's lower edge would be above a head.
+    way = cmath.rect((settings.ranging.stature - mount.z) / rise, math.atan2(y, x))
+    lens = complex(mount.x, mount.y)
+    return abs(position - lens) > abs(way) or is_inside(lens + way, settings.vehicle)
 
 
 def is_alone(new: Track, tracks: Iterable[Track]) -> bool:
