@@ -103,8 +103,8 @@ class Person:
 
     @property
     def stays_down(self) -> bool:
-        """Whether someone who sits or lies is still found there by alignment."""
-        return not self.upright and self.score.proven and self.aligned > 0.5
+        """Whether someone who sits or lies is still there, by the picture."""
+        return not self.upright and self.score.proven and (self.aligned > 0.5 or self.still)
 
     @property
     def placed(self) -> bool:
@@ -143,7 +143,9 @@ class Person:
         share = run.weight * max(APPEARANCE_RATE, 1 / self._detections)
         share *= min(score / 0.8, 1) ** 3 * self.visible**2
         self.appearance = np.sqrt((1 - share) * self.appearance**2 + share * signature**2)
-        fixed = self.aligned == 1 and np.abs(self.body.rate).max() < FIXED_RATE * self.body.pose[2]
+        x, _, height = self.body.pose
+        unchanged = self.still and abs(pose_of(box)[0] - x) < FIXED_RATE * run.interval_s * height + 2
+        fixed = unchanged or (self.aligned == 1 and max(abs(self.body.rate)) < FIXED_RATE * height)
         self.score.hit(score, run, box.width > UPRIGHT_ASPECT * box.height, fixed)
         self.by_hand = False
         if score >= FIX_SCORE:
