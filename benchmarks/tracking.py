@@ -29,7 +29,7 @@ from articulated_kf_tracker.detection.windows import Zoomable
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.settings import PARAMETERS, Settings, Value
-from articulated_kf_tracker.tracking import association, score
+from articulated_kf_tracker.tracking import association, person, posture, score
 from articulated_kf_tracker.tracking.layout import overlaps
 from benchmarks import footage, scoring
 from benchmarks import tracking_runs as runs
@@ -66,7 +66,9 @@ TRACKER_VARIANTS = [
     _without("Confirming by a repeated score", score, "REPEAT_S", math.inf),
     _without("Weighing runs by their interval", score, "CORRELATION_S", 1e-9),
     _without("The limit on what colours count", association, "OTHER_COLOURS", -math.inf),
-    _without("Changes of posture", association, "CROUCHING_ASPECT", math.inf),
+    _without("Changes of posture", posture, "CROUCHING_ASPECT", math.inf),
+    _without("Boxes on a part of the body", posture, "PART", -math.inf),
+    _without("Standing still as a sign of a thing", person, "FIXED_RATE", 0.0),
     _without("Patience with someone who is down", score, "DOWN_MISS", 1.0),
 ]
 DETECTOR_VARIANTS = [

@@ -54,8 +54,8 @@ def empty_streets(folder: Path) -> Iterator[Clip]:
     straight = Scenario("straight", "An empty street", 30 * KMH, (), 10.0, parked=parked)
     for scenario in straight, replace(straight, name="bend", curvature=0.02, parked=()):
         drive = Drive(scenario)
-        images = [frame.image for frame in drive]
-        yield Clip(Path(scenario.name), images, drive.rate_hz, np.empty((0, COLUMNS)))
+        drawn = [frame.image for frame in drive]
+        yield Clip(Path(scenario.name), drawn, drive.rate_hz, np.empty((0, COLUMNS)))
     for path, images, rate_hz, labels in clips(folder):
         busy = np.unique([0, *labels[labels[:, FLAG] == 1, FRAME], len(images) + 1]).astype(int)
         for k in np.flatnonzero(np.diff(busy) > LEAST_EMPTY_S * rate_hz):

@@ -22,6 +22,10 @@ BODY_ASPECT = 0.41
 """A walking person's usual width over height (Dollár et al. 2012, the Caltech benchmark)."""
 UPRIGHT_ASPECT = 0.75
 """Wider boxes are of people who sit, crouch or lie. A long stride reaches about 0.6."""
+NESTED = 0.7
+"""Detectors box now all and now half of someone who is down. Such boxes nest by this share."""
+SAME_BOX = 0.6
+"""Boxes that overlap this much are of one thing."""
 _WIDEST_LAYOUT = 8.0
 
 

@@ -70,6 +70,7 @@ class Person:
     aligned: float
     """The share of their areas that it found on this frame."""
     _stillness: Stillness | None
+    _weight_since_anchor: float
 
     def __init__(
         self, settings: TrackingSettings, layout: Layout, frame: Frame, found: Detection, run: Run
@@ -109,7 +110,7 @@ class Person:
     @property
     def placed(self) -> bool:
         """Whether their box is worth reporting."""
-        if self.score.missed_s == 0 and not self.by_hand:
+        if (self.score.missed_s == 0 and not self.by_hand) or (self.still and self.stays_down):
             return True
         length = self.body.pose[2] * max(self.aspect, 1.0)
         return self.body.spread[0] < PLACED * length and self.silhouette.presence > PRESENT
@@ -144,7 +145,7 @@ class Person:
         share *= min(score / 0.8, 1) ** 3 * self.visible**2
         self.appearance = np.sqrt((1 - share) * self.appearance**2 + share * signature**2)
         x, _, height = self.body.pose
-        unchanged = self.still and abs(pose_of(box)[0] - x) < FIXED_RATE * run.interval_s * height + 2
+        unchanged = self.still and abs(pose_of(box)[0] - x) < 2 * boxes.DETECTION_NOISE[0] * height
         fixed = unchanged or (self.aligned == 1 and max(abs(self.body.rate)) < FIXED_RATE * height)
         self.score.hit(score, run, box.width > UPRIGHT_ASPECT * box.height, fixed)
         self.by_hand = False

@@ -23,25 +23,16 @@ from articulated_kf_tracker.records import (
     Tracks,
 )
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.tracking.association import NESTED, Match, associate, reidentify
-from articulated_kf_tracker.tracking.boxes import cut_sides, usable
+from articulated_kf_tracker.tracking.association import associate, reidentify
+from articulated_kf_tracker.tracking.boxes import usable
 from articulated_kf_tracker.tracking.following import follow, poses_of
 from articulated_kf_tracker.tracking.frames import Frame, Frames
-from articulated_kf_tracker.tracking.layout import (
-    UPRIGHT_ASPECT,
-    body_aspect,
-    containment,
-    corners_of,
-    layout_for,
-    layout_of,
-    overlaps,
-)
+from articulated_kf_tracker.tracking.layout import corners_of, layout_for, layout_of, overlaps
 from articulated_kf_tracker.tracking.person import Person, correct_all
-from articulated_kf_tracker.tracking.score import FAINT_SCORE, FAIR_SCORE, SURE_SCORE, Run
+from articulated_kf_tracker.tracking.score import FAIR_SCORE, SURE_SCORE, Run
+from articulated_kf_tracker.tracking.sightings import Sightings
 from articulated_kf_tracker.tracking.signature import signatures
 
-DUPLICATE_OVERLAP = 0.4
-"""A detection that overlaps a better one by more than this starts no track."""
 TAKEOVER_OVERLAP = 0.5
 """A starting box replaces the detector's track that it overlaps by more than this."""
 DETECTED_IN_VIEW = 0.4
@@ -174,45 +165,37 @@ class Tracker:
         """Take in one run of the detector. Return how many people were left out."""
         frames = self._frames.since(result.time_s)
         then = frames[0]
-        found = [Detection(b, min(s, 1.0)) for b, s in result.detections if usable(b) and s > 0]
-        found.sort(key=lambda each: (each.score < FAIR_SCORE, -each.box.height))
-        left_out = sum(each.score >= FAIR_SCORE for each in found[MAX_PEOPLE:])
-        del found[MAX_PEOPLE:]
-        left, top, width, height, scores = np.reshape([(*b, s) for b, s in found], (-1, 5)).T
-        poses = np.column_stack([left + width / 2, top + height / 2, height])
-        aspects, descriptors = width / height, signatures(then.image, poses)
-        run = self._run(result.time_s, scores)
-
-        matches = associate(self._people, then, poses, scores, descriptors, aspects)
+        seen = Sightings.of(result.detections)
+        descriptors, run = signatures(then.image, seen.poses), self._run(result.time_s, seen.scores)
+        matches = associate(self._people, then, seen.poses, seen.scores, descriptors, seen.aspects)
         for person in set(self._people) - {match.person for match in matches.values()}:
             if not person.by_hand:
                 person.miss(now, run)
-        corners = corners_of(poses, aspects)
-        clutter = np.delete(corners, list(matches), 0)
-        for j, match in matches.items():
-            if match.part:
-                match.person.score.hit(scores[j], run)
+
+        followed, behind = {}, []  # Those who begin anew are placed in the frame `then`.
+        for j, (person, strayed, reshaped, part) in matches.items():
+            found = seen.found[j]
+            if part:
+                person.score.hit(found.score, run)
                 continue
-            match.person.learn(then, found[j], descriptors[j], run)
-            if scores[j] >= SURE_SCORE:
-                match.person.clutter = clutter[containment(corners[[j]], clutter)[0] < NESTED]
-        _apply({match: found[j] for j, match in matches.items() if not match.part}, then, now, run)
-        behind = [
-            match.person
-            for match in matches.values()
-            if (match.strayed or match.reshaped) and not match.part
-        ]
-        bodies = corners_of(poses, body_aspect(aspects))
-        whole = ~cut_sides(corners, then.size).any(1)
-        least = np.where(whole & (aspects <= UPRIGHT_ASPECT), FAINT_SCORE, FAIR_SCORE)
-        for j in _newcomers(bodies, scores, list(matches), np.minimum(least, run.start_score)):
-            layout = layout_for(self._settings.model, aspects[j])
-            behind.append(Person(self._settings, layout, then, found[j], run))
+            person.learn(then, found, descriptors[j], run)
+            if found.score >= SURE_SCORE:
+                person.clutter = seen.beside(j, list(matches))
+            if reshaped or strayed:
+                (person.reshape if reshaped else person.restart)(then, found)
+                behind.append(person)
+            else:
+                followed[person] = found
+        correct_all(followed, then, now, run.weight)
+        for j in seen.newcomers(list(matches), run.start_score, then.size):
+            layout = layout_for(self._settings.model, seen.aspects[j])
+            behind.append(Person(self._settings, layout, then, seen.found[j], run))
             self._people.append(behind[-1])
+
         self._catch_up(behind, frames)
         self._reidentify(now)
         self._frames.forget_before(then.time_s)
-        return left_out
+        return seen.left_out
 
     def _catch_up(self, people: list[Person], frames: list[Frame]) -> None:
         """Carry those who were placed in the first of these frames to the last."""
@@ -278,33 +261,6 @@ class Tracker:
             else:
                 candidates.append(track)
         return tuple(people), tuple(candidates)
-
-
-def _apply(found: dict[Match, Detection], then: Frame, now: Frame, run: Run) -> None:
-    """Move people to their detections. Those who begin anew are left in the frame `then`."""
-    followed = {}
-    for match, detection in found.items():
-        if match.reshaped:
-            match.person.reshape(then, detection)
-        elif match.strayed:
-            match.person.restart(then, detection)
-        else:
-            followed[match.person] = detection
-    correct_all(followed, then, now, run.weight)
-
-
-def _newcomers(bodies: Array, scores: Array, taken: list[int], least_scores: Array) -> list[int]:
-    """The detections that start tracks, beside those that are taken."""
-    new: list[int] = []
-    down = bodies[:, 2] - bodies[:, 0] > UPRIGHT_ASPECT * (bodies[:, 3] - bodies[:, 1])
-    for j in np.argsort(-scores, kind="stable").tolist():
-        if scores[j] >= least_scores[j] and j not in taken:
-            overlap = overlaps(bodies[[j]], bodies[taken + new])
-            lying = [k for k in taken + new if down[k] and down[j]]
-            nested = containment(bodies[[j]], bodies[lying]).max(initial=0) > NESTED
-            if overlap.max(initial=0) <= DUPLICATE_OVERLAP and not nested:
-                new.append(j)
-    return new
 
 
 def _plain(image: Image) -> Image:
