@@ -20,7 +20,6 @@ from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
 from benchmarks import detectors as benchmark
-from benchmarks.footage import load_scorer
 
 CELLS = 8 * 8 + 4 * 4 + 2 * 2  # of a 64 px square
 
@@ -205,10 +204,12 @@ def test_any_size_of_image_gives_boxes_inside_it(both, width, height):
             assert box.left + box.width <= width and box.top + box.height <= height
 
 
-@pytest.mark.parametrize(("kind", "recall"), [("yolox", 0.8), ("hog", 0.5)])
+@pytest.mark.parametrize(("kind", "recall"), [("rtmdet", 0.8), ("yolox", 0.8), ("hog", 0.5)])
 def test_real_people_are_found(shared, kind, recall):
-    detector = opened(shared / "models" / "yolox_nano.onnx", kind=kind)
-    scorer = load_scorer(shared / "footage")
-    frames = benchmark.samples(shared / "footage" / "tud-stadtmitte", 8)
-    _, labels, boxes, hits, *_ = sum(benchmark.tally(detector, *frame, scorer) for frame in frames)
-    assert hits >= recall * labels and hits >= 0.8 * boxes
+    detector = opened(shared / "models" / f"{kind}_nano.onnx", kind=kind)
+    tally = benchmark.Tally()
+    for image, labels in benchmark.samples(shared / "footage" / "tud-stadtmitte", 8):
+        if labels is not None:
+            tally.run(detector.detect, image, labels)
+    hits = tally.hits(benchmark.SURE)
+    assert hits.sum() >= recall * tally.labels and hits.mean() >= 0.8
