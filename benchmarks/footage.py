@@ -11,9 +11,7 @@ from __future__ import annotations
 import configparser
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 
 import cv2
 import numpy as np
@@ -31,11 +29,6 @@ _PEDESTRIAN = 1
 # and reflection, and in MOT20 a vehicle without a motor too.
 _DISTRACTORS, _MOT20_DISTRACTOR = [2, 7, 8, 12], 6
 _SEED_VISIBILITY = 0.75
-
-
-def load_scorer(footage: Path) -> ModuleType:
-    """Return benchmarks.scoring, which serves any footage."""
-    return import_module("benchmarks.scoring")
 
 
 def with_video(footage: Path) -> list[Path]:
