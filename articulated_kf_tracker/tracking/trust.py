@@ -1,4 +1,7 @@
-"""Turns what ESM found into measurements for the filter, trusting each as far as it deserves."""
+"""Turns what ESM found into measurements for the filter, trusting each as far as it deserves.
+
+Constants without a source of their own were chosen with benchmarks/tracking.py.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +16,9 @@ from articulated_kf_tracker.records import Array
 class Trust(NamedTuple):
     """How ESM's results are weighed."""
 
-    least_match: float = 0.3
+    least_match: float = 0.15
     full_match: float = 0.9
+    """Trust rises from 0 to 1 between these two."""
     least_visible: float = 0.35
     correlation: float = 9.0
     """Neighbouring pixels err together, so ESM's covariance is too small by this factor."""
