@@ -86,7 +86,8 @@ def course(
         shift = (1 - zoom) * centre + (lens.fx * (filmed - place).imag / depth, 0)
         image = frames[int(label[FRAME]) - 1]
         if zoom < 1:
-            image = cv2.GaussianBlur(image, (0, 0), np.sqrt(zoom**-2 - 1) / 2 + 0.01)
+            blur_px = np.sqrt(zoom**-2 - 1) / 2 + 0.01
+            image = np.asarray(cv2.GaussianBlur(image, (0, 0), blur_px), np.uint8)
         view, size = street.copy(), (lens.width, lens.height)
         warp = np.column_stack([zoom * np.eye(2), shift])
         cv2.warpAffine(image, warp, size, view, borderMode=cv2.BORDER_TRANSPARENT)

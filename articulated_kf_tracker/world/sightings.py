@@ -38,7 +38,8 @@ def sightings_of(lens: Lens, image_size: tuple[int, int], boxes: Array) -> np.nd
     u, v = (_POINTS @ boxes.T).transpose(1, 2, 0).reshape(2, -1)
     rays = np.ascontiguousarray(ray_of(lens, u, v).T).reshape(-1, len(_POINTS), 3)
     found = np.empty(len(boxes), SIGHTING)
-    _sight(rays, np.array(boxes, float, order="C"), *map(float, image_size), found)
+    columns, rows = image_size
+    _sight(rays, np.array(boxes, float, order="C"), float(columns), float(rows), found)
     return found
 
 
