@@ -115,7 +115,7 @@ def _detections(
 def main() -> None:
     """Print the table of docs/warnings.md."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.postures", description=__doc__)
-    parser.add_argument("--repeats", type=int, default=4, help="of each drive, with other noise")
+    parser.add_argument("--repeats", type=int, default=2, help="of each drive, with other noise")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     rng, vehicles = np.random.default_rng(args.seed), VEHICLES * args.repeats
