@@ -85,12 +85,17 @@ class MotionInputs:
         return self.ego.velocity if self.ego else None
 
     def view(self, given: View | None) -> View | None:
-        """Return the view as the last frame left it, or None while the horizon is a guess."""
+        """Return the view as the last frame left it, or None while the horizon is a guess.
+
+        With a guessed mount it has no velocity, so that the detector does not search the road
+        ahead for people who lie there. On dashcams that search finds the shadows under cars.
+        """
         if given is None or self.ego is None:
             return None if self._camera.mount_is_guessed else given
         if self.ego.learning is Learning.SEARCHING:
             return None
-        return View(given.calibration, self.refined(given.mount), self.velocity(given.velocity))
+        velocity = None if self._camera.mount_is_guessed else self.velocity(given.velocity)
+        return View(given.calibration, self.refined(given.mount), velocity)
 
     def update(
         self,
