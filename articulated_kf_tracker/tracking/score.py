@@ -1,7 +1,7 @@
 """The track score: whether a track is a person, and still on that person, by the detector's word.
 
 A detector repeats its errors from frame to frame, so evidence is weighed by time and not by runs.
-Constants without a source of their own were chosen with benchmarks/tracking.py.
+The constants were chosen with benchmarks/tracking.py.
 """
 
 from __future__ import annotations
@@ -15,9 +15,8 @@ FAIR_SCORE = 0.5
 """A box with this score is a person about as often as not."""
 SURE_SCORE = 0.7
 """A box with this score is a person about six times in seven."""
-CORRELATION_S = 0.15
-"""τ. YOLOX-nano's errors on MOT15 and KITTI correlate by 0.3 to 0.7 after 0.1 s, and half as much
-after 0.3 s."""
+CORRELATION_S = 0.08
+"""τ, over which a detector's errors are alike."""
 REPEAT_MARGIN = 0.15
 REPEAT_S = 0.15
 """Scores this far under the start score confirm a track when they have held for this long."""
