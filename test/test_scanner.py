@@ -162,6 +162,14 @@ def test_someone_who_lies_on_the_road_ahead_is_found_in_every_run():
     assert all(score_on(lies, found) > 0.7 for found in scans(picture(lies), view(12.0), runs=3))
 
 
+def test_a_middling_score_on_the_road_ahead_is_taken_for_a_shadow():
+    class Unsure(Network):
+        def detect_unscaled(self, pixels):
+            return tuple(each._replace(score=0.63) for each in super().detect_unscaled(pixels))
+
+    assert Scanner(Unsure(), Parts()).scan(picture(person(30.0, 0.35, 1.7)), view(12.0), ()) == ()
+
+
 def test_someone_is_found_in_a_quarter_of_the_light():
     near = person(8.0)
     assert score_on(near, scans(picture(near) // 4)[0]) > 0.7

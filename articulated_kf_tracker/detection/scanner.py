@@ -24,8 +24,9 @@ from articulated_kf_tracker.records import Array, Box, Detection, Image, View
 # Shares of the pixels that one pass over the whole image would take.
 _FIRST_SHARE, _FIRST_SHARE_WITH_VIEW = 0.54, 0.44
 _LYING_SHARE, _WAY_UP_SHARE = 0.08, 0.2
-_CROPS_SHARE = 0.125  # Of `detector.max_pixels`: a crop is no smaller in a small image.
+_CROPS_SHARE = 0.1  # Of `detector.max_pixels`: a crop is no smaller in a small image.
 _MOST_OVERLAP = 0.5
+_ROAD_SCORE = 0.7  # The shadow under a van has scored 0.63 as someone who lies.
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,8 @@ class Scanner:
         ]
         if road := road_ahead(image, view):
             for turn in (1, -1):
-                lying += lying_down(look(self._detector, image, road._replace(turn=turn)))
+                found = lying_down(look(self._detector, image, road._replace(turn=turn)))
+                lying += [each for each in found if each.score >= _ROAD_SCORE]
         return lying
 
 

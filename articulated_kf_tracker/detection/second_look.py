@@ -25,8 +25,8 @@ from articulated_kf_tracker.records import Box, Image
 _BODY_PX, _CROP = 80, (96, 128)
 _LYING_BODY_PX, _LYING_CROP = 90, (192, 96)
 _MOST_SCALE = 1.5
-_SHARP_SCALE = 0.8
-"""A crop of what was seen at this scale has no new pixels, and takes more poles for people."""
+_SHARP_SCALE = 0.7
+"""A crop of what was seen at this scale has few new pixels, and takes more poles for people."""
 _MOST_DOUBTFUL_SCORE = 0.45
 _LYING_FOUND_SCORE = 0.6
 _LEAST_FALLING_PX = 80

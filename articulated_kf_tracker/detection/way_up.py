@@ -14,7 +14,7 @@ from articulated_kf_tracker.records import View
 
 _TURNS = (2, 1, -1)
 _EVERY = 3  # Runs from one turned pass to the next.
-_EAGER_RUNS = 6  # The first runs each have one, until the way up is known.
+_EAGER_RUNS = 3  # The first runs each have one, until the way up is known.
 _CHANCE_SCORE = 0.65
 """Turned passes over upright street scenes rarely score more than this."""
 _UPRIGHT_EVIDENCE, _TURNED_EVIDENCE = 0.1, 0.2
