@@ -73,29 +73,45 @@ def align(
     `weights` has the template's rows and columns. Its outermost pixels are ignored: they serve
     the gradients of their neighbours.
     """
-    fits = align_all(image, template[None], weights[None], H[None], warp, options)
-    return Fit(fits.H[0], fits.covariance[0], float(fits.ssd[0]), float(fits.match[0]))
+    H, covariance, ssd, match = _fitted(
+        image, template[None], weights[None], H[None], warp, options
+    )
+    return Fit(H[0], covariance[0], ssd.item(), match.item())
 
 
 def align_all(
     image: Image, templates: Patch, weights: Patch, H: Array, warp: Warp, options: Options
 ) -> Fits:
     """The same for M templates of one size, in one compiled call without the GIL."""
+    return Fits(*_fitted(image, templates, weights, H, warp, options))
+
+
+def _fitted(
+    image: Image, templates: Patch, weights: Patch, H: Array, warp: Warp, options: Options
+) -> tuple[Array, Array, Array, Array]:
     count, size = len(H), len(warp.generators)
-    fits = Fits(np.array(H, float), np.zeros((count, size, size)), np.empty(count), np.empty(count))
+    fits = np.array(H, float), np.zeros((count, size, size)), np.empty(count), np.empty(count)
     templates = np.ascontiguousarray(templates, np.float32)
     weights = np.ascontiguousarray(weights, np.float32)
-    _align_each(read_only(image), templates, weights, warp, options, fits)
+    _align_each(read_only(image), templates, weights, warp, options, *fits)
     return fits
 
 
 @kernel
 def _align_each(
-    image: Image, templates: Patch, weights: Patch, warp: Warp, options: Options, fits: Fits
+    image: Image,
+    templates: Patch,
+    weights: Patch,
+    warp: Warp,
+    options: Options,
+    H: Array,
+    covariance: Array,
+    ssd: Array,
+    match: Array,
 ) -> None:
     for m in range(len(templates)):
-        fits.ssd[m], fits.match[m] = _minimise(
-            image, templates[m], weights[m], warp, options, fits.H[m], fits.covariance[m]
+        ssd[m], match[m] = _minimise(
+            image, templates[m], weights[m], warp, options, H[m], covariance[m]
         )
 
 
@@ -145,7 +161,7 @@ def _minimise(
     return ssd, match
 
 
-@kernel
+@pixel_kernel
 def _without_rim(weights: Patch) -> Patch:
     rows, columns = weights.shape
     inner = np.zeros(rows * columns, np.float32)
@@ -167,7 +183,7 @@ def _moments(values: Patch, w: Patch) -> tuple[float, float, float]:
     return mean, max(float(second) / float(total) - mean * mean, 0.0), float(total)
 
 
-@kernel
+@pixel_kernel
 def _residual(T: Patch, I: Patch, w: Patch, lighting: float, r: Patch) -> tuple[float, float]:  # noqa: E741
     """Fill r. Return the gain, and the summed variance of both patches."""
     gain, contrast = 1.0, 0.0
@@ -206,7 +222,7 @@ def _reweigh(r: Patch, prior: Patch, outlier: float, w: Patch) -> tuple[float, f
     return ssd, typical
 
 
-@kernel
+@pixel_kernel
 def _normal_equations(
     T: Patch,
     I: Patch,  # noqa: E741
@@ -223,9 +239,7 @@ def _normal_equations(
     pixels are the same few moments for every group, and the generators come in afterwards.
     """
     size, axes = len(w) - 2 * columns, warp.entries.shape[1] // 3
-    g, ones = np.empty((axes, size), np.float32), np.empty(size, np.float32)
-    for n in range(size):
-        ones[n] = 1
+    g, ones = np.empty((axes, size), np.float32), warp.points[2]
     moments = np.zeros((3 * axes + 6, 3 * axes + 6))
     u, v, inner = warp.points[0, columns:], warp.points[1, columns:], w[columns:]
     for c in range(len(T)):

@@ -60,20 +60,45 @@ def sample_into(image: Image, H: Array, patch: Patch) -> None:
     corners, shares = _taps(H, rows, columns, height, width, gap_x, gap_y)
     right = np.uint64(depth * gap_x if width > 1 else 0)
     down = np.uint64(depth * gap_y * width if height > 1 else 0)
-    if depth == 1:
-        for n in range(rows * columns):
-            at = np.uint64(corners[n])
-            out[0, n] = _between(pixels, at, right, down, shares[0, n], shares[1, n])
-            for c in range(1, channels):
-                out[c, n] = 0
-        return
-    for n in range(rows * columns):
+    if depth == 1 or channels == 1:
+        _fill_grey(pixels[min(depth - 1, 1) :], depth, corners, shares, right, down, out)
+    else:
+        _fill_colour(pixels, depth, corners, shares, right, down, out)
+
+
+@pixel_kernel
+def _fill_grey(
+    pixels: Image,
+    depth: int,
+    corners: NDArray[np.int32],
+    shares: Patch,
+    right: np.uint64,
+    down: np.uint64,
+    out: Patch,
+) -> None:
+    """From a grey image, or from green alone."""
+    for n in range(len(corners)):
+        at = np.uint64(depth * corners[n])
+        out[0, n] = _between(pixels, at, right, down, shares[0, n], shares[1, n])
+    for c in range(1, len(out)):
+        for n in range(len(corners)):
+            out[c, n] = 0
+
+
+@pixel_kernel
+def _fill_colour(
+    pixels: Image,
+    depth: int,
+    corners: NDArray[np.int32],
+    shares: Patch,
+    right: np.uint64,
+    down: np.uint64,
+    out: Patch,
+) -> None:
+    for n in range(len(corners)):
         at, fx, fy = np.uint64(depth * corners[n]), shares[0, n], shares[1, n]
-        green = _between(pixels, at + np.uint64(1), right, down, fx, fy)
-        if channels == 1:
-            out[0, n] = green
-            continue
         blue = _between(pixels, at, right, down, fx, fy)
+        green = _between(pixels, at + np.uint64(1), right, down, fx, fy)
         red = _between(pixels, at + np.uint64(2), right, down, fx, fy)
         brightness = np.float32(0.25) * (blue + red) + np.float32(0.5) * green
         out[0, n] = brightness

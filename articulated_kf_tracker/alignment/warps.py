@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from articulated_kf_tracker.compiled import kernel
-from articulated_kf_tracker.filtering.matrices import product
 from articulated_kf_tracker.records import Array
 
 _RIGHT = [[0, 0, 1], [0, 0, 0], [0, 0, 0]]
@@ -45,7 +44,7 @@ class Warp(NamedTuple):
     entries: Array
     """K by 9: those of G_k − G_k[2, 2] I, which moves pixels alike. K by 6 if the rest are 0."""
     points: NDArray[np.float32]
-    """2 by pixels: their u and v."""
+    """3 by pixels: their u, v and 1."""
     reach: Array
     """K: how far x_k = 1 moves the pixels, as a root mean square."""
 
@@ -61,7 +60,7 @@ def find_warp(name: str, rows: int, columns: int) -> Warp:
     entries = (generators - generators[:, 2:, 2:] * np.eye(3)).reshape(-1, 9)
     entries = entries if entries[:, 6:].any() else entries[:, :6].copy()
     reach = np.sqrt((flow**2).sum(1).mean(1))
-    return Warp(generators, entries, points[:2].astype(np.float32), reach)
+    return Warp(generators, entries, points.astype(np.float32), reach)
 
 
 @kernel
@@ -97,10 +96,12 @@ def step(H: Array, generators: Array, x: Array) -> None:
         for i in range(3):
             for j in range(3):
                 M[i, j] += x[k] * generators[k, i, j]
-    term = product(H, M)
-    for order in range(1, _SERIES_TERMS):
-        for i in range(3):
-            for j in range(3):
-                term[i, j] /= order
-                H[i, j] += term[i, j]
-        term = product(term, M)
+    for i in range(3):
+        a, b, c = H[i, 0], H[i, 1], H[i, 2]  # This row of H Mⁿ / n!
+        for order in range(1, _SERIES_TERMS):
+            a, b, c = (
+                (a * M[0, 0] + b * M[1, 0] + c * M[2, 0]) / order,
+                (a * M[0, 1] + b * M[1, 1] + c * M[2, 1]) / order,
+                (a * M[0, 2] + b * M[1, 2] + c * M[2, 2]) / order,
+            )
+            H[i, 0], H[i, 1], H[i, 2] = H[i, 0] + a, H[i, 1] + b, H[i, 2] + c
