@@ -255,8 +255,9 @@ def _evidence(track: Track | None, new: bool) -> tuple[_Evidence, _Evidence]:
         box, score = track.detection or (track.box, 1.0)
         noise = max(priors.FAIR_SCORE / max(score, 0.1), 1.0) * (2 - track.visible)
         return _Evidence(box, noise), _Evidence(track.box, priors.ALIGNED_SHARE)
-    if track.aligned < priors.LEAST_ALIGNED:
+    if not track.aligned > 0:
         return _NOTHING, _NOTHING
+    noise = 1 / max(track.aligned, 0.01)
     if track.since_detection_s > priors.ALONE_S:
-        return _Evidence(track.box, priors.ALONE_ERROR / track.aligned), _NOTHING
-    return _NOTHING, _Evidence(track.box, priors.ALIGNED_SHARE / track.aligned)
+        return _Evidence(track.box, priors.ALONE_ERROR * noise), _NOTHING
+    return _NOTHING, _Evidence(track.box, priors.ALIGNED_SHARE * noise)

@@ -31,9 +31,10 @@ ALIGNED_SHARE = 0.4
 DRIFT_ACROSS_NOISE, DRIFT_ALONG_NOISE = 0.05, 0.09
 """Its drift in one second: sideways, and in size as a share. Fitted."""
 LOOMING_LAG = 0.7
-"""The share of a person's growth in the image that it may miss in a second. Fitted."""
-LEAST_ALIGNED = 0.3
-"""It is used if at least one of the body's three areas was found."""
+"""The share of a person's growth in the image that it may miss in a second.
+
+Without it, 7 more of the 114 collisions of `benchmarks.approaches` are warned of late.
+"""
 ALONE_S, ALONE_ERROR = 2.0, 2.0
 """This long without a detection it stands in for one, with errors this many times as large."""
 
