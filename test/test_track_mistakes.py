@@ -327,7 +327,7 @@ def test_a_table_with_corners_for_sizes_is_refused_and_an_empty_one_told(tmp_pat
     rows = [(n + 1, -1, x, y, x + w, y + h, 0.9) for n, (x, y, w, h) in enumerate(people)]
     np.savetxt(table, rows, "%g", ",")
     assert track(bag, tmp_path / "out", "--detections", table).code == 2
-    assert "right" in capsys.readouterr().err
+    assert "right" in capsys.readouterr().err and not (tmp_path / "out").exists()
     table.write_text("")
     assert track(bag, tmp_path / "out", "--detections", table).code == 0
     assert "no boxes" in capsys.readouterr().err

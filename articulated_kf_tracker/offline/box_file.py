@@ -50,6 +50,8 @@ class DetectionFile(Mapping[int, tuple[Detection, ...]]):
 
     def check(self, size: tuple[int, int]) -> None:
         """Raise InputError if the boxes cannot be pixels of images of this width and height."""
+        if not self._rows.size:
+            return
         left, top, width, height = self._rows[:, 1:5].T
         # Read as corners, such rows are whole people. Read as sizes, they are too wide or too big.
         if np.mean((width > left) & (height > top)) > _NEARLY_ALL:
