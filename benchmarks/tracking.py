@@ -68,6 +68,7 @@ TRACKER_VARIANTS = [
     _without("The limit on what colours count", association, "OTHER_COLOURS", -math.inf),
     _without("Changes of posture", posture, "CROUCHING_ASPECT", math.inf),
     _without("Boxes on a part of the body", posture, "PART", -math.inf),
+    _without("Holding back a box on two people", association, "SHARED_S", -1.0),
     _without("Standing still as a sign of a thing", person, "FIXED_RATE", 0.0),
     _without("Patience with someone who is down", score, "DOWN_MISS", 1.0),
 ]

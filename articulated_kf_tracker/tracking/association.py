@@ -52,6 +52,8 @@ RETURNED = 2.0
 """In place of `PRIOR`, for a newcomer and someone who is missing."""
 RETURN_DEVIATION = 0.5
 """How far aside of their trajectory such a person may turn up, in body heights."""
+SHARED_S = 0.45
+"""One box on two people places neither, for this long after their last box of their own."""
 SLACK = (0.06, 0.05, 0.1)
 """Added standard deviations of x, y and h, in body heights."""
 WIDE_SLACK = 0.15
@@ -69,7 +71,7 @@ class Match(NamedTuple):
     reshaped: bool = False
     """True if only a change of posture explains it."""
     part: bool = False
-    """True if it shows only their upper or lower part."""
+    """True if it shows only their upper or lower part, or them with someone else."""
 
 
 def associate(
@@ -123,6 +125,11 @@ def associate(
     strayed = (coasted > followed) & ~reshaped & ~part
     odds *= [[1.0 if person.known else UNCONFIRMED] for person in people]
     pairs = _best_pairs(odds)
+    rivals = near & np.array([[person.score.holds] for person in people])
+    rivals[[i for i, _ in pairs]] = False
+    for i, j in pairs:
+        if rivals[:, j].any() and not reshaped[i, j] and people[i].aligned > 0.5:
+            part[i, j] |= frame.time_s - people[i].detected_s < SHARED_S
     return {j: Match(people[i], strayed[i, j], reshaped[i, j], part[i, j]) for i, j in pairs}
 
 
