@@ -83,3 +83,15 @@ def test_the_whole_pipeline_warns_of_someone_lying_and_passes_them_quietly():
     assert (hit.verdict.in_time, hit.verdict.quiet, hit.posture) == (True, False, Posture.LYING)
     assert (passed.verdict.in_time, passed.verdict.quiet) == (False, True)
     assert abs(hit.range_error) < 0.2
+
+
+def test_an_upright_box_on_the_track_of_a_false_lying_one_is_ranged_afresh():
+    run = Run((Person(14 + 0.6j, **LYING), Person(35 + 2.3j)), TOWN, 1.2, interval=5)
+    world = World(run.settings)
+    for time_s, tracks, places in run.inputs():
+        one = Tracks((replace(tracks.people[-1 if time_s >= 0.5 else 0], id=1),))
+        (found,) = world.update(time_s, one, run.calibration, run.mount, run.velocity).pedestrians
+        if time_s >= 0.5:
+            assert found.posture is Posture.UPRIGHT
+        if time_s >= 1.0:
+            assert abs(complex(*found.position) - places[1]) < 0.1 * abs(places[1])

@@ -190,7 +190,9 @@ class GroundFilter:
         innovations = self._correct_posture(sightings, noise)
         misfits = innovations[:, : ranging.WIDTH].max(axis=1).tolist()
         wild = {person for person, z in zip(self._ids, misfits, strict=True) if z > GATE}
-        lost = wild & self._suspects
+        lying = self._beliefs.mu @ self.dynamics.lying > 0.5
+        narrow = lying & (_aspects(sightings) < priors.NARROWEST_LYING) & (sightings["side"] == 0)
+        lost = wild & self._suspects | found & {self._ids[row] for row in np.flatnonzero(narrow)}
         self._suspects = (self._suspects - found) | (wild - lost)
         if lost:
             self._restart(self._rows_of(lost))
@@ -233,9 +235,13 @@ class GroundFilter:
         return [row for row, person in enumerate(self._ids) if person in people]
 
 
+def _aspects(sightings: np.ndarray) -> Array:
+    return np.asarray(sightings["width"] / (sightings["head"] - sightings["foot"] + 1e-9))
+
+
 def _has_new_shape(sightings: np.ndarray, aspects: Array) -> np.ndarray:
     """A box that changes its size and keeps its shape shows someone else, not another posture."""
-    ratio = sightings["width"] / (np.abs((sightings["head"] - sightings["foot"]) * aspects) + 1e-9)
+    ratio = _aspects(sightings) / (np.abs(aspects) + 1e-9)
     return np.asarray((ratio > priors.RESHAPED) | (ratio < 1 / priors.RESHAPED))
 
 

@@ -64,6 +64,8 @@ POSTURE_GATE, POSTURE_CHANGE = 3.0, 0.1
 """A box does not fit at this many standard deviations; the chance then of another posture."""
 RESHAPED = 1.35
 """A change of posture changes the aspect by at least this factor: hiding the shins alone does."""
+NARROWEST_LYING = 0.6
+"""A box with a smaller aspect is of someone upright, and restarts a filter that has them lying."""
 
 # The vehicle and its camera.
 ODOMETRY_SD = 0.012

@@ -65,6 +65,7 @@ class Dynamics:
         )
         """Models by hypotheses. `mu @ membership` gives the hypotheses' probabilities."""
         self.not_upright = np.array([each.posture is not Posture.UPRIGHT for each, _ in self.kinds])
+        self.lying = np.array([each.posture is Posture.LYING for each, _ in self.kinds])
         self.still = np.array([name == "still" for _, name in self.kinds])
         """For each model."""
         self._size = GAIT.stop if settings.motion == "imm_periodic" else GAIT.start
