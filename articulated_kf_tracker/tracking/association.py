@@ -135,7 +135,7 @@ def associate(
 
 def reidentify(people: Sequence[Person], frame: Frame) -> list[tuple[Person, Person]]:
     """Return pairs of a track that the detector has missed and one that is the same person."""
-    missing = [person for person in people if person.known and person.score.missed_s > 0]
+    missing = [person for person in people if person.id and person.score.missed_s > 0]
     seen = [p for p in people if p.score.confirmed and p.score.missed_s == 0 and not p.by_hand]
     if not missing or not seen:
         return []
@@ -144,8 +144,10 @@ def reidentify(people: Sequence[Person], frame: Frame) -> list[tuple[Person, Per
     odds = RETURNED + _log_density(missing, expected, frame, poses, np.ones(len(seen)))
     odds += _similarity(missing, np.array([person.appearance for person in seen]))
     odds[:, [person.known for person in seen]] = 0
+    odds[[not person.known for person in missing]] = 0
     for i, j in np.argwhere(overlaps(_bodies(missing), _bodies(seen)) > SAME_BOX):
-        if _take_turns(missing[i].score.hits, seen[j].score.hits):
+        a, b = missing[i].score.hits, seen[j].score.hits
+        if _take_turns(a, b) if missing[i].known else seen[j].known and not a & b:
             odds[i, j] = 1.0
     return [(missing[i], seen[j]) for i, j in _best_pairs(odds)]
 

@@ -205,9 +205,9 @@ class Tracker:
                 person.trajectory.remember(frame.time_s)
 
     def _reidentify(self, frame: Frame) -> None:
-        """Of two tracks of one person, the one that is seen goes on, under the older id."""
+        """Of two tracks of one person, the one that is seen goes on, with the older known id."""
         for missing, seen in reidentify(self._people, frame):
-            if seen.known and (seen.id or 0) < (missing.id or 0):
+            if not missing.known or (seen.known and (seen.id or 0) < (missing.id or 0)):
                 self._merge(missing.id, seen.id)
             else:
                 self._merge(seen.id, missing.id)
