@@ -17,8 +17,10 @@ from pathlib import Path
 import numpy as np
 
 from articulated_kf_tracker.alignment.threads import limit_threads
+from articulated_kf_tracker.detection.choice import open_detector
 from articulated_kf_tracker.precompile import KernelLoader
 from articulated_kf_tracker.records import Array
+from articulated_kf_tracker.settings import Settings
 from benchmarks import footage, scoring, speed_kernels, speed_pipeline
 from benchmarks.markdown import print_header, print_row
 from benchmarks.speed_commands import HERE, Checkout, looped_drive
@@ -43,11 +45,11 @@ class Table:
         self._drives = [path for path in self._sequences if (path / "camera.yaml").exists()]
         if not self._drives:
             raise SystemExit(f"no sequence in {folder} is a drive, with a camera.yaml")
-        self._videos = {f"{len(self._drives)} drives": self._drives}
+        self._videos = {"the drives": self._drives}
         if dashcam:
             clips = footage.with_video(dashcam)
             clips = clips[:: math.ceil(len(clips) / _MOST_CLIPS)]
-            self._videos[f"{len(clips)} dashcam clips"] = clips
+            self._videos["the dashcam clips"] = clips
 
     def alignment(self) -> Iterator[Row]:
         """One area, beside ECC."""
@@ -76,6 +78,7 @@ class Table:
     def video(self) -> Iterator[Row]:
         """`track` without drawing, beside the same detector on every frame with ByteTrack."""
         model, out = self._ours.model, self._scratch / "out"
+        open_detector(Settings().updated({"detector.model": str(model)}))  # Imports are not timed.
         for name, paths in self._videos.items():
             ours, peer = {}, {}
             for path in paths:
@@ -84,7 +87,7 @@ class Table:
                 peer[path] = speed_pipeline.bytetrack_on_video(path, model)
             (rate, hota), (peer_rate, peer_hota) = map(_rate_and_hota, (ours, peer))
             yield (
-                f"{name}: video in, tracks and risk out",
+                f"Video in, tracks and risk out, on {name}",
                 f"{rate:.0f} frames/s, HOTA {hota:.1f}",
                 f"Every frame with ByteTrack: {peer_rate:.0f} frames/s, HOTA {peer_hota:.1f}",
                 f"{rate / peer_rate:.1f} times the rate",
