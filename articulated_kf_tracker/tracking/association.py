@@ -54,7 +54,7 @@ RETURN_DEVIATION = 0.5
 """How far aside of their trajectory such a person may turn up, in body heights."""
 SHARED_S = 0.45
 """One box on two people places neither, for this long after their last box of their own."""
-SLACK = (0.06, 0.05, 0.1)
+SLACK = (0.06, 0.04, 0.08)
 """Added standard deviations of x, y and h, in body heights."""
 WIDE_SLACK = 0.15
 """The same for x, as a share of the width by which a box is wider than an upright one."""

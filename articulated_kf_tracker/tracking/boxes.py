@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from articulated_kf_tracker.records import Array, Box
 from articulated_kf_tracker.tracking.layout import UPRIGHT_ASPECT
 
-DETECTION_NOISE = (0.03, 0.015, 0.025)
+DETECTION_NOISE = (0.02, 0.015, 0.025)
 """Standard deviations of a sure detection's x, y and h, in body heights."""
 LOW_SCORE_NOISE = 3.5
 """They grow by this multiple for each unit of score under 0.8."""
