@@ -160,7 +160,7 @@ class Pedestrian:
     """False for someone who is only remembered, having dropped out of sight."""
     level: Level = Level.CLEAR
     probability: float = 0.0
-    """Of meeting the vehicle within the horizon."""
+    """Of a collision with the vehicle within the horizon."""
     time_to_collision_s: float | None = None
     posture: Posture = Posture.UPRIGHT
 

@@ -170,9 +170,12 @@ class RiskSettings:
     reaction_s: float = _p(0.8, "Time before braking starts", "s", (0, 10))
     braking: float = _p(6.0, "Deceleration when stopping", "m/s^2", (0.05, 20))
     margin: float = _p(0.5, "Room kept around the vehicle's outline", "m", (0, 10))
-    horizon_s: float = _p(2.5, "How far ahead a meeting counts for caution", "s", (0.1, 15))
+    horizon_s: float = _p(2.5, "How far ahead a collision counts for caution", "s", (0.1, 15))
     caution_probability: float = _p(
-        0.7, "Chance of a meeting that raises caution; less is enough if it is soon", "", (0.01, 1)
+        0.7,
+        "Chance of a collision that raises caution; less if it is soon",
+        "",
+        (0.01, 1),
     )
     danger_probability: float = _p(
         0.7, "Chance of a hit before the vehicle could stop that raises danger", "", (0.01, 1)

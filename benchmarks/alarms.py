@@ -72,12 +72,12 @@ def print_scenarios(outcomes: Sequence[Outcome]) -> None:
     families: dict[str, list[Outcome]] = {}
     for outcome in outcomes:
         families.setdefault(outcome.scenario.family, []).append(outcome)
-    print_header("Approach", "km/h", "Met", "Least warning s", "Least danger s")
+    print_header("Approach", "km/h", "Passed", "Least warning s", "Least danger s")
     for name, runs in families.items():
         if runs[0].scenario.impact_s:
             danger_s = float(np.min([run.danger_s for run in runs]))
             print_row(name, _speeds(runs), _met(runs), min(r.warning_s for r in runs), danger_s)
-    print_header("Harmless", "km/h", "Met", "Least clear %", "Runs with danger")
+    print_header("Harmless", "km/h", "Passed", "Least clear %", "Runs with danger")
     for name, runs in families.items():
         if not runs[0].scenario.impact_s:
             clear, dangers = min(r.clear_share for r in runs), sum(r.reached_danger for r in runs)
@@ -92,7 +92,7 @@ def print_scenarios(outcomes: Sequence[Outcome]) -> None:
 def print_timings(outcomes: dict[Timing, list[Outcome]]) -> None:
     """Print how many runs meet their target at each timing, and name those that do not."""
     child = f"Child's error within {CHILD_RANGE_M:.0f} m, %"
-    print_header("Camera and detector", "Approaches", "Harmless", child, "Worst run %", "Not met")
+    print_header("Camera and detector", "Approaches", "Harmless", child, "Worst run %", "Failed")
     for timing, runs in outcomes.items():
         children = [run for run in runs if run.scenario.walkers[0].stature_m == CHILD_M]
         errors = [100 * float(np.mean(run.range_errors)) for run in children if run.range_errors]

@@ -147,7 +147,7 @@ def main() -> None:
                 results[kmh, hit][name] = play(moments, vehicle, kmh / 3.6, hit)
     if not results:
         parser.error("nobody in this footage is labelled for long enough while the car stands")
-    print_header("Course", "Met", "Median warning s", "Not met")
+    print_header("Course", "Passed", "Median warning s", "Failed")
     for (kmh, hit), found in results.items():
         failed = [name for name, v in found.items() if not (v.in_time if hit else v.quiet)]
         print_row(

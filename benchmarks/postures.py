@@ -42,7 +42,7 @@ class Vehicle(NamedTuple):
 
 
 class Result(NamedTuple):
-    """The levels of one drive, and the person as reported `WARNING_S` before the meeting."""
+    """The levels of one drive, and the person as reported `WARNING_S` before the impact."""
 
     verdict: Verdict
     range_error: float
@@ -119,7 +119,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     rng, vehicles = np.random.default_rng(args.seed), VEHICLES * args.repeats
-    print_header("Person", "Met", "Least warning s", "Range error %", "Named", "Passes quiet")
+    print_header("Person", "Passed", "Least warning s", "Range error %", "Named", "Passes quiet")
     for name, body in BODIES.items():
         hits, passes = ([drive(v, body, hit, rng) for v in vehicles] for hit in (True, False))
         errors = [100 * each.range_error for each in hits]

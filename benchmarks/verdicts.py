@@ -16,7 +16,7 @@ class Verdict(NamedTuple):
     """What the levels of one drive come to."""
 
     warning_s: float
-    """From how long before the meeting the warning was unbroken."""
+    """From how long before the impact the warning was unbroken."""
     warned_s: float
     """For how long in all there was a warning."""
     danger: bool
@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
 
 
 def verdict(levels: Sequence[Level], before_s: Sequence[float]) -> Verdict:
-    """Judge a level for each frame. `before_s` falls evenly towards the meeting."""
+    """Judge a level for each frame. `before_s` falls evenly towards the impact."""
     warned = [level in (Level.CAUTION, Level.DANGER) for level in levels]
     warning_s = 0.0
     for is_warned, time_s in zip(warned[::-1], before_s[::-1], strict=True):

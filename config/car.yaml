@@ -29,7 +29,7 @@
       reaction_s: 0.8           # from the warning to the start of braking
       braking: 6.0              # m/s^2 on dry asphalt; about 4 in the wet
       margin: 0.5               # m kept free around the outline
-      horizon_s: 2.5            # how far ahead a meeting counts for caution
+      horizon_s: 2.5            # how far ahead a collision counts for caution
       caution_probability: 0.7  # lower warns earlier, and more often for nothing
       danger_probability: 0.7
       hold_s: 0.3               # how long a level outlasts its cause

@@ -27,7 +27,7 @@
       reaction_s: 0.5           # from the warning to the start of braking
       braking: 1.0              # m/s^2 that the drive and the load allow
       margin: 0.35              # m kept free around the outline; corridors are narrow
-      horizon_s: 3.0            # how far ahead a meeting counts for caution
+      horizon_s: 3.0            # how far ahead a collision counts for caution
       caution_probability: 0.7  # lower warns earlier, and more often for nothing
       danger_probability: 0.6
       hold_s: 0.5               # how long a level outlasts its cause

@@ -1,4 +1,4 @@
-"""The probability and time of meeting, and the levels that follow from them."""
+"""The probability and time of collision, and the levels that follow from them."""
 
 import math
 import re
@@ -27,7 +27,7 @@ from articulated_kf_tracker.world.scene import World
 FRONT_M, TOWN = 3.7, Velocity(8.0)
 
 
-def meeting(mean, spreads=(0, 0, 0, 0), velocity=TOWN):
+def collision(mean, spreads=(0, 0, 0, 0), velocity=TOWN):
     means, covariances = np.array([[mean]], float), np.diag(np.square(spreads, dtype=float))
     people = Estimates([1], np.ones((1, 1)), means, covariances[None, None], np.ones((1, 1)), {})
     return collisions(people, Settings(), velocity)[0]
@@ -37,32 +37,32 @@ def meeting(mean, spreads=(0, 0, 0, 0), velocity=TOWN):
 def test_the_chance_of_a_hit_is_the_normal_distributions_share_in_the_lane(left_m):
     reach = 0.91 + 0.25
     expected = norm.cdf(reach, left_m, 0.7) - norm.cdf(-reach, left_m, 0.7)
-    assert meeting((12, left_m, 0, 0), (0, 0.7, 0, 0)).hit == pytest.approx(expected, abs=0.03)
+    assert collision((12, left_m, 0, 0), (0, 0.7, 0, 0)).hit == pytest.approx(expected, abs=0.03)
 
 
 @pytest.mark.parametrize(
     ("mean", "time_s"),
     [((19.7, 0, 0, 0), 2), ((17.7, 0, 1, 0), 2), ((15.7, -3, 0, 2), 1.5), ((13.7, 0, -2, 0), 1)],
 )
-def test_the_time_of_meeting_comes_from_both_velocities(mean, time_s):
-    found = meeting(mean)
+def test_the_time_of_collision_comes_from_both_velocities(mean, time_s):
+    found = collision(mean)
     assert (found.near, found.time_s) == pytest.approx((1, time_s), abs=0.01)
 
 
 @pytest.mark.parametrize(
     "mean", [(30, 0, 0, 0), (19.7, 0, 0, 1.5), (19.7, -8, 0, 1), (12, 2, 1, 0)]
 )
-def test_no_meeting_with_someone_too_far_gone_by_then_late_or_beside(mean):
-    assert meeting(mean).near == 0
+def test_no_collision_with_someone_too_far_gone_by_then_late_or_beside(mean):
+    assert collision(mean).near == 0
 
 
-def test_the_meeting_follows_the_bend():
+def test_the_collision_follows_the_bend():
     bend = Velocity(8.0, 0.0, 0.4)
     on_the_arc = (20 * math.sin(0.8), 20 - 20 * math.cos(0.8), 0, 0)
-    assert (meeting(on_the_arc, velocity=bend).near, meeting(on_the_arc).near) == pytest.approx(
+    assert (collision(on_the_arc, velocity=bend).near, collision(on_the_arc).near) == pytest.approx(
         (1, 0)
     )
-    assert meeting((16, 0, 0, 0), velocity=bend).near == 0
+    assert collision((16, 0, 0, 0), velocity=bend).near == 0
 
 
 def test_a_level_rises_at_once_and_falls_late():
@@ -118,8 +118,8 @@ def test_a_robot_that_moves_sideways_meets_whom_it_moves_towards():
 
 
 def test_turning_on_the_spot_endangers_someone_by_the_corner():
-    assert meeting((2.5, 2.2, 0, 0), velocity=Velocity(0.0, 0.0, 0.8)).hit == pytest.approx(1)
-    assert meeting((2.5, -2.2, 0, 0), velocity=Velocity(0.0, 0.0, 0.8)).hit == 0
+    assert collision((2.5, 2.2, 0, 0), velocity=Velocity(0.0, 0.0, 0.8)).hit == pytest.approx(1)
+    assert collision((2.5, -2.2, 0, 0), velocity=Velocity(0.0, 0.0, 0.8)).hit == 0
 
 
 def test_someone_who_goes_behind_a_car_is_still_met():

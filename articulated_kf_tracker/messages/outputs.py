@@ -34,7 +34,7 @@ _FIELDS = "x y z id vx vy cov_xx cov_xy cov_yy cov_vxvx cov_vxvy cov_vyvy probab
 TRACK_POINT = np.dtype(
     [(name, "<u4" if name == "id" else "<f4") for name in (*_FIELDS.split(), "time_to_collision")]
 )
-"""One point of ~/tracks. The time to collision is infinite where no meeting is expected."""
+"""One point of ~/tracks. The time to collision is infinite where no collision is expected."""
 
 _POINT_FIELD_TYPE = {"u": 6, "f": 7}
 _WALKING_M_S = 0.3

@@ -89,7 +89,7 @@ def road_pose(curvature: float, way_m: float, left_m: float = 0.0) -> Array:
     return np.array([x - left_m * math.sin(heading), y + left_m * math.cos(heading), heading])
 
 
-def _meeting(
+def _approach(
     family: str,
     description: str,
     kmh: int,
@@ -120,24 +120,24 @@ def _approaches() -> Iterator[Scenario]:
     quarter, near, far, ahead = WIDTH_M / 4, (0.0, WALKING), (0.0, -RUNNING), (WALKING, 0.0)
     town = range(10, 61, 10)
     for kmh in town:
-        yield _meeting("cpna-25", "An adult crosses from the near side", kmh, -quarter, near)
+        yield _approach("cpna-25", "An adult crosses from the near side", kmh, -quarter, near)
     for kmh in town:
-        yield _meeting("cpna-75", "An adult from the near side is almost past", kmh, quarter, near)
+        yield _approach("cpna-75", "An adult from the near side is almost past", kmh, quarter, near)
     for kmh in town:
-        yield _meeting("cpfa-50", "An adult runs across from the far side", kmh, 0, far)
+        yield _approach("cpfa-50", "An adult runs across from the far side", kmh, 0, far)
     for kmh in town:
         about = "A child runs out from behind parked cars"
-        drive = _meeting("cpnco-50", about, kmh, 0, near, stature_m=CHILD_M)
+        drive = _approach("cpnco-50", about, kmh, 0, near, stature_m=CHILD_M)
         length, width, _ = PARKED_SIZE_M
         child = replace(drive.walkers[0], start_s=_LEAD_IN_S - 3.2 / WALKING)
         x, y = child.place[0] - 1 - length / 2, -(WIDTH_M / 2 + 1 + width / 2)
         yield replace(drive, walkers=(child,), parked=((x, y), (x - length - 1, y)))
     for kmh in range(20, 61, 10):
-        yield _meeting("cpla-50", "An adult walks ahead in the lane's middle", kmh, 0, ahead)
+        yield _approach("cpla-50", "An adult walks ahead in the lane's middle", kmh, 0, ahead)
     for kmh in range(50, 81, 10):
-        yield _meeting("cpla-25", "An adult walks ahead in the lane's right", kmh, -quarter, ahead)
+        yield _approach("cpla-25", "An adult walks ahead in the lane's right", kmh, -quarter, ahead)
     for kmh in (20, 30, 40):
-        yield _meeting("bend", "An adult stands in a bend", kmh, 0, (0, 0), 1 / _BEND_RADIUS_M)
+        yield _approach("bend", "An adult stands in a bend", kmh, 0, (0, 0), 1 / _BEND_RADIUS_M)
 
 
 def _look_alikes() -> Iterator[Scenario]:
@@ -145,19 +145,19 @@ def _look_alikes() -> Iterator[Scenario]:
     for family, way, pace in (("pavement", "with", WALKING), ("oncoming", "against", -WALKING)):
         for kmh in speeds:
             about = f"An adult walks along the pavement, {way} the traffic"
-            yield _meeting(family, about, kmh, -2.5, (pace, 0), hit=False)
+            yield _approach(family, about, kmh, -2.5, (pace, 0), hit=False)
     for kmh in speeds:
         about = "A child stands at the kerb"
-        yield _meeting("waiting-child", about, kmh, -2.3, (0, 0), stature_m=CHILD_M, hit=False)
+        yield _approach("waiting-child", about, kmh, -2.3, (0, 0), stature_m=CHILD_M, hit=False)
     for kmh in (20, 30, 40):
         about, bend = "An adult stands outside a bend", 1 / _BEND_RADIUS_M
-        drive = _meeting("outside-bend", about, kmh, 0, (0, 0), bend, hit=False)
+        drive = _approach("outside-bend", about, kmh, 0, (0, 0), bend, hit=False)
         x, y, _ = road_pose(bend, drive.speed * _LEAD_IN_S + FRONT_M, -2.6)
         yield replace(drive, walkers=(Walker((x, y)),))
     for family, when, sign in (("crossing-ahead", "before", 1), ("crossing-behind", "after", -1)):
         for kmh in speeds:
             about = f"An adult crosses 2.5 s {when} the car comes by"
-            yield _meeting(family, about, kmh, sign * 2.5 * WALKING, near, hit=False)
+            yield _approach(family, about, kmh, sign * 2.5 * WALKING, near, hit=False)
     walker = Walker((FRONT_M + 3.5, 0.0), near, time_s=3.5)
     about = "An adult crosses 3.5 m before the stopped car"
     yield Scenario("stopped", about, 0.0, (walker,), duration_s=7.0, family="stopped")
@@ -165,7 +165,7 @@ def _look_alikes() -> Iterator[Scenario]:
 
 def _cyclists() -> Iterator[Scenario]:
     """Euro NCAP's, from the speed at which the simulator's camera has them in view."""
-    ride = partial(_meeting, posture=Posture.RIDING)
+    ride = partial(_approach, posture=Posture.RIDING)
     for kmh in (20, 40, 60):
         yield ride("cbna-50", "A cyclist crosses from the near side", kmh, 0, (0, 15 * KMH))
     for kmh in (30, 45, 60):
@@ -185,7 +185,7 @@ def _cyclists() -> Iterator[Scenario]:
 
 
 def _fallen() -> Iterator[Scenario]:
-    lie = partial(_meeting, velocity=(0, 0), posture=Posture.LYING)
+    lie = partial(_approach, velocity=(0, 0), posture=Posture.LYING)
     for kmh in (10, 30, 50):
         yield lie("lying", "An adult lies in the lane", kmh, 0)
     yield lie("lying-legs", "An adult lies with only the legs in the lane", 30, 1.3)

@@ -113,7 +113,7 @@ def overall(pedestrians: Sequence[Pedestrian]) -> Alert:
         return Alert(Level.CLEAR)
     worst = min(at_risk, key=_urgency)
     time_s = worst.time_to_collision_s
-    what = "is in or near the zone" if time_s is None else f"may be met in {time_s:.1f} s"
+    what = "is in or near the zone" if time_s is None else f"may be hit in {time_s:.1f} s"
     hidden = "" if worst.in_view else " and is out of sight"
     return Alert(worst.level, f"person {worst.id} {what}{hidden}", worst.id, time_s)
 
