@@ -18,7 +18,9 @@ from articulated_kf_tracker.simulation.drive import Drive
 from articulated_kf_tracker.simulation.scenarios import find_scenario
 
 START_NS, STEP_NS = 1_700_000_000_000_000_000, 100_000_000
-CLOCK, SIM_TIME = "rosgraph_msgs/msg/Clock", {"use_sim_time": True}
+CLOCK = "rosgraph_msgs/msg/Clock"
+SIM_TIME = {"use_sim_time": True, "input_timeout_s": 10.0}
+"""The time-out is on the computer's clock, and is tested elsewhere."""
 
 
 def play(tracker, calibration, frames):

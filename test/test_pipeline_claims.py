@@ -60,8 +60,18 @@ def test_images_that_fall_ever_further_behind_are_blind(on_our_clock):
         pipeline.add_velocity(Velocity(0.0), START_S + now_s, now_s)
         stamp_s, age_s = START_S + now_s - behind_s, behind_s if on_our_clock else None
         reports.append(pipeline.process(picture(number), stamp_s, now_s, age_s))
-    assert levels(reports[:20]) == 20 * "." and levels(reports[22:]) == 18 * "B"
+    assert levels(reports[:20]) == 20 * "." and levels(reports[24:]) == 16 * "B"
     assert "behind" in reports[-1].alert.reason
+
+
+@pytest.mark.parametrize("lagging", [(0, 1), (8,), (8, 9)])
+def test_a_simulated_clock_that_comes_late_for_a_moment_is_no_delay_of_the_images(lagging):
+    pipeline, reports = Rig().pipeline, []
+    for number in range(20):
+        pipeline.add_velocity(Velocity(0.0), None, number / 10)
+        age_s = -2.0 if number in lagging else 0.02
+        reports.append(pipeline.process(picture(number), START_S + number / 10, number / 10, age_s))
+    assert levels(reports) == 20 * "."
 
 
 def test_a_constant_delay_of_seconds_is_reported_and_leaves_the_level():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from articulated_kf_tracker.inputs.state import SLACK_S, InputState, doubtful, missing
 
@@ -11,6 +12,7 @@ _BURST_S = 0.2  # A backlog that was only held up arrives within this time.
 _JITTER_S = 0.15
 _SAME_CLOCK_S = 60.0
 _REPORTED_S = 1.0
+_STEADY_FRAMES = 3  # A simulated clock may reach the node a frame or two after its images.
 
 
 class _Growth:
@@ -46,6 +48,7 @@ class Delay:
         """Measure from the next frame on, because the stamps have jumped."""
         self._images = _Growth()
         self._least_age_s: float | None = None
+        self._ages_s: deque[float] = deque(maxlen=_STEADY_FRAMES)
         self._excused_until_s = -math.inf
         self.seconds = 0.0
         """How much later than usual the last frame came."""
@@ -79,9 +82,12 @@ class Delay:
         self._images.add(time_s, arrival_s)
 
         if age_s is not None and (self._least_age_s is not None or abs(age_s) < _SAME_CLOCK_S):
-            least_s = math.inf if self._least_age_s is None else self._least_age_s
-            self._least_age_s = min(age_s, least_s + _DRIFT * abs(silence_s))
-            self.seconds = age_s - self._least_age_s
+            least_s = math.inf
+            if self._least_age_s is not None and len(self._ages_s) == _STEADY_FRAMES:
+                least_s = self._least_age_s + _DRIFT * abs(silence_s)
+            self._ages_s.append(age_s)
+            self._least_age_s = min(max(self._ages_s), least_s)
+            self.seconds = max(age_s - self._least_age_s, 0.0)
             return
         # Without a second clock, a pause or a slow simulator cannot be told from a delay.
         if self._velocity.stamp_s is None and (silence_s > timeout_s or simulated):

@@ -83,8 +83,8 @@ class Session:
 
     def _answer(self, received: Received) -> bool:
         started_s, (message, arrival_s) = time.monotonic(), received
-        stamp = stamp_ns(message)
-        age_s = (self._now_ns() - stamp) / NS_PER_S - (started_s - arrival_s) if stamp else None
+        stamp, now_ns = stamp_ns(message), self._now_ns()  # Zero until /clock has come.
+        age_s = (now_ns - stamp) / NS_PER_S - (started_s - arrival_s) if stamp and now_ns else None
         try:
             image = self._decoder.decode(message)
             report = self._pipeline.process(image, (stamp or 0) / NS_PER_S, arrival_s, age_s)
