@@ -149,14 +149,6 @@ def test_a_second_look_parts_two_people_in_one_box():
     assert all(score_on(box, scans(picture(*pair))[0]) > 0.4 for box in pair)
 
 
-@pytest.mark.parametrize("mirror", [False, True])
-def test_someone_who_has_fallen_is_found_where_they_stood(mirror):
-    stood, lies = Box(910, 500, 100, 300), Box(810, 720, 300, 80)
-    image = picture(lies)[:, ::-1].copy() if mirror else picture(lies)
-    assert score_on(lies, scans(image, expected=[stood], turned_pass=False)[0]) > 0.7
-    assert scans(image, turned_pass=False)[0] == ()
-
-
 def test_someone_who_lies_on_the_road_ahead_is_found_in_every_run():
     lies = person(30.0, 0.35, 1.7)
     assert all(score_on(lies, found) > 0.7 for found in scans(picture(lies), view(12.0), runs=3))
@@ -198,13 +190,31 @@ def test_a_picture_that_is_not_upright_is_an_error_until_it_is(quarters, words):
 
 
 def test_one_runs_finding_lapses():
-    faults = list(errors([picture(person(5.0))[::-1].copy()] + [picture()] * 12))
+    faults = list(
+        errors([picture(person(5.0), person(6.0, left_m=2.0))[::-1].copy()] + [picture()] * 12)
+    )
     assert faults[0] and faults[-1] is None
 
 
 @pytest.mark.parametrize("given", [None, view()])
 def test_one_person_who_lies_is_no_error(given):
     assert not any(errors([picture(person(4.0, 0.35, 1.7))] * 8, given))
+
+
+def test_one_person_head_down_is_an_error_only_if_they_reach_above_the_ground():
+    upside_down = picture(person(5.0))[::-1].copy()
+    assert "upside down" in next(errors([upside_down], view()))
+    on_the_ground = np.roll(upside_down, 400, axis=0)
+    assert not any(errors([on_the_ground] * 8, view())) and not any(errors([upside_down] * 8))
+
+
+def test_the_way_up_of_people_too_far_for_a_whole_pass_is_told_by_a_crop(shared):
+    model = str(shared / "models" / "rtmdet_nano.onnx")
+    scanner = Scanner(open_detector(Settings().updated({"detector.model": model}))[0], Parts())
+    image = cv2.resize(next(frames(shared / "footage" / "tud-stadtmitte")), None, fx=0.25, fy=0.25)
+    far = cv2.copyMakeBorder(image, 130, 130, 540, 540, cv2.BORDER_REPLICATE)[::-1, ::-1].copy()
+    scanner.scan(far, None, ())
+    assert "upside down" in scanner.fault
 
 
 def test_one_person_on_their_side_above_the_ground_is_an_error():

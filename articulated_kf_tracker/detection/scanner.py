@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -37,8 +38,6 @@ class Parts:
     """Without it the first look is one window on the whole image, of as many pixels."""
     faint: bool = True
     """Enlarged crops of those who were seen small."""
-    turned_crops: bool = True
-    """Turned crops where a track was missed."""
     turned_pass: bool = True
     """Turned windows on the whole image and on the road ahead, and the check of the way up."""
 
@@ -69,8 +68,6 @@ class Scanner:
         lying = self._turned_passes(image, pixels, first, view) if parts.turned_pass else []
 
         second = SecondLook(self._detector, image, first, _CROPS_SHARE * self._detector.max_pixels)
-        if parts.turned_crops:
-            second.lying(expected)
         if parts.faint:
             second.doubtful()
         self._planner.learn(second.sightings)
@@ -100,6 +97,7 @@ class Scanner:
             for turn in self._way_up.turns(first)
         }
         self._way_up.learn(first, turned, view)
+        self._way_up.inspect(self._detector, image, [*first, *chain(*turned.values())], view)
         # So coarse a pass takes lettering for small people, and the whole scene for a large one.
         lying = [
             each

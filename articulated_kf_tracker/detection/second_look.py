@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from articulated_kf_tracker.detection.windows import (
-    FAINT_SCORE,
     Sighting,
     Window,
     Zoomable,
@@ -21,23 +20,19 @@ from articulated_kf_tracker.detection.windows import (
 )
 from articulated_kf_tracker.records import Box, Image
 
-# A body's length in the network's input, and the crop's width and height.
+# A body's height in the network's input, and the crop's width and height.
 _BODY_PX, _CROP = 80, (96, 128)
-_LYING_BODY_PX, _LYING_CROP = 90, (192, 96)
 _MOST_SCALE = 1.5
 _SHARP_SCALE = 0.7
 """A crop of what was seen at this scale has few new pixels, and takes more poles for people."""
 _MOST_DOUBTFUL_SCORE = 0.45
-_LYING_FOUND_SCORE = 0.6
-_LEAST_FALLING_PX = 80
-"""Someone upright who is smaller than this is missed too often to suspect a fall each time."""
 _SAME_OVERLAP, _SETTLED_OVERLAP = 0.4, 0.6
 _SIMILAR_HEIGHT = 1.6
 _BOX_WEIGHT = 0.75  # Of the crop's box in the mean with the first. Their scores count alike.
 
 
 class SecondLook:
-    """The crops of one run. Each method revises `sightings`, for as long as the pixels last."""
+    """The crops of one run. They revise `sightings`, for as long as the pixels last."""
 
     def __init__(
         self, detector: Zoomable, image: Image, sightings: Sequence[Sighting], pixels: float
@@ -46,29 +41,11 @@ class SecondLook:
         self._detector, self._image, self._pixels = detector, image, pixels
         self._settled: list[Sighting] = []
 
-    def lying(self, expected: Sequence[Box]) -> None:
-        """Turn the ground around someone who is expected and was not found, each way."""
-        for box in expected:
-            length = max(box.width, box.height, 1)
-            if is_upright(box) and length < _LEAST_FALLING_PX:
-                continue
-            thickness = min(box.width, box.height, length / 2)
-            centre = box.left + box.width / 2, box.top + box.height - thickness / 2
-            scale = min(_LYING_BODY_PX / length, _MOST_SCALE)
-            for turn in (1, -1):
-                if not self._found(box):
-                    window = window_around(self._image, centre, _LYING_CROP, scale, turn)
-                    self._add(lying_down(self._look(window) or []))
-
     def doubtful(self) -> None:
         """Look at those who were seen small and coarsely, the most doubtful first."""
         for each in sorted(self.sightings, key=lambda each: abs(each.score - _MOST_DOUBTFUL_SCORE)):
             if each.scale < _SHARP_SCALE and each.box.height * each.scale < _BODY_PX:
                 self._enlarge(each.box)
-
-    def _found(self, box: Box) -> bool:
-        least = FAINT_SCORE if is_upright(box) else _LYING_FOUND_SCORE
-        return _best_on(box, [each for each in self.sightings if each.score >= least]) is not None
 
     def _enlarge(self, box: Box) -> None:
         """Look at a crop around a box. Revise all of about that size in it, and add any others.
@@ -91,11 +68,9 @@ class SecondLook:
             if (shown or first.box == box) and first not in self._settled:
                 self.sightings[index] = _mean(first, second or first._replace(score=0.0))
                 self._settled += [first, self.sightings[index]]
-        self._add([_mean(each._replace(score=0.0), each) for each in found if not each.cut])
-
-    def _add(self, sightings: Sequence[Sighting]) -> None:
-        self.sightings += sightings
-        self._settled += sightings
+        others = [_mean(each._replace(score=0.0), each) for each in found if not each.cut]
+        self.sightings += others
+        self._settled += others
 
     def _look(self, window: Window) -> list[Sighting] | None:
         if window.pixels > self._pixels:

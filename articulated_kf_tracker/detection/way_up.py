@@ -9,8 +9,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from articulated_kf_tracker.detection.regions import horizon_row
-from articulated_kf_tracker.detection.windows import Sighting, is_upright
-from articulated_kf_tracker.records import View
+from articulated_kf_tracker.detection.windows import (
+    FAINT_SCORE,
+    Sighting,
+    Zoomable,
+    is_upright,
+    look,
+    window_around,
+)
+from articulated_kf_tracker.records import Image, View
 
 _TURNS = (2, 1, -1)
 _EVERY = 3  # Runs from one turned pass to the next.
@@ -21,6 +28,12 @@ _UPRIGHT_EVIDENCE, _TURNED_EVIDENCE = 0.1, 0.2
 _HELD_RUNS, _LASTING_WINS = 10, 3
 """One run's finding may be an error, and lapses. After several it takes upright people to end."""
 _ABOVE_BEDS_M = 1.0
+_CROP_PX, _BODY_PX, _MOST_SCALE = 128, 80, 4.0
+_CROP_MARGIN = 0.2
+"""By how much a turned crop must outscore the same crop as it comes.
+
+In upright footage 2 of 113 crops of faint boxes did, so it takes two people or two runs.
+"""
 
 
 class WayUp:
@@ -30,6 +43,7 @@ class WayUp:
         self.known = False
         """Whether people have shown that the picture is upright."""
         self._runs = self._held_runs = self._wins = self._turn = 0
+        self._suspected: dict[int, int] = {}  # The run in which a crop last favoured each turn.
 
     @property
     def fault(self) -> str | None:
@@ -67,13 +81,42 @@ class WayUp:
             return
         upright = _evidence(unturned, 0)
         best, turn = max(
-            (0.0 if abs(turn) == 1 and _may_lie(found, view) else _evidence(found, turn), turn)
+            (0.0 if _may_lie(found, turn, view) else _evidence(found, turn), turn)
             for turn, found in turned.items()
         )
         if best - upright >= _TURNED_EVIDENCE:
-            self._turn, self._wins, self._held_runs = turn, self._wins + 1, _HELD_RUNS
+            self._win(turn)
         elif upright - best >= _UPRIGHT_EVIDENCE:
             self.known, self._wins = True, 0
+
+    def inspect(
+        self, detector: Zoomable, image: Image, found: Sequence[Sighting], view: View | None
+    ) -> None:
+        """Turn an enlarged crop of the best that was found, who may be too far for a whole pass."""
+        best = max(found, key=lambda each: each.score, default=None)
+        if self.known or self._held_runs == _HELD_RUNS or not best or best.score < FAINT_SCORE:
+            return
+        left, top, width, height = best.box
+        middle, scale = (left + width / 2, top + height / 2), _BODY_PX / max(width, height)
+        crop = window_around(image, middle, (_CROP_PX, _CROP_PX), min(scale, _MOST_SCALE))
+        unturned = _best_score(look(detector, image, crop), 0)
+        if unturned > _CHANCE_SCORE:
+            return
+        turned = {turn: look(detector, image, crop._replace(turn=turn)) for turn in _TURNS}
+        score, turn = max((_best_score(seen, turn), turn) for turn, seen in turned.items())
+        clear = score > max(_CHANCE_SCORE, unturned + _CROP_MARGIN)
+        if clear and not _may_lie(turned[turn], turn, view):
+            again = self._runs - self._suspected.get(turn, -_HELD_RUNS) <= _HELD_RUNS
+            if again or len(_sure(turned[turn], turn)) > 1:
+                self._win(turn)
+            self._suspected[turn] = self._runs
+
+    def _win(self, turn: int) -> None:
+        self._turn, self._wins, self._held_runs = turn, self._wins + 1, _HELD_RUNS
+
+
+def _best_score(sightings: Sequence[Sighting], turn: int) -> float:
+    return max((each.score for each in sightings if is_upright(each.box, turn)), default=0.0)
 
 
 def _evidence(sightings: Sequence[Sighting], turn: int) -> float:
@@ -85,9 +128,14 @@ def _sure(sightings: Sequence[Sighting], turn: int) -> list[Sighting]:
     return [each for each in sightings if each.score > _CHANCE_SCORE and is_upright(each.box, turn)]
 
 
-def _may_lie(sightings: Sequence[Sighting], view: View | None) -> bool:
-    """Whether what a quarter turn has found may be one person who lies in an upright picture."""
-    sure = _sure(sightings, 1)
+def _may_lie(sightings: Sequence[Sighting], turn: int, view: View | None) -> bool:
+    """Whether what a turn has found may be one person who lies in an upright picture.
+
+    With their head towards the camera, they look upside down.
+    """
+    sure = _sure(sightings, turn)
     if len(sure) != 1:
         return not sure
-    return view is None or view.mount.z < _ABOVE_BEDS_M or sure[0].box.top > horizon_row(view)
+    if view is None or sure[0].box.top > horizon_row(view):
+        return True
+    return turn != 2 and view.mount.z < _ABOVE_BEDS_M

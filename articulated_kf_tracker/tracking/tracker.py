@@ -134,11 +134,10 @@ class Tracker:
     def expected(self) -> tuple[Box, ...]:
         """Return where a detector should find people, by the last image.
 
-        First come those whom it has missed, then unconfirmed newcomers, then everyone else. Someone
-        who is lost is expected where they were last detected, since they may have fallen there.
+        Someone who is lost is expected where they were last detected.
         """
         boxes = []
-        for person in sorted(self._people, key=lambda p: (p.score.missed_s == 0, p.known)):
+        for person in self._people:
             frame = self._frames.kept[-1]
             if (person.score.holds or not person.known) and person.placed:
                 boxes.append(person.box(frame, person.body.pose))
