@@ -115,6 +115,21 @@ def test_boxes_on_half_of_someone_who_lies_start_no_second_track():
     assert ids(frames) == [[1]] * 30
 
 
+def test_a_small_box_within_that_of_someone_who_lies_is_someone_else():
+    distant = Detection(Box(300, 312, 14, 38), 0.8)
+
+    def scene(t):
+        image, found = falling(lambda t: [Detection(LYING, 0.8) if t < 2 else distant])(t)
+        if t >= 2:
+            image[312:350, 300:314] = 255, 0, 255
+        return image, found
+
+    frames = play(scene, 2.6)
+    boxes = {track.id: track.box for track in frames[-1].people}
+    assert boxes.keys() == {1, 2}
+    np.testing.assert_allclose(boxes[1], LYING, atol=8)
+
+
 def test_a_thing_that_was_beside_someone_does_not_inherit_their_id():
     bag = Detection(Box(330, 310, 130, 50), 0.45)
 

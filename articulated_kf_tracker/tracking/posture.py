@@ -36,6 +36,8 @@ POSTURE_DEVIATION = (0.25, 0.15, 0.35)
 """What a change of posture does to x and the feet, in body lengths, and to the length's log."""
 NESTED_ODDS = (2.0, 5.0)
 """For a box that nests with that of someone who is down, from no overlap to the same box."""
+NESTED_OVERLAP = 0.15
+"""A nested box that overlaps less is of someone else, far behind or in front of them."""
 CROUCHING_ASPECT = 0.6
 """A change of posture has a box at least this wide on one side of it."""
 
@@ -85,10 +87,9 @@ def posture_odds(people: Sequence[Person], frame: Frame, detected: Array, aspect
     fixes = np.array([person.trajectory.last_fix(frame) for person in people])
     own = corners_of(fixes, np.array([person.aspect for person in people]))
     down = np.array([[not person.upright] for person in people])
-    nested = down & (containment(own, corners) > NESTED)
-    odds = np.where(
-        nested, np.maximum(odds, np.interp(overlaps(own, corners), (0, 1), NESTED_ODDS)), odds
-    )
+    overlap = overlaps(own, corners)
+    nested = down & (containment(own, corners) > NESTED) & (overlap > NESTED_OVERLAP)
+    odds = np.where(nested, np.maximum(odds, np.interp(overlap, (0, 1), NESTED_ODDS)), odds)
     odds[[not person.known or person.visible < 0.5 for person in people]] = -np.inf
     for i in np.flatnonzero(odds.max(1) > 0).tolist():  # What was beside them is not them.
         odds[i, overlaps(corners, people[i].clutter).max(1, initial=0) > SAME_BOX] = -np.inf
