@@ -188,6 +188,16 @@ def faint_levels(run, score, box=None):
     return letters
 
 
+def test_a_new_id_for_someone_on_the_pavement_is_not_taken_for_stepping_out():
+    person = Person(14 - 2.2j, 1.4)
+    run, world, levels = Run((person,), Velocity(2.8), 6), World(Settings()), set()
+    for time_s, tracks, _ in run.inputs():
+        renamed = Tracks(tuple(replace(track, id=1 + (time_s > 5)) for track in tracks.people))
+        scene = world.update(time_s, renamed, run.calibration, run.mount, run.velocity)
+        levels.add(scene.alert.level)
+    assert levels == {Level.CLEAR}
+
+
 def test_a_very_faint_person_counts_once_the_detector_repeats_itself():
     run = Run((Person(FRONT_M + 8 * 2.4),), TOWN, 2.0, interval=5)
     assert re.fullmatch(r"\.{5,7}c*D+", faint_levels(run, 0.27))

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from world_rig import CHILD_M, DEGREE, Person, Run, robot
 
-from articulated_kf_tracker.records import Calibration, Mount, Velocity
+from articulated_kf_tracker.records import Calibration, Mount, Tracks, Velocity
 from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.world.scene import World
 
 TOWN = Velocity(8.3)
 
@@ -133,3 +134,23 @@ def test_aligned_boxes_carry_a_person_between_detections_and_without_any(seeded)
         found = scene.pedestrians[0]
         assert abs(complex(*found.position) - places[0]) < 0.1 * abs(places[0])
     assert found.velocity == pytest.approx([-1, 0.6], abs=0.4)
+
+
+def test_six_times_as_many_detections_make_the_velocity_hardly_surer():
+    def spread(rate_hz):
+        scene, _ = Run((Person(15 - 2j, 1.4j),), seconds=0.8, rate_hz=rate_hz).play()[-1]
+        return scene.pedestrians[0].covariance[2, 2] ** 0.5
+
+    assert spread(60) > 0.85 * spread(10)
+
+
+def test_a_detection_beside_an_aligned_box_that_was_stuck_gives_the_crossing_speed():
+    run = Run((Person(14 - 3j, 1.5j, walks_s=(1.0, 9.0)),), seconds=1.3, rate_hz=20, interval=5)
+    world = World(run.settings)
+    for time_s, tracks, _ in run.inputs():
+        (track,) = tracks.people
+        if track.detection:
+            detected = track.box
+        stuck = Tracks((replace(track, box=detected),))
+        scene = world.update(time_s, stuck, run.calibration, run.mount, run.velocity)
+    assert scene.pedestrians[0].velocity[1] > 0.8

@@ -114,6 +114,18 @@ class Beliefs(NamedTuple):
         """Add an error of the vehicle's speed, in (m/s)², to these people's forward velocity."""
         self.P[rows, :, FORWARD, FORWARD] += variance * self.X[rows, :, SCALE] ** 2
 
+    def doubt_crossing(self, row: int, moving: np.ndarray, since_s: float) -> None:
+        """Allow that someone has crossed the line of sight at an unknown speed for this long.
+
+        P += g gᵀ in the `moving` models, with g = σ · scale · (n · since_s, n) for position and
+        velocity, and n the unit vector across that line.
+        """
+        mean = self.means()[row]
+        across = np.array([-mean[LEFT], mean[AHEAD]]) / (np.linalg.norm(mean[POSITION]) + 1e-9)
+        g = np.zeros(len(mean))
+        g[POSITION], g[VELOCITY] = across * since_s, across
+        self.P[row, moving] += np.outer(g, g) * (priors.STUCK_SD * mean[SCALE]) ** 2
+
     def halt(self, row: int) -> None:
         """Take away someone's velocity and acceleration."""
         self.X[row, :, _MOVING] = self.P[row, :, _MOVING] = self.P[row, :, :, _MOVING] = 0.0

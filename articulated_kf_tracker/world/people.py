@@ -20,7 +20,7 @@ from articulated_kf_tracker.world.camera import Camera
 from articulated_kf_tracker.world.estimates import Estimates, in_metres
 from articulated_kf_tracker.world.ground import Ground
 from articulated_kf_tracker.world.sightings import sightings_of
-from articulated_kf_tracker.world.state import AHEAD, ASPECT, POSITION, Dynamics
+from articulated_kf_tracker.world.state import AHEAD, ASPECT, POSITION, SCALE, Dynamics
 
 GATE = 5.0
 """Standard deviations beyond which a box cannot be explained by the filter's state."""
@@ -50,7 +50,9 @@ class GroundFilter:
         self._aligning: set[int] = set()  # Those whose drift entries describe the tracker's box.
         self._suspects: set[int] = set()  # Those who were absent, or whose last box did not fit.
         self._unranged: set[int] = set()  # Those whose boxes so far had neither height nor width.
-        self._ground, self._speed_sd = Ground(), 0.0
+        self._detected_s: dict[int, float] = {}  # When each was last detected.
+        self._followed: set[int] = set()  # Those whose last box was aligned, and not detected.
+        self._ground, self._speed_sd, self._time_s = Ground(), 0.0, 0.0
 
     def update(
         self, dt: float, velocity: Velocity, tracks: Sequence[Track], speed_sd: float = 0.0
@@ -58,7 +60,7 @@ class GroundFilter:
         """Move everyone on by `dt` while the vehicle moves at `velocity`, and take in the boxes."""
         if speed_sd > self._speed_sd:
             self._beliefs.doubt_speed(list(range(len(self._ids))), speed_sd**2 - self._speed_sd**2)
-        self._speed_sd = speed_sd
+        self._speed_sd, self._time_s = speed_sd, self._time_s + dt
         speed = math.hypot(velocity.forward, velocity.left)
         self._ground.advance((speed + 0.2) * dt)
         if self._ids:
@@ -72,6 +74,7 @@ class GroundFilter:
             self._measure(by_id, new, (priors.LOOMING_LAG * speed) ** 2 * dt)
         else:
             self._aligning.clear()
+        self._followed = self._aligning - {track.id for track in tracks if track.detection}
         self._suspects |= set(self._ids) - by_id.keys()
         X, P, mu, contributions = self._beliefs
         sure = {track.id for track in tracks if track.score >= priors.TEACHING_SCORE}
@@ -86,14 +89,20 @@ class GroundFilter:
     def forget(self, ids: set[int]) -> None:
         """Drop people, keeping what they showed of the ground."""
         self._ground.keep(self._beliefs.contributions[[person in ids for person in self._ids]])
+        self.discard(ids)
+
+    def discard(self, ids: set[int]) -> None:
+        """Drop people with all that they showed. Their next box starts them afresh."""
         self._beliefs = self._beliefs.taken([r for r, p in enumerate(self._ids) if p not in ids])
         self._ids = [person for person in self._ids if person not in ids]
+        self._detected_s = {p: time_s for p, time_s in self._detected_s.items() if p not in ids}
         self._suspects -= ids
         self._unranged -= ids
 
     def rename(self, ended: int, kept: int) -> None:
         """Go on under the id `kept` with the state of `ended`. There must be none of `kept`."""
         self._ids = [kept if person == ended else person for person in self._ids]
+        self._detected_s.pop(ended, None)
         self._suspects.discard(ended)
         self._unranged.discard(ended)
 
@@ -187,7 +196,9 @@ class GroundFilter:
 
     def _detect(self, found: set[int], sightings: np.ndarray, noise: Array) -> None:
         """Take in detections. Start afresh from one that does not fit, if its person is suspect."""
-        innovations = self._correct_posture(sightings, noise)
+        since_s = self._time_s - np.array([self._detected_s.get(p, -math.inf) for p in self._ids])
+        self._detected_s |= dict.fromkeys(found, self._time_s)
+        innovations = self._correct_or_doubt(sightings, noise, since_s)
         misfits = innovations[:, : ranging.WIDTH].max(axis=1).tolist()
         wild = {person for person, z in zip(self._ids, misfits, strict=True) if z > GATE}
         lying = self._beliefs.mu @ self.dynamics.lying > 0.5
@@ -199,19 +210,31 @@ class GroundFilter:
             again = np.where([person in lost for person in self._ids], noise, math.inf)
             self._correct(sightings, again, aligned=False)
 
-    def _correct_posture(self, sightings: np.ndarray, noise: Array) -> Array:
-        """Take in detections. Where one has a new shape and does not fit, try every posture."""
+    def _correct_or_doubt(self, sightings: np.ndarray, noise: Array, since_s: Array) -> Array:
+        """Take in detections. Where one does not fit, take it in again under a wider belief.
+
+        One like the last, Δt after it, adds only the share tanh(Δt / 2τ) of a new one.
+        A new shape at the right bearing may be another posture. The right size at another
+        bearing shows that the aligned box was stuck since the last detection.
+        """
         reshaped = _has_new_shape(sightings, self._beliefs.means()[:, ASPECT]) & (noise < math.inf)
         reshaped[self._rows_of(self._suspects)] = False
-        before = self._beliefs.taken(np.flatnonzero(reshaped).tolist())
-        innovations = self._correct(sightings, noise, aligned=False)
-        changed = reshaped & _fits_only_in_bearing(innovations)
+        before = self._beliefs.taken(list(range(len(self._ids))))
+        news = np.tanh(np.maximum(since_s, 1e-3) / (2 * priors.CORRELATION_S))
+        news[reshaped] = 1.0
+        innovations = self._correct(sightings, noise / np.sqrt(news), aligned=False)
+        too_tall = self._beliefs.means()[:, SCALE] < 1 / priors.BOX_HEIGHTS_M[1]
+        changed = reshaped & (too_tall | _fits_only_in_bearing(innovations))
+        stuck = _misses_only_in_bearing(innovations) & (since_s < priors.ALONE_S) & ~changed
+        stuck &= [person in self._followed for person in self._ids]
         if rows := np.flatnonzero(changed).tolist():
-            before = before.taken(np.flatnonzero(changed[reshaped]).tolist())
-            self._beliefs.put(
-                rows, before.with_any_posture(self.dynamics.membership, self._newcomer)
-            )
-            again = np.where(changed, noise, math.inf)
+            membership = self.dynamics.membership
+            before.put(rows, before.taken(rows).with_any_posture(membership, self._newcomer))
+        for row in np.flatnonzero(stuck).tolist():
+            before.doubt_crossing(row, ~self.dynamics.still, since_s[row])
+        if rows := np.flatnonzero(changed | stuck).tolist():
+            self._beliefs.put(rows, before.taken(rows))
+            again = np.where(changed | stuck, noise, math.inf)
             innovations[rows] = self._correct(sightings, again, aligned=False)[rows]
         return innovations
 
@@ -248,6 +271,11 @@ def _has_new_shape(sightings: np.ndarray, aspects: Array) -> np.ndarray:
 def _fits_only_in_bearing(innovations: Array) -> np.ndarray:
     unfit = innovations > priors.POSTURE_GATE
     return np.asarray(unfit.any(axis=1) & ~unfit[:, ranging.BEARING])
+
+
+def _misses_only_in_bearing(innovations: Array) -> np.ndarray:
+    sized = innovations[:, [ranging.SIZE, ranging.CONTACT]].max(axis=1) < priors.POSTURE_GATE
+    return np.asarray(sized & (innovations[:, ranging.BEARING] > priors.STUCK_GATE))
 
 
 def _evidence(track: Track | None, new: bool) -> tuple[_Evidence, _Evidence]:

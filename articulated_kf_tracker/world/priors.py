@@ -22,6 +22,8 @@ WIDE = 1.2
 """A box that is this much wider than the person also holds a bag, an arm or a neighbour."""
 FAIR_SCORE = 0.6
 """The errors grow as the score falls below this. Fitted."""
+CORRELATION_S = 0.15
+"""τ, over which its errors are alike, so that frequent detections count for less each. Fitted."""
 HUBER = 1.8
 """Standard deviations beyond which an innovation counts for less. Fitted."""
 
@@ -35,11 +37,14 @@ LOOMING_LAG = 0.7
 
 Without it, 7 more of the 114 collisions of `benchmarks.approaches` are warned of late.
 """
+STUCK_GATE, STUCK_SD = 2.5, 1.5
+"""A detection this many standard deviations aside shows that it clung to something else. The
+velocity across the line of sight is then as open as a walker's, in m/s. Fitted."""
 ALONE_S, ALONE_ERROR = 2.0, 2.0
 """This long without a detection it stands in for one, with errors this many times as large."""
 
 # People's motion.
-STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.15, 1.5
+STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.25, 1.5
 """What the three motion models gain in one second: m, m/s and m/s². Fitted."""
 RUNNING_SD = 1.9
 """m/s, added to a first speed in the model that accelerates: Euro NCAP's runner does 2.2."""

@@ -76,10 +76,13 @@ class Watch:
         self.detections += track.detection is not None
         self.confirmed |= sure or (self.detections > 1 and track.score >= SURE_SCORE)
 
+    def is_new(self, time_s: float) -> bool:
+        """Return whether they have only just stepped into view."""
+        return self.sudden and time_s - self.first_s < NEWCOMER_S
+
     def update(self, time_s: float, meeting: Collision, risk: RiskSettings) -> None:
         """Rise at once, and fall only after the probability has stayed well down for a while."""
-        new = self.sudden and time_s - self.first_s < NEWCOMER_S
-        needed = (NEWCOMER if new else URGENT) ** meeting.urgency**0.25
+        needed = (NEWCOMER if self.is_new(time_s) else URGENT) ** meeting.urgency**0.25
         fading = math.exp((self.seen_s - time_s) / FADE_S)
         existence = 1.0 if self.confirmed else self.existence * fading
         chance = existence * max(meeting.near, meeting.soon / needed, meeting.in_zone)

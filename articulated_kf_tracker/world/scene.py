@@ -83,6 +83,8 @@ class World:
         self._merge(tracks.merged)
         shown = (*tracks.people, *tracks.candidates)
         between = vehicle.mean_velocity(self._velocity, now)
+        if not speed_sd and vehicle.leaps(self._velocity, now, dt):
+            self._filter.discard({track.id for track in shown})  # Learnt under a wrong velocity.
         people = self._filter.update(dt, between, shown, speed_sd)
         self._time_s, self._velocity, self._speed_sd = time_s, now, speed_sd
         outline = zone.outline(self._settings, now)
@@ -103,6 +105,7 @@ class World:
         self._ranging, self._velocity_known = self._settings.ranging, known
         self._filter = GroundFilter(camera, self._ranging, known)
         self._watches = {}
+        self._familiar: list[Track] = []  # The last frame's tracks, without the newcomers.
 
     def _follow_setup(
         self,
@@ -169,6 +172,7 @@ class World:
                 )
         if gone:
             self._filter.forget(gone)
+        self._familiar = [t for t in shown.values() if not self._watches[t.id].is_new(time_s)]
         return tuple(pedestrians)
 
     def _see(self, time_s: float, track: Track, tracks: Tracks, sure: bool, place: Array) -> None:
@@ -177,7 +181,8 @@ class World:
             under_way = time_s - self._start_s > risk.NEWCOMER_S and not vehicle.stands(
                 self._velocity
             )
-            sudden = under_way and candidates.is_alone(track, (*tracks.people, *tracks.candidates))
+            others = (*tracks.people, *tracks.candidates, *self._familiar)
+            sudden = under_way and candidates.is_alone(track, others)
             self._watches[track.id] = risk.Watch(time_s, time_s, sudden)
         watch = self._watches[track.id]
         watch.see(time_s, track, sure)

@@ -13,12 +13,19 @@ from articulated_kf_tracker.settings import Settings, VehicleSettings
 STANDING = Velocity(0.0)
 _STANDING_MS, _STANDING_RAD_S = 0.07, 0.02
 """What a standing vehicle's sensors may report. On KITTI that is up to −0.068 m/s."""
+_GRIP_MS2, _LEAP_MS = 10.0, 3.0
+"""Tyres give at most about 1 g. Odometry at 2 Hz steps by 3 m/s under hard braking."""
 
 
 def stands(velocity: Velocity) -> bool:
     """Return whether the velocity is no more than the noise of a vehicle at rest."""
     speed = math.hypot(velocity.forward, velocity.left)
     return speed <= _STANDING_MS and abs(velocity.yaw_rate) <= _STANDING_RAD_S
+
+
+def leaps(a: Velocity, b: Velocity, dt: float) -> bool:
+    """Return whether two readings differ by more than a vehicle can, so that one is wrong."""
+    return math.hypot(b.forward - a.forward, b.left - a.left) > _LEAP_MS + _GRIP_MS2 * dt
 
 
 def mean_velocity(a: Velocity, b: Velocity) -> Velocity:
