@@ -32,8 +32,9 @@ def warning_times(outcomes: Sequence[Outcome], timing: str, path: Path) -> None:
             by_speed[round(outcome.scenario.speed * 3.6)] = outcome.warning_s
     figure = Figure((7.5, 4), layout="constrained")
     axes = figure.subplots()
-    for family, by_speed in sorted(least.items()):
-        axes.plot(*zip(*sorted(by_speed.items()), strict=True), "o-", label=family)
+    for number, (family, by_speed) in enumerate(sorted(least.items())):
+        style = ("o-", "s:")[number // 10 % 2]  # The ten colours repeat.
+        axes.plot(*zip(*sorted(by_speed.items()), strict=True), style, label=family)
     if late := [(run.scenario.speed * 3.6, run.in_view_s) for run in outcomes if run.unseen]:
         axes.plot(*zip(*late, strict=True), "k_", markersize=12, label="in view only from")
     axes.axhline(WARNING_S, color="black", linestyle="--", label=f"target, {WARNING_S} s")
