@@ -11,12 +11,14 @@ from __future__ import annotations
 import configparser
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from articulated_kf_tracker.offline.video import VideoReader
 from articulated_kf_tracker.records import Array, Box, Detection, Image
 
 FRAME, ID, BOX, HEIGHT, FLAG, SCORE, POSITION, Z = 0, 1, slice(2, 6), 5, 6, 6, slice(7, 9), 9
@@ -45,7 +47,7 @@ def recording(sequence: Path) -> Path:
 
 
 def frames(sequence: Path) -> Iterator[Image]:
-    """Decode a sequence's frames."""
+    """Decode a sequence's frames as `track` does, so that a timed peer pays the same for them."""
     if _is_motchallenge(sequence):
         suffix = _info(sequence).get("imExt", ".jpg")
         for path in sorted(recording(sequence).glob(f"[0-9]*{suffix}")):
@@ -53,10 +55,11 @@ def frames(sequence: Path) -> Iterator[Image]:
                 raise SystemExit(f"{path} is not an image")
             yield np.asarray(image, np.uint8)
         return
-    capture = cv2.VideoCapture(str(recording(sequence)), cv2.CAP_FFMPEG)
-    while (image := capture.read()[1]) is not None:
-        yield np.asarray(image, np.uint8)
-    capture.release()
+    with closing(VideoReader(recording(sequence))) as reader:
+        for frame, _ in reader:
+            if frame is None:
+                raise SystemExit(f"{recording(sequence)} has a damaged frame")
+            yield frame
 
 
 def frame_rate(sequence: Path) -> float:
