@@ -90,6 +90,7 @@ print(before, compiled())
 
 def test_warming_up_compiles_every_kernel():
     command = [sys.executable, "-c", NOTHING_NEW]
-    output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True, timeout=600)
+    helpers = Path(__file__).parents[1] / "helpers"
+    output = subprocess.check_output(command, cwd=helpers, text=True, timeout=600)
     before, after = map(int, output.split())
     assert after == before > 0

@@ -26,7 +26,7 @@ from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.simulation.drive import Drive
 from articulated_kf_tracker.simulation.scenarios import DEFAULT_SCENARIO, find_scenario
 
-CONFIG = Path(__file__).resolve().parents[1] / "config" / "tracker.rviz"
+CONFIG = Path(__file__).resolve().parents[2] / "config" / "tracker.rviz"
 SYSTEM_PYTHON = "/usr/bin/python3"
 SYSTEM = {"PATH": "/usr/bin:/bin", "ROS_HOSTNAME": "localhost", "LIBGL_ALWAYS_SOFTWARE": "1"}
 
@@ -87,7 +87,7 @@ def test_rviz_draws_the_vehicle_the_zone_the_people_and_the_camera(tmp_path):
     config, messages, picture = (tmp_path / name for name in ("one.rviz", "messages", "rviz.png"))
     config.write_text(for_ros1(CONFIG.read_text()))
     messages.write_bytes(pickle.dumps(until_danger()))
-    script = Path(__file__).with_name("rviz_shot.py")
+    script = Path(__file__).parents[1] / "helpers" / "rviz_shot.py"
     command = ["xvfb-run", "-a", "-s", "-screen 0 1400x850x24", SYSTEM_PYTHON, script]
     environment = {**SYSTEM, "HOME": os.fspath(tmp_path)}
     subprocess.run([*command, config, messages, picture], env=environment, check=True, timeout=300)

@@ -18,7 +18,7 @@ from articulated_kf_tracker.cli import main
 from articulated_kf_tracker.messages.stamps import stamp_ns
 from articulated_kf_tracker.ros.factory import is_installed
 
-CHECKOUT = Path(__file__).resolve().parents[1]
+CHECKOUT = Path(__file__).resolve().parents[2]
 
 # The folder launch/ imports as an empty package, so it is launch_ros that tells.
 pytestmark = pytest.mark.skipif(

@@ -8,13 +8,13 @@ from pathlib import Path
 import pytest
 
 SYSTEM_PYTHON = Path("/usr/bin/python3")
-HERE = Path(__file__).resolve().parent
+ROOT = Path(__file__).resolve().parents[2]
 EVERY_BRIDGE_KNOWS = ["bgr8", "rgb8", "bgra8", "rgba8", "mono8", "yuv422"]
 EVERY_BRIDGE_KNOWS += [f"bayer_{pattern}8" for pattern in ("rggb", "bggr", "gbrg", "grbg")]
 
 
 def system_python(*arguments):
-    paths = os.pathsep.join(filter(None, [str(HERE.parent), os.environ.get("PYTHONPATH")]))
+    paths = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
     environment = {**os.environ, "PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": "1"}
     command = [SYSTEM_PYTHON, *arguments]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
@@ -25,7 +25,7 @@ def test_cv_bridge_is_used_and_gives_the_same_pixels():
     present = present and system_python("-c", "import cv_bridge, sensor_msgs").returncode == 0
     if not present and not os.environ.get("AKF_REQUIRE_CV_BRIDGE"):
         pytest.skip("no cv_bridge: apt-get install python3-cv-bridge python3-sensor-msgs")
-    run = system_python(HERE / "cv_bridge_parity.py")
+    run = system_python(ROOT / "test" / "helpers" / "cv_bridge_parity.py")
     assert run.returncode == 0, run.stderr
     compared = {name: found for name, found in json.loads(run.stdout).items() if found}
     assert compared.keys() >= set(EVERY_BRIDGE_KNOWS)

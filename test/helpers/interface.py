@@ -2,7 +2,7 @@
 
 To describe a release, put its checkout first on PYTHONPATH, install the extra [ros], and run:
 
-python test/interface.py > test/released/interface.json
+python test/helpers/interface.py > test/released/interface.json
 """
 
 import importlib

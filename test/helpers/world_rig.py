@@ -24,7 +24,7 @@ from articulated_kf_tracker.records import (
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world.scene import World
 
-CONFIG = Path(__file__).resolve().parents[1] / "config"
+CONFIG = Path(__file__).resolve().parents[2] / "config"
 PINHOLE = Calibration(1280, 720, 900.0, 900.0, 640.0, 360.0)
 CAR_MOUNT = Mount(2.0, 0.0, 1.3)
 DEGREE = math.radians(1)
