@@ -19,7 +19,7 @@ import numpy as np
 from tqdm import tqdm
 
 from articulated_kf_tracker.detection.choice import open_source
-from articulated_kf_tracker.offline.velocity_file import read_velocities
+from articulated_kf_tracker.offline.reading.velocity_file import read_velocities
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import Array, Calibration, Image, Level, Report, Velocity
 from articulated_kf_tracker.settings import Settings

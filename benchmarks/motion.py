@@ -13,8 +13,8 @@ import numpy as np
 
 from articulated_kf_tracker.detection.choice import open_source
 from articulated_kf_tracker.detection.sources import ListedDetections
-from articulated_kf_tracker.offline.camera_file import read_camera
-from articulated_kf_tracker.offline.velocity_file import read_velocities
+from articulated_kf_tracker.offline.reading.camera_file import read_camera
+from articulated_kf_tracker.offline.reading.velocity_file import read_velocities
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import EgoState, Level, Velocity

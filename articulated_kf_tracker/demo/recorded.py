@@ -10,8 +10,8 @@ from pathlib import Path
 from articulated_kf_tracker.demo.console import conclude, introduce, print_level
 from articulated_kf_tracker.offline.bags.scenario import write_scenario
 from articulated_kf_tracker.offline.job import Job
-from articulated_kf_tracker.offline.out_folder import RISK, VIDEO
 from articulated_kf_tracker.offline.track import run_track
+from articulated_kf_tracker.offline.writing.out_folder import RISK, VIDEO
 from articulated_kf_tracker.simulation.scenarios import Scenario
 
 

@@ -8,10 +8,10 @@ from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.inputs.state import Remarks
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import warn
-from articulated_kf_tracker.offline.episodes import Moment
-from articulated_kf_tracker.offline.motion_files import MotionFiles
 from articulated_kf_tracker.offline.recording import Event, Found, Motion, RecordedFrame
-from articulated_kf_tracker.offline.results import Results
+from articulated_kf_tracker.offline.writing.episodes import Moment
+from articulated_kf_tracker.offline.writing.motion_files import MotionFiles
+from articulated_kf_tracker.offline.writing.results import Results
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import Box, Calibration, Mount, Report
 

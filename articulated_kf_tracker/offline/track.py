@@ -13,17 +13,17 @@ from articulated_kf_tracker.detection.sources import ListedDetections, Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.inputs.state import Remarks
 from articulated_kf_tracker.messages.calibration import is_cropped, is_rectified
-from articulated_kf_tracker.offline.box_file import DetectionFile, read_seeds
-from articulated_kf_tracker.offline.camera_file import read_camera, read_camera_info
 from articulated_kf_tracker.offline.console import Progress, cause_of, complain, say, warn
-from articulated_kf_tracker.offline.inputs import open_recording, with_velocities
 from articulated_kf_tracker.offline.job import Job
-from articulated_kf_tracker.offline.motion_files import MotionFiles, summary
-from articulated_kf_tracker.offline.out_folder import OutFolder
+from articulated_kf_tracker.offline.reading.box_file import DetectionFile, read_seeds
+from articulated_kf_tracker.offline.reading.camera_file import read_camera, read_camera_info
+from articulated_kf_tracker.offline.reading.inputs import open_recording, with_velocities
+from articulated_kf_tracker.offline.reading.velocity_file import read_velocities
 from articulated_kf_tracker.offline.recording import Event, Motion, RecordedFrame, Recording
 from articulated_kf_tracker.offline.replay import Replay
-from articulated_kf_tracker.offline.results import Results
-from articulated_kf_tracker.offline.velocity_file import read_velocities
+from articulated_kf_tracker.offline.writing.motion_files import MotionFiles, summary
+from articulated_kf_tracker.offline.writing.out_folder import OutFolder
+from articulated_kf_tracker.offline.writing.results import Results
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.precompile import KernelLoader

@@ -12,7 +12,7 @@ from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
 from articulated_kf_tracker.offline.bags import topics
 from articulated_kf_tracker.offline.bags.reader import Bag
 from articulated_kf_tracker.offline.console import warn
-from articulated_kf_tracker.offline.inputs import bag_files
+from articulated_kf_tracker.offline.reading.inputs import bag_files
 from articulated_kf_tracker.parameter_file import NODE_NAME
 
 _CHOSEN = ("image", "camera_info", "velocity")

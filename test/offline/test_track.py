@@ -16,7 +16,7 @@ from recordings import FRAMES, side_flags, snapshot, track, write_video
 from articulated_kf_tracker.messages.outputs import image_message
 from articulated_kf_tracker.messages.sensors import camera_info_message, twist_message
 from articulated_kf_tracker.offline.bags.types import make
-from articulated_kf_tracker.offline.camera_file import read_camera
+from articulated_kf_tracker.offline.reading.camera_file import read_camera
 from articulated_kf_tracker.records import Velocity
 
 TABLES = ("tracks.txt", "pedestrians.csv", "risk.csv", "episodes.csv")

@@ -12,7 +12,7 @@ import pytest
 from live import NODE, WAIT_S, beside, header, make, started, values
 
 from articulated_kf_tracker.demo.node import node_command
-from articulated_kf_tracker.offline.camera_file import read_camera
+from articulated_kf_tracker.offline.reading.camera_file import read_camera
 from articulated_kf_tracker.records import Velocity
 from articulated_kf_tracker.simulation.drive import Drive
 from articulated_kf_tracker.simulation.scenarios import find_scenario

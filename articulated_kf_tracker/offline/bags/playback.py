@@ -20,9 +20,9 @@ from articulated_kf_tracker.offline.bags import topics
 from articulated_kf_tracker.offline.bags.pictures import with_pictures
 from articulated_kf_tracker.offline.bags.reader import Bag, Message
 from articulated_kf_tracker.offline.bags.storage import Topic
-from articulated_kf_tracker.offline.camera_file import read_camera_info
 from articulated_kf_tracker.offline.console import say, warn
 from articulated_kf_tracker.offline.job import Job
+from articulated_kf_tracker.offline.reading.camera_file import read_camera_info
 from articulated_kf_tracker.offline.recording import Event, Found, Motion, RecordedFrame
 from articulated_kf_tracker.settings import Settings
 

@@ -7,8 +7,8 @@ from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
-from articulated_kf_tracker.offline.out_folder import MOTION, MOUNT
-from articulated_kf_tracker.offline.rows import RowFile, seconds
+from articulated_kf_tracker.offline.writing.out_folder import MOTION, MOUNT
+from articulated_kf_tracker.offline.writing.rows import RowFile, seconds
 from articulated_kf_tracker.records import EgoState, Learning, Mount, Report
 
 _COLUMNS = "frame,time,speed,yaw_rate,pitch,yaw,seen_speed,seen_yaw_rate\n"

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from articulated_kf_tracker.messages.stamps import NS_PER_S
-from articulated_kf_tracker.offline.out_folder import PEDESTRIANS, RISK, TRACKS
+from articulated_kf_tracker.offline.writing.out_folder import PEDESTRIANS, RISK, TRACKS
 from articulated_kf_tracker.records import Alert, Pedestrian, Track
 
 _PEDESTRIAN_COLUMNS = (

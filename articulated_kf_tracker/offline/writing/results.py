@@ -11,14 +11,14 @@ import numpy as np
 
 from articulated_kf_tracker.drawing import Annotator
 from articulated_kf_tracker.inputs.state import InputState
-from articulated_kf_tracker.offline import out_folder
-from articulated_kf_tracker.offline.episodes import Episodes, Moment
 from articulated_kf_tracker.offline.job import Job
-from articulated_kf_tracker.offline.page import Page
 from articulated_kf_tracker.offline.recording import RecordedFrame, Recording
-from articulated_kf_tracker.offline.rows import FrameRows
-from articulated_kf_tracker.offline.timeline import Timeline
+from articulated_kf_tracker.offline.review.page import Page
 from articulated_kf_tracker.offline.video import VideoWriter
+from articulated_kf_tracker.offline.writing import out_folder
+from articulated_kf_tracker.offline.writing.episodes import Episodes, Moment
+from articulated_kf_tracker.offline.writing.rows import FrameRows
+from articulated_kf_tracker.offline.writing.timeline import Timeline
 from articulated_kf_tracker.records import Alert, Image, Level, Mount, Report
 from articulated_kf_tracker.settings import Settings
 

@@ -14,13 +14,13 @@ from recordings import FRAMES, side_flags, track, write_video
 
 from articulated_kf_tracker.drawing.colours import LEVEL_BGR
 from articulated_kf_tracker.inputs.state import Condition, InputState, missing
-from articulated_kf_tracker.offline.episodes import Episodes, Moment
 from articulated_kf_tracker.offline.job import Job
-from articulated_kf_tracker.offline.page import Page
 from articulated_kf_tracker.offline.recording import RecordedFrame
-from articulated_kf_tracker.offline.results import Results
-from articulated_kf_tracker.offline.timeline import Timeline
+from articulated_kf_tracker.offline.review.page import Page
 from articulated_kf_tracker.offline.video import VideoWriter
+from articulated_kf_tracker.offline.writing.episodes import Episodes, Moment
+from articulated_kf_tracker.offline.writing.results import Results
+from articulated_kf_tracker.offline.writing.timeline import Timeline
 from articulated_kf_tracker.records import (
     Alert,
     Calibration,

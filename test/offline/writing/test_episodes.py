@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 import pytest
 
-from articulated_kf_tracker.offline.episodes import Episodes, Moment
-from articulated_kf_tracker.offline.rows import FrameRows, as_text
-from articulated_kf_tracker.offline.timeline import Timeline
+from articulated_kf_tracker.offline.writing.episodes import Episodes, Moment
+from articulated_kf_tracker.offline.writing.rows import FrameRows, as_text
+from articulated_kf_tracker.offline.writing.timeline import Timeline
 from articulated_kf_tracker.records import Alert, Level, Pedestrian, Posture, Report, Velocity
 from articulated_kf_tracker.settings import VehicleSettings
 

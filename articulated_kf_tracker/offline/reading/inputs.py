@@ -11,9 +11,9 @@ import numpy as np
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.stamps import NS_PER_S
-from articulated_kf_tracker.offline import footage
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.job import Job
+from articulated_kf_tracker.offline.reading import footage
 from articulated_kf_tracker.offline.recording import Event, Motion, RecordedFrame, Recording
 from articulated_kf_tracker.offline.video import FASTEST_HZ
 from articulated_kf_tracker.records import Array, Velocity

@@ -19,11 +19,11 @@ import cv2
 
 from articulated_kf_tracker.drawing.colours import LEVEL_RGB
 from articulated_kf_tracker.inputs.state import InputState
-from articulated_kf_tracker.offline.episodes import Episode
-from articulated_kf_tracker.offline.out_folder import VIDEO
-from articulated_kf_tracker.offline.rows import RowFile
-from articulated_kf_tracker.offline.timeline import Timeline
 from articulated_kf_tracker.offline.video import writes_h264
+from articulated_kf_tracker.offline.writing.episodes import Episode
+from articulated_kf_tracker.offline.writing.out_folder import VIDEO
+from articulated_kf_tracker.offline.writing.rows import RowFile
+from articulated_kf_tracker.offline.writing.timeline import Timeline
 from articulated_kf_tracker.records import Box, Image, Level, Track
 
 _TEMPLATE = Path(__file__).with_name("report.html")

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.offline.box_file import DetectionFile, read_seeds
-from articulated_kf_tracker.offline.camera_file import read_camera
-from articulated_kf_tracker.offline.velocity_file import read_velocities
+from articulated_kf_tracker.offline.reading.box_file import DetectionFile, read_seeds
+from articulated_kf_tracker.offline.reading.camera_file import read_camera
+from articulated_kf_tracker.offline.reading.velocity_file import read_velocities
 from articulated_kf_tracker.parameter_file import load_settings, read_parameters
 from articulated_kf_tracker.records import Box, Calibration, Detection
 

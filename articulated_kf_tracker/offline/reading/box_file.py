@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.offline.tables import Row, Table, column_name
+from articulated_kf_tracker.offline.reading.tables import Row, Table, column_name
 from articulated_kf_tracker.records import Box, Detection
 
 _COLUMNS = {

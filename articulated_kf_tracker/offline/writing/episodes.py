@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from articulated_kf_tracker.offline.rows import RowFile, as_text, csv_row, decimals, seconds
+from articulated_kf_tracker.offline.writing.rows import RowFile, as_text, csv_row, decimals, seconds
 from articulated_kf_tracker.records import Alert, Level, Pedestrian, Report
 from articulated_kf_tracker.settings import VehicleSettings
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from articulated_kf_tracker.drawing.chart import Chart
 from articulated_kf_tracker.drawing.colours import LEVEL_BGR
-from articulated_kf_tracker.offline.episodes import gap_m
+from articulated_kf_tracker.offline.writing.episodes import gap_m
 from articulated_kf_tracker.records import Level, Report
 from articulated_kf_tracker.settings import VehicleSettings
 

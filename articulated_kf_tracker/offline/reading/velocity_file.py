@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.offline.tables import Row, Table, column_name
+from articulated_kf_tracker.offline.reading.tables import Row, Table, column_name
 from articulated_kf_tracker.records import Array
 
 _TIME_UNITS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}

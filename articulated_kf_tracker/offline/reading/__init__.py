@@ -1,0 +1,1 @@
+"""What `track` reads beside bags: videos, folders of images, and the files that go with them."""

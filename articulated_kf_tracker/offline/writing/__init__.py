@@ -1,0 +1,1 @@
+"""What `track` writes: the tables, the episodes, the timeline and the video."""
