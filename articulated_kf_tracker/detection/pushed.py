@@ -12,6 +12,7 @@ from articulated_kf_tracker.records import Detection, DetectorResult
 class PushedDetections(Source):
     """Detections from elsewhere, matched to their frames by the image's stamp."""
 
+    foreign = pushed = True
     _MEMORY_S = 10.0
     _SAME_STAMP_S = 1e-3
     _OTHER_CLOCK_S = 600.0

@@ -46,6 +46,12 @@ class Source:
     """Why the last run failed, or cannot be trusted. None once `step` returns a good one."""
     period_s: float | None = None
     """The longest time between runs, unless `detector.interval` is set. None counts frames only."""
+    doubt: str | None = None
+    """What the user should know of the results, although they are used."""
+    foreign = False
+    """Whether the boxes were found elsewhere: in the image as it comes, at `detector.box_size`."""
+    pushed = False
+    """Whether results come when their sender chooses, and not when they are asked for."""
 
     @property
     def waiting(self) -> bool:
@@ -171,6 +177,8 @@ class BackgroundDetections(InlineDetections):
 
 class ListedDetections(Source):
     """Detections known beforehand, by frame number. Only those of due frames are read."""
+
+    foreign = True
 
     def __init__(
         self, by_frame: Mapping[int, Iterable[Detection]], description: str = "listed detections"
