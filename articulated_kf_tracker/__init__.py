@@ -10,6 +10,7 @@ from articulated_kf_tracker import aliases
 
 if TYPE_CHECKING:
     from articulated_kf_tracker.detection.choice import open_source as open_source
+    from articulated_kf_tracker.detection.choice import open_sources as open_sources
     from articulated_kf_tracker.errors import InputError as InputError
     from articulated_kf_tracker.parameter_file import load_settings as load_settings
     from articulated_kf_tracker.pipeline import Pipeline as Pipeline
@@ -30,6 +31,7 @@ _HOMES = {
     "Tracker": "tracking.tracker",
     "load_settings": "parameter_file",
     "open_source": "detection.choice",
+    "open_sources": "detection.choice",
     **dict.fromkeys(_RECORDS.split(), "records"),
 }
 __all__ = [*_HOMES]

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
+from articulated_kf_tracker.detection._worker import Worker
 from articulated_kf_tracker.detection.detector import Detector
 from articulated_kf_tracker.detection.downloads import fetch_detr, fetch_rtmdet, fetch_yolox
 from articulated_kf_tracker.detection.hog import Hog
@@ -18,27 +21,54 @@ _FETCH = {"rtmdet": fetch_rtmdet, "yolox": fetch_yolox, "detr": fetch_detr}
 _DETR_SUFFIX = ".safetensors"
 
 
+class _Choice(NamedTuple):
+    detector: Detector
+    description: str
+    fell_back: bool = False
+
+
 def open_source(settings: Settings, background: bool) -> Source | None:
     """Return the source that the parameters ask for, or None for `detector.kind` none."""
+    return open_sources(settings, [""], background).get("")
+
+
+def open_sources(settings: Settings, names: Iterable[str], background: bool) -> dict[str, Source]:
+    """Return a source for each camera, and none for `detector.kind` none. Raises InputError.
+
+    They share one network, and in the `background` one thread. Both end when all are closed.
+    """
     if settings.detector.kind == "none":
-        return None
+        return {}
     if settings.detector.kind == "topic":
-        return PushedDetections()
-    detector, description = open_detector(settings)
-    return (BackgroundDetections if background else InlineDetections)(detector, description)
+        return {name: PushedDetections() for name in names}
+    detector, description, fell_back = _choose(settings)
+    kind, worker = BackgroundDetections if background else InlineDetections, Worker(detector)
+    sources: dict[str, Source] = {}
+    for name in dict.fromkeys(names):
+        sources[name] = kind(detector, description, worker=worker)
+        if fell_back:
+            sources[name].doubt = (
+                f"detector.kind auto fell back to a weaker detector: {description}. Run "
+                "`python -m articulated_kf_tracker download rtmdet`, or set detector.model"
+            )
+    return sources
 
 
 def open_detector(settings: Settings) -> tuple[Detector, str]:
     """Return a detector, and one line that says which it is and why. Raises InputError."""
+    return _choose(settings)[:2]
+
+
+def _choose(settings: Settings) -> _Choice:
     kind, model = settings.detector.kind, settings.detector.model
     path = Path(os.path.expanduser(model))
     if model and kind in ("auto", *_kinds_of(path)):
         detector = _open_file(path, settings)
-        return detector, f"{detector.name}, because detector.model is {model}"
+        return _Choice(detector, f"{detector.name}, because detector.model is {model}")
     if kind != "auto":
         detector = _open_kind(kind, settings)
         unused = f"; detector.model {model} is of another kind, and unused" if model else ""
-        return detector, f"{detector.name}, because detector.kind is {kind}{unused}"
+        return _Choice(detector, f"{detector.name}, because detector.kind is {kind}{unused}")
 
     failures: list[str] = []
     for kind in _AUTO_ORDER:
@@ -49,7 +79,7 @@ def open_detector(settings: Settings) -> tuple[Detector, str]:
         else:
             why = " and ".join(failures) or "it is the first choice of detector.kind auto"
             weak = ". HOG misses most people: set detector.model" if kind == "hog" else ""
-            return detector, f"{detector.name}, because {why}{weak}"
+            return _Choice(detector, f"{detector.name}, because {why}{weak}", bool(failures))
     raise InputError("no detector: " + "; ".join(failures))
 
 

@@ -8,7 +8,6 @@ import io
 import os
 import tempfile
 import urllib.parse
-import urllib.request
 import zipfile
 import zlib
 from contextlib import suppress
@@ -17,12 +16,14 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from articulated_kf_tracker.detection._reach import open_url, within
 from articulated_kf_tracker.detection.detector import one_line
 from articulated_kf_tracker.errors import InputError
 
 MIRROR_VARIABLE = "AKF_YOLOX_URL"
 RTMDET_MIRROR_VARIABLE = "AKF_RTMDET_URL"
 TIMEOUT_S = 10.0
+"""The longest wait for one file's hosts to answer, all together."""
 _CHUNK = 1 << 16
 
 
@@ -37,6 +38,8 @@ class Weights:
     sha256: str
     member: str = ""
     """The file's name in a zip archive, if it comes in one. Then `size` is only an upper limit."""
+    mirrors: tuple[str, ...] = ()
+    """Further addresses of the same file, tried in turn."""
 
     def are_in(self, path: Path) -> bool:
         """Whether `path` is a whole and true copy."""
@@ -50,13 +53,14 @@ class Weights:
         return digest.hexdigest() == self.sha256
 
 
+_RTMDET_ZIP = "rtmposev1/onnx_sdk/rtmdet_nano_8xb32-100e_coco-obj365-person-05d8511e.zip"
 RTMDET = Weights(
-    "https://download.openmmlab.com/mmpose/v1/projects/rtmposev1/onnx_sdk/"
-    "rtmdet_nano_8xb32-100e_coco-obj365-person-05d8511e.zip",
+    f"https://download.openmmlab.com/mmpose/v1/projects/{_RTMDET_ZIP}",
     "rtmdet_nano.onnx",
     16_000_000,
     "8297e829ccc5590c8e2d32d5a211f322a0585fb7467eec85eb12c9525b0b95d6",
     "end2end.onnx",
+    (f"https://huggingface.co/Tau-J/RTMPose/resolve/main/{_RTMDET_ZIP}",),  # Its author's.
 )
 YOLOX = Weights(
     "https://github.com/Megvii-BaseDetection/YOLOX/releases/download/0.1.1rc0/yolox_nano.onnx",
@@ -90,7 +94,7 @@ def fetch_detr() -> Path:
         cached = try_to_load_from_cache(DETR.origin, DETR.name)
         if isinstance(cached, str) and DETR.are_in(Path(cached)):
             return Path(cached)
-        _reach_hub()
+        within(TIMEOUT_S, _reach_hub)
         damaged = isinstance(cached, str)
         path = Path(hf_hub_download(DETR.origin, DETR.name, force_download=damaged))
     except Exception as error:  # The client's errors differ from one version to the next.
@@ -103,9 +107,19 @@ def fetch_detr() -> Path:
 def _fetch(weights: Weights, mirror_variable: str) -> Path:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     path = cache / "articulated_kf_tracker" / weights.name
-    if not weights.are_in(path):
-        _store(_receive(os.environ.get(mirror_variable) or weights.origin, weights), path)
-    return path
+    if weights.are_in(path):
+        return path
+    own = os.environ.get(mirror_variable)
+    urls, failures = [own] if own else [weights.origin, *weights.mirrors], []
+    for url in urls:
+        try:
+            data = _receive(url, weights, TIMEOUT_S / len(urls))
+        except InputError as error:
+            failures.append(str(error))
+        else:
+            _store(data, path)
+            return path
+    raise InputError("; ".join(failures))
 
 
 def _reach_hub() -> None:
@@ -118,12 +132,12 @@ def _reach_hub() -> None:
         get_hf_file_metadata(url, timeout=constants.HF_HUB_ETAG_TIMEOUT)
 
 
-def _receive(url: str, weights: Weights) -> bytes:
+def _receive(url: str, weights: Weights, wait_s: float) -> bytes:
     data, host = bytearray(), url
     try:
         host = urllib.parse.urlsplit(url).netloc.rpartition("@")[2] or url
         with (
-            urllib.request.urlopen(url, timeout=TIMEOUT_S) as response,
+            open_url(url, wait_s) as response,
             tqdm(desc=weights.name, unit="B", unit_scale=True) as progress,
         ):
             progress.total = getattr(response, "length", None) if weights.member else weights.size

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from articulated_kf_tracker.detection._worker import Worker
 from articulated_kf_tracker.detection.detector import Detector, one_line
 from articulated_kf_tracker.detection.scanner import Parts, Scanner
 from articulated_kf_tracker.detection.windows import Zoomable
 from articulated_kf_tracker.records import Box, Detection, DetectorResult, Image, View
-
-_CLOSE_WAIT_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,8 @@ class Offer:
     """None without a calibration."""
     expected: tuple[Box, ...] = ()
     """Where the tracker has people, those who were just missed included."""
+    needed: bool = True
+    """Whether the vehicle's motion needs this camera. A shared detector serves those first."""
 
 
 class Source:
@@ -73,14 +74,23 @@ class Source:
 
 
 class InlineDetections(Source):
-    """Runs a detector within the frame's own call, so that results are repeatable."""
+    """Runs a detector within the frame's own call, so that results are repeatable.
+
+    Sources that share a detector must share a `worker` too.
+    """
 
     period_s = 0.5
 
     def __init__(
-        self, detector: Detector, description: str = "", parts: Parts | None = None
+        self,
+        detector: Detector,
+        description: str = "",
+        parts: Parts | None = None,
+        worker: Worker | None = None,
     ) -> None:
         self._detector, self._parts = detector, parts or Parts()
+        self._worker = worker or Worker(detector)
+        self._worker.join(self)
         self._scanner = self._new_scanner()
         self.description = description or detector.name
 
@@ -100,7 +110,7 @@ class InlineDetections(Source):
         self._scanner = self._new_scanner()
 
     def close(self) -> None:
-        self._detector.close()
+        self._worker.leave(self)
 
     def _new_scanner(self) -> Scanner | None:
         detector = self._detector
@@ -122,57 +132,47 @@ class InlineDetections(Source):
 class BackgroundDetections(InlineDetections):
     """Runs a detector in a thread. When that is free again it takes the newest frame only."""
 
-    def __init__(self, detector: Detector, description: str = "") -> None:
-        super().__init__(detector, description)
-        self._changed = threading.Condition()
+    def __init__(
+        self, detector: Detector, description: str = "", worker: Worker | None = None
+    ) -> None:
+        super().__init__(detector, description, worker=worker)
+        self._lock = threading.Lock()
         self._next: Offer | None = None
         self._running: Offer | None = None
         self._results: list[DetectorResult] = []
         self._last_error: str | None = None
-        self._closed = False
-        self._thread = threading.Thread(target=self._work, name="detector", daemon=True)
-        self._thread.start()
 
     @property
     def waiting(self) -> bool:
-        with self._changed:
+        with self._lock:
             return bool(self._next or self._running or self._results)
 
     def step(self, frame: Offer) -> list[DetectorResult]:
-        with self._changed:
+        with self._lock:
             if frame.wanted or self._next is not None:
                 self._next = frame
-                self._changed.notify()
+                self._worker.request(self._run, frame.needed)
             results, self._results = self._results, []
             if results:  # Not sooner, or a frame would be judged without error and without people.
                 self.error = self._last_error
         return results
 
     def reset(self) -> None:
-        with self._changed:
+        with self._lock:
             super().reset()
             self._next, self._running, self._results = None, None, []
 
-    def close(self) -> None:
-        with self._changed:
-            self._closed = True
-            self._changed.notify()
-        super().close()
-        self._thread.join(_CLOSE_WAIT_S)
-
-    def _work(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._closed or self._next is not None)
-                frame, self._running, self._next = self._next, self._next, None
-                if self._closed or frame is None:
-                    return
-            results, error = self._detect(frame)
-            with self._changed:
-                self._last_error, self.error = error, error or self.error
-                if self._running is frame:
-                    self._results += results
-                self._running = None
+    def _run(self) -> None:
+        with self._lock:
+            frame, self._running, self._next = self._next, self._next, None
+        if frame is None:
+            return
+        results, error = self._detect(frame)
+        with self._lock:
+            self._last_error, self.error = error, error or self.error
+            if self._running is frame:
+                self._results += results
+            self._running = None
 
 
 class ListedDetections(Source):

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import zipfile
+from contextlib import ExitStack
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -19,7 +20,7 @@ from recordings import side_flags, track, write_video
 
 from articulated_kf_tracker.cli import main
 from articulated_kf_tracker.detection import downloads
-from articulated_kf_tracker.detection.choice import open_detector
+from articulated_kf_tracker.detection.choice import open_detector, open_source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
 
@@ -159,6 +160,54 @@ def test_a_server_that_never_answers_times_out(monkeypatch):
         monkeypatch.setenv("AKF_YOLOX_URL", f"http://127.0.0.1:{silent.getsockname()[1]}/yolox")
         with pytest.raises(InputError, match="timed out"):
             downloads.fetch_yolox()
+
+
+@pytest.fixture
+def dead():
+    """An address on loopback whose queue is full, so that connecting gets no answer."""
+    with socket.create_server(("127.0.0.1", 0), backlog=0) as full, ExitStack() as stack:
+        for _ in range(3):
+            waiting = stack.enter_context(socket.socket())
+            waiting.setblocking(False)
+            waiting.connect_ex(full.getsockname())
+        yield full.getsockname()
+
+
+def resolve_to(monkeypatch, *addresses):
+    found = [(socket.AF_INET, socket.SOCK_STREAM, 0, "", address) for address in addresses]
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_: found)
+
+
+def test_the_wait_holds_for_all_dead_addresses_together(monkeypatch, dead):
+    monkeypatch.setattr(downloads, "TIMEOUT_S", 0.3)
+    resolve_to(monkeypatch, *[dead] * 20)
+    with pytest.raises(InputError, match=r"timed out after 0\.3 s"):
+        downloads.fetch_yolox()
+
+
+def test_a_dead_address_does_not_hide_a_live_one(mirror, monkeypatch, dead):
+    monkeypatch.setattr(downloads, "TIMEOUT_S", 3.0)
+    monkeypatch.setenv("AKF_YOLOX_URL", f"http://127.0.0.1:{mirror.server_port}/file")
+    resolve_to(monkeypatch, dead, mirror.server_address)
+    assert downloads.fetch_yolox().read_bytes() == mirror.body
+
+
+def test_the_authors_mirror_stands_in_under_the_same_checksum(mirror, rtmdet, monkeypatch, dead):
+    urls = {"origin": f"http://127.0.0.1:{dead[1]}/zip", "mirrors": (os.environ["AKF_YOLOX_URL"],)}
+    monkeypatch.setattr(downloads, "RTMDET", replace(downloads.RTMDET, **urls))
+    monkeypatch.setattr(downloads, "TIMEOUT_S", 2.0)
+    monkeypatch.delenv("AKF_RTMDET_URL")
+    mirror.body = zipped(rtmdet + b"?")
+    with pytest.raises(InputError, match=r"timed out.*SHA-256 differs"):
+        downloads.fetch_rtmdet()
+    mirror.body = zipped(rtmdet)
+    assert downloads.fetch_rtmdet().read_bytes() == rtmdet
+
+
+def test_only_a_fall_back_is_a_doubt(mirror):
+    assert "weaker detector: YOLOX" in open_source(Settings(), background=False).doubt
+    chosen = Settings().updated({"detector.kind": "yolox"})
+    assert open_source(chosen, background=False).doubt is None
 
 
 def test_a_cache_that_cannot_be_written_says_what_to_set(mirror, tmp_path):

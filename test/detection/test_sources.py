@@ -9,7 +9,8 @@ import networks
 import numpy as np
 import pytest
 
-from articulated_kf_tracker.detection.choice import open_detector
+from articulated_kf_tracker.detection._worker import Worker
+from articulated_kf_tracker.detection.choice import open_detector, open_sources
 from articulated_kf_tracker.detection.sources import BackgroundDetections, Offer
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
@@ -72,6 +73,44 @@ def test_an_older_result_does_not_clear_a_newer_error():
     detector.began.acquire()
     source.close()  # Lets the second run fail, and waits for it.
     assert len(source.step(offer(3, False))) == 1 and "out of memory" in source.error
+
+
+@pytest.mark.parametrize("background", [False, True])
+def test_cameras_share_a_network_that_outlives_all_but_the_last(tmp_path, background):
+    settings = Settings().updated({"detector.model": str(networks.rtmdet(tmp_path / "a.onnx"))})
+    before = set(threading.enumerate())
+    sources = open_sources(settings, ["front", "rear"], background)
+
+    def people(name, image):
+        results = sources[name].step(Offer(1, image, 0.1, 0.1, True, True))
+        while not results and sources[name].waiting:
+            results = sources[name].step(Offer(2, image, 0.2, 0.2, False, False))
+        return len(results[0].detections)
+
+    someone = networks.red_square(640, 480, 256, 192, 96)
+    assert people("front", someone) and not people("rear", np.full_like(someone, 114))
+    assert len(set(threading.enumerate()) - before) == background
+    sources["front"].close()
+    assert people("rear", someone)
+    sources["rear"].close()
+    assert not set(threading.enumerate()) - before
+
+
+def test_the_camera_that_the_motion_needs_goes_first_and_starves_no_other():
+    detector, served = Scripted(*[False] * 8), []
+    worker = Worker(detector)
+    front, rear = (BackgroundDetections(detector, worker=worker) for _ in range(2))
+    front.step(offer(1))
+    detector.began.acquire()
+    rear.step(Offer(1, IMAGE, 0.1, 0.1, True, True, needed=False))
+    for number in range(2, 6):
+        front.step(offer(number))
+        detector.go.release()
+        detector.began.acquire()
+        served += [number] * len(rear.step(offer(number, False)))
+    assert served == [4]  # After one more run for the front, and its own.
+    front.close()
+    rear.close()
 
 
 @pytest.mark.parametrize(("given", "seen"), [(None, "1"), ("0", "0")])
