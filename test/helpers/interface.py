@@ -2,7 +2,7 @@
 
 To describe a release, put its checkout first on PYTHONPATH, install the extra [ros], and run:
 
-python test/helpers/interface.py > test/released/interface.json
+python test/helpers/interface.py > test/released/formatN/interface.json
 """
 
 import importlib
@@ -78,7 +78,7 @@ def _accepts(new, old):
 
 def _describe_all():
     found = pkgutil.walk_packages(importlib.import_module(PACKAGE).__path__, f"{PACKAGE}.")
-    names = [name for _, name, _ in found if not name.endswith("__main__")]
+    names = [name for _, name, _ in found if "._" not in name]
     parameters = importlib.import_module(f"{PACKAGE}.settings").PARAMETERS
     return {
         "modules": {name: describe(importlib.import_module(name)) for name in names},

@@ -1,0 +1,49 @@
+# Every parameter of the release of format 2, none at its default.
+pedestrian_tracker:
+  ros__parameters:
+    camera.x: 2.1
+    camera.y: 0.1
+    camera.z: 1.4
+    camera.roll: 0.1
+    camera.pitch: 0.1
+    camera.yaw: 0.1
+    camera.image: raw
+    camera.fov: 100.0
+    camera.refine: false
+    vehicle.front: 3.8
+    vehicle.rear: 1.1
+    vehicle.width: 1.92
+    detector.kind: rtmdet
+    detector.model: models/mine.onnx
+    detector.interval: 6
+    detector.max_pixels: 500001
+    detector.gpu: false
+    detector.person_class: '0'
+    detector.box_size: 640x640 letterbox
+    tracking.model: single
+    tracking.warp: affine
+    tracking.renewal: distance
+    tracking.bank: 1
+    tracking.search: false
+    tracking.camera_motion: false
+    tracking.colour: false
+    tracking.start_score: 0.8
+    tracking.memory_s: 3.1
+    ranging.stature: 1.81
+    ranging.motion: imm_periodic
+    risk.reaction_s: 0.9
+    risk.braking: 6.1
+    risk.margin: 0.6
+    risk.horizon_s: 2.6
+    risk.caution_probability: 0.8
+    risk.danger_probability: 0.8
+    risk.hold_s: 0.4
+    risk.memory_s: 3.1
+    risk.standing_memory_s: 12.0
+    risk.unseen: blind
+    base_frame: base_footprint
+    input_timeout_s: 0.6
+    threads: 2
+    autostart: false
+    velocity_source: camera
+    velocity_check: false
