@@ -1,0 +1,1 @@
+"""What overrides private parts of Numba. `compiled.py` works without it."""
