@@ -6,6 +6,7 @@ smeared pictures, so here every picture is refused from then until the next key 
 
 from __future__ import annotations
 
+import math
 import re
 from collections import deque
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ _NO_KEY_FRAME = "waiting for the video's first key frame"
 _LOST = "a packet of the video was lost or damaged; waiting for the next key frame"
 _MOST_DELAY = 17  # Both standards let a decoder hold at most 16 pictures.
 _B_STEP = 4.5  # In frame periods: just over the step past three B-frames, which is x264's default.
+_PERIOD_ERROR = 0.04  # Of the mean of 15 periods, if a stamp is off by over half of one.
 _B_PICTURE = ("B", 3)  # PyAV's name for the type, and FFmpeg's number.
 
 Arrival = TypeVar("Arrival")
@@ -120,7 +122,10 @@ class PacketDecoder(Generic[Arrival]):
             return None
         stamp = stamp_ns(with_header(message))
         self._stamped_as_sent &= not self._pace.has_passed(stamp)
-        leapt = self._pace.leaps(stamp, contents.is_key, self._stream.frame_numbers)
+        number, reordered = getattr(message, "pts", None), bool(self._headers)
+        leapt = self._pace.leaps(
+            stamp, number, contents.is_key, self._stream.frame_numbers, reordered
+        )
         camera = "" if header.frame_id.isdigit() else header.frame_id  # Some drivers count there.
         other = (camera, self._stream.codec) != (self._camera, codec)
         self._camera = camera
@@ -174,6 +179,7 @@ class _Pace:
 
     def __init__(self) -> None:
         self._stamps_ns: deque[int] = deque(maxlen=16)
+        self._numbers: deque[int] = deque(maxlen=4)
         self._key_intervals: deque[int] = deque(maxlen=3)
         self._since_key: int | None = None
 
@@ -181,27 +187,56 @@ class _Pace:
         """Return whether the last stamp was later than this one."""
         return bool(stamp and self._stamps_ns and stamp < self._stamps_ns[-1])
 
-    def leaps(self, stamp: int | None, is_key: bool, frame_numbers: int) -> bool:
-        """Return whether the step to this stamp is long enough to hide a loss."""
+    def leaps(
+        self,
+        stamp: int | None,
+        number: int | None,
+        is_key: bool,
+        frame_numbers: int,
+        reordered: bool,
+    ) -> bool:
+        """Return whether the step to this stamp may hide a loss, and is not just a pause.
+
+        `number` is an FFMPEGPacket's pts, which ffmpeg_image_transport counts up by frames.
+        `reordered` says that the stream has B-frames.
+        """
         if self._since_key is not None:
             self._since_key += 1
             if is_key:
                 self._key_intervals.append(self._since_key)
         if is_key:
             self._since_key = 0
+        counted = 0 if number is None or not self._numbers else number - max(self._numbers)
+        if number is not None:
+            self._numbers.append(number)
         if stamp is None:
             return False
         stamps, leapt = self._stamps_ns, False
         if stamps and max(stamps) > min(stamps):
-            period_ns = (max(stamps) - min(stamps)) / (len(stamps) - 1)
+            steps = (stamp - max(stamps)) * (len(stamps) - 1) / (max(stamps) - min(stamps))
             key_interval = max(self._since_key or 0, *(self._key_intervals or [_B_STEP]))
             cycle = min(frame_numbers, key_interval)
             # With B-frames, a step can be well short of the packets that it passes over.
-            leapt = abs(stamp - max(stamps)) > min(cycle, max(cycle / 2, _B_STEP)) * period_ns
-        if leapt:
-            stamps.clear()
+            longest = min(cycle, max(cycle / 2, _B_STEP))
+            if abs(steps) > longest:
+                stamps.clear()
+                paused = 0 < counted <= longest
+                leapt = not paused and (reordered or self._may_hide(steps - 1, frame_numbers))
         stamps.append(stamp)
         return leapt
+
+    def _may_hide(self, lost: float, frame_numbers: int) -> bool:
+        """Whether about so many lost frames would leave this one with the expected number."""
+        intervals, place = set(self._key_intervals), self._since_key
+        if len(intervals) != 1 or place is None or lost < 0:
+            return True
+        interval, slack = intervals.pop(), 0.5 + _PERIOD_ERROR * lost
+        if place >= interval or 2 * slack >= frame_numbers:
+            return True
+        counts = range(math.ceil(lost - slack), math.floor(lost + slack) + 1)
+        # The numbers restart at each key frame, unless the stream refreshes by stripes.
+        shifts = (shift for n in counts for shift in ((place + n) % interval - place, n))
+        return any(shift % frame_numbers == 0 for shift in shifts)
 
 
 def load_pyav() -> Any:

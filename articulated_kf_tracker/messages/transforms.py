@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import deque
-from typing import Any, NamedTuple
+from collections import OrderedDict, deque
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from articulated_kf_tracker.messages.common import Make
-from articulated_kf_tracker.messages.stamps import stamp_ns
+from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
 from articulated_kf_tracker.records import Array, Mount
 
 TRANSFORMS_TYPE = "tf2_msgs/msg/TFMessage"
@@ -20,22 +21,37 @@ BODY_IN_OPTICAL = np.array([[0.0, -1.0, 0.0], [0.0, 0.0, -1.0], [1.0, 0.0, 0.0]]
 
 _GROUND_FRAME = "base_footprint"
 _KEPT = 100  # Of each moving link: half a second at 200 Hz.
+_KEPT_UNUSED = 10
+_MOST_FRAMES = 256  # A humanoid has about 60 joints.
+_MISSED = 3  # Messages in a row, after which a slow link has stopped.
 _SAME_EYE = 0.1  # Of the baseline.
 
 
-class _Link(NamedTuple):
+@dataclass
+class _Link:
     parent: str
     rank: int
     history: deque[tuple[int, Array]]
     """Stamps, each with a translation and a quaternion (x, y, z, w). A static link has one."""
+    moves: bool = False
+    messages: int = 0
+    silences_s: dict[str, float] = field(default_factory=dict)
+    """By camera, for how long it has sent images since the last message."""
 
 
 class Transforms:
-    """The tree, built up message by message. A pose is a 4 by 4 matrix."""
+    """The tree, built up message by message. A pose is a 4 by 4 matrix.
+
+    /tf may carry a frame for every object that a robot has ever seen. So only the moving links
+    that a lookup has passed through are kept for good, with their history.
+    """
 
     def __init__(self) -> None:
         self._links: dict[str, _Link] = {}
-        self._moving: set[str] = set()
+        self._used: OrderedDict[str, None] = OrderedDict()
+        self._unused: OrderedDict[str, None] = OrderedDict()
+        self._optical_parents: dict[str, str] = {}
+        self._second_eyes: dict[str, tuple[bytes, bool]] = {}
 
     def add(self, message: Any, static: bool = True, rank: int = 0) -> None:
         """Take in a TFMessage. As in tf2, a transform that is not a rigid motion is ignored.
@@ -48,10 +64,44 @@ class Transforms:
             link, stamp = self._links.get(child), 0 if static else stamp_ns(stamped) or 0
             if numbers is None or (link is not None and link.rank > rank):
                 continue
-            if link is None or link[:2] != (parent, rank) or stamp <= link.history[-1][0]:
+            if link is None or (link.parent, link.rank) != (parent, rank):
                 link = self._links[child] = _Link(parent, rank, deque(maxlen=_KEPT))
+                if static or len(self._unused) < _MOST_FRAMES:
+                    self._second_eyes.clear()
+            elif stamp <= link.history[-1][0]:
+                link.history.clear()
+            if "optical" in child.lower():
+                self._optical_parents[child] = parent
             link.history.append((stamp, numbers))
-            (self._moving.discard if static else self._moving.add)(child)
+            link.moves, link.messages = not static, link.messages + 1
+            link.silences_s.clear()
+            if static:
+                self._unused.pop(child, None)
+            elif child not in self._used:
+                self._set_aside(child)
+
+    def silent_link(
+        self, base_frame: str, camera_frame: str, step_s: float, timeout_s: float
+    ) -> str | None:
+        """Return a moving link of the mount that has stopped. Call it once for each image.
+
+        `step_s` is the time since the image before, so the link's stamps may be of any clock.
+        A link that came only once is taken for a static one on the wrong topic.
+        """
+        path = self._path(self.base_of(camera_frame, base_frame), camera_frame) or ([], [])
+        silent = None
+        for name in (*path[0], *path[1]):
+            link = self._links[name]
+            if link.moves and link.messages > 1:
+                # The first image after a message, or after a pause of both, shows no silence.
+                last_s = link.silences_s.get(camera_frame)
+                silence_s = 0.0 if last_s is None else last_s + min(max(step_s, 0.0), timeout_s)
+                link.silences_s[camera_frame] = silence_s
+                span_s = (link.history[-1][0] - link.history[0][0]) / NS_PER_S
+                period_s = span_s / max(len(link.history) - 1, 1)
+                if silence_s > max(2 * timeout_s, _MISSED * period_s):
+                    silent = name
+        return silent
 
     def base_of(self, frame: str, base_frame: str) -> str:
         """Return `base_frame`, or else what stands for it among the frame's ancestors.
@@ -66,15 +116,13 @@ class Transforms:
 
     def pose(self, outer: str, inner: str, time_ns: int | None = None) -> Array | None:
         """Return the pose of `inner` in `outer` at a stamp, or else the newest. None if unknown."""
-        if (path := self._path(outer, inner)) is None:
-            return None
-        outer_pose, inner_pose = (self._along(chain, time_ns) for chain in path)
-        return np.linalg.inv(outer_pose) @ inner_pose
+        path = self._path(outer, inner)
+        return None if path is None else self._between(path, time_ns)
 
     def is_rigid(self, one: str, other: str) -> bool:
         """Return whether static links alone join two frames."""
         path = self._path(one, other)
-        return path is not None and self._moving.isdisjoint(path[0] + path[1])
+        return path is not None and not any(self._links[name].moves for name in path[0] + path[1])
 
     def is_above(self, one: str, other: str) -> bool:
         """Return whether `one` is an ancestor of `other`."""
@@ -114,8 +162,7 @@ class Transforms:
         """A body has z up and y level. An optical frame has y down, and z along the sight."""
         if "optical" in name.lower():
             return False
-        children = (child for child, link in self._links.items() if link.parent == name)
-        if any("optical" in child.lower() for child in children):
+        if name in self._optical_parents.values():
             return True
         x_forward, y_up, z_up = R[0, 0], R[2, 1], R[2, 2]
         rolled = z_up < -0.9 or (x_forward > 0.7 and name.endswith("link"))
@@ -125,10 +172,36 @@ class Transforms:
         """Some drivers give the second eye a frame of its own, and the baseline in P as well."""
         if not baseline.any() or "right" in camera.lower():
             return True
-        first_eye = pose[:3, 3] - pose[:3, :3] @ baseline
-        others = (self.pose(base, name) for name in self._links if name != camera)
-        gaps = (np.linalg.norm(other[:3, 3] - first_eye) for other in others if other is not None)
-        return any(gap < _SAME_EYE * np.linalg.norm(baseline) for gap in gaps)
+        known = self._second_eyes.get(camera)
+        if known is None or known[0] != baseline.tobytes():
+            first_eye, near = pose[:3, 3] - pose[:3, :3] @ baseline, np.linalg.norm(baseline)
+            paths = (self._path(base, name, use=False) for name in self._links if name != camera)
+            others = (self._between(path, None)[:3, 3] for path in paths if path)
+            found = any(np.linalg.norm(other - first_eye) < _SAME_EYE * near for other in others)
+            known = self._second_eyes[camera] = baseline.tobytes(), found
+        return known[1]
+
+    def _set_aside(self, child: str) -> None:
+        """Keep a moving link's newest poses, for as long as few others have come since."""
+        history = self._links[child].history
+        while len(history) > _KEPT_UNUSED:
+            history.popleft()
+        self._unused[child] = None
+        self._unused.move_to_end(child)
+        if len(self._unused) > _MOST_FRAMES:
+            oldest = self._unused.popitem(last=False)[0]
+            del self._links[oldest]
+            self._optical_parents.pop(oldest, None)
+
+    def _use(self, frames: list[str]) -> None:
+        for name in frames:
+            self._unused.pop(name, None)
+            self._used[name] = None
+            self._used.move_to_end(name)
+        while len(self._used) > _MOST_FRAMES:
+            name = self._used.popitem(last=False)[0]
+            if name in self._links and self._links[name].moves:
+                self._set_aside(name)
 
     def _chain(self, frame: str) -> list[str]:
         """Return a frame and its ancestors."""
@@ -137,13 +210,19 @@ class Transforms:
             chain.append(self._links[chain[-1]].parent)
         return chain
 
-    def _path(self, one: str, other: str) -> tuple[list[str], list[str]] | None:
+    def _path(self, one: str, other: str, use: bool = True) -> tuple[list[str], list[str]] | None:
         """Return the links that lead from each frame to the nearest ancestor of both."""
         first, second = self._chain(one.lstrip("/")), self._chain(other.lstrip("/"))
+        if use:
+            self._use(first + second)
         shared = next((name for name in first if name in second), None)
         if shared is None:
             return None
         return first[: first.index(shared)], second[: second.index(shared)]
+
+    def _between(self, path: tuple[list[str], list[str]], time_ns: int | None) -> Array:
+        outer_pose, inner_pose = (self._along(chain, time_ns) for chain in path)
+        return np.linalg.inv(outer_pose) @ inner_pose
 
     def _along(self, chain: list[str], time_ns: int | None) -> Array:
         pose = np.eye(4)

@@ -145,6 +145,29 @@ def test_a_camera_that_skips_frames_before_encoding_loses_none(stream):
     assert len(received(messages)[0]) == COUNT
 
 
+@pytest.mark.parametrize("stream", ["h264", "h265", "h264 with B-frames"])
+@pytest.mark.parametrize("pause", [5, 8, 9, 30])
+def test_a_pause_costs_no_picture_where_the_packets_are_counted(stream, pause):
+    messages = [ffmpeg(*packet) for packet in sent(stream)]
+    for message in messages:
+        message.header.stamp.sec += pause * (message.pts > 19)
+    assert len(received(messages)[0]) == COUNT
+
+
+@pytest.mark.parametrize("stream", ["h264", "h265"])
+@pytest.mark.parametrize("pause", [5, 9, 12])
+def test_a_pause_that_no_hidden_loss_could_explain_costs_no_picture(stream, pause):
+    messages = [foxglove(index + pause * (index > 19), data) for index, data in sent(stream)]
+    assert len(received(messages)[0]) == COUNT
+
+
+@pytest.mark.parametrize("stream", ["h264", "h265", "h264 with intra refresh"])
+@pytest.mark.parametrize("lost", [8, 16])
+def test_without_counted_packets_the_loss_of_a_whole_round_is_still_seen(stream, lost):
+    packets = sent(stream)[:12] + sent(stream)[12 + lost :]
+    assert_unharmed(received([foxglove(*packet) for packet in packets])[0], stream)
+
+
 @pytest.mark.parametrize("stream", ["h264", "h265"])
 @pytest.mark.parametrize("fault", ["unreadable", "empty", "twice", "other camera"])
 def test_after_a_bad_packet_nothing_counts_until_the_next_key_frame(stream, fault):
