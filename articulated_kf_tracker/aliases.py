@@ -42,10 +42,13 @@ MOVED: dict[str, dict[str, str]] = {
     "tracking.association": {"successions": "tracking.association.reidentify"},
     "tracking.belief": {"Belief": "tracking.score.TrackScore", "*": "tracking.score"},
     "tracking.course": {"Course": "tracking.trajectory.Trajectory", "*": "tracking.trajectory"},
+    "world.camera": {"*": "geometry"},
+    "world.collision": {"*": "risk.collision"},
     "world.meeting": {
-        "Meeting": "world.collision.Collision",
-        "meetings": "world.collision.collisions",
+        "Meeting": "risk.collision.Collision",
+        "meetings": "risk.collision.collisions",
     },
+    "world.zone": {"*": "risk.zone"},
     "world.ranging": {"sight": "compat.world.sight", "measurements": "compat.world.measurements"},
 }
 """For each released module, the new places of its names. Under `*` is a module with all others."""

@@ -38,10 +38,10 @@ from articulated_kf_tracker.records import (
     Velocity,
     View,
 )
+from articulated_kf_tracker.risk.zone import outline
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.tracker import Tracker
 from articulated_kf_tracker.world.scene import World
-from articulated_kf_tracker.world.zone import outline
 
 _COAST_S = 2.0  # For placing people, a stale velocity is a better guess than none for this long.
 _GAP_PERIODS = 3

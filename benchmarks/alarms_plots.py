@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.records import Velocity
-from articulated_kf_tracker.world import vehicle, zone
+from articulated_kf_tracker.risk import zone
+from articulated_kf_tracker.world import vehicle
 from benchmarks.alarms_simulated import WARNING_S, Outcome
 
 _CONFIG = Path(__file__).resolve().parents[1] / "config"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from articulated_kf_tracker.geometry import Lens
 from articulated_kf_tracker.records import Array
-from articulated_kf_tracker.world.camera import Lens
 from articulated_kf_tracker.world.ranging import measure
 from articulated_kf_tracker.world.sightings import sightings_of
 

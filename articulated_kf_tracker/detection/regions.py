@@ -21,8 +21,8 @@ from articulated_kf_tracker.detection.windows import (
     window_around,
     window_at,
 )
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import Array, Box, Image, View
-from articulated_kf_tracker.world.camera import Camera
 
 _OVERVIEW_SHARE = 0.3  # From 0.28 to 0.42, HOTA on JAAD changes by less than a point.
 FOUND_PX = 30

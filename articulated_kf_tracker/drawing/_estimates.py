@@ -8,8 +8,8 @@ import numpy as np
 
 from articulated_kf_tracker.drawing import pen
 from articulated_kf_tracker.drawing.colours import ESTIMATE
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import EgoState, Image, Learning
-from articulated_kf_tracker.world.camera import Camera
 
 _AZIMUTHS = np.radians(np.arange(-120, 121, 4))
 

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import (
     Array,
     Box,
@@ -23,7 +24,6 @@ from articulated_kf_tracker.simulation import figure, scenarios
 from articulated_kf_tracker.simulation.scenarios import Scenario, Walker
 from articulated_kf_tracker.simulation.street import Panel, Street, Texture, facing
 from articulated_kf_tracker.world import vehicle
-from articulated_kf_tracker.world.camera import Camera
 
 CALIBRATION = Calibration(960, 432, 700.0, 700.0, 480.0, 216.0)
 MOUNT = Mount(2.0, 0.0, 1.3)

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import Array, Image
 from articulated_kf_tracker.simulation import textures
 from articulated_kf_tracker.simulation.scenarios import PARKED_SIZE_M, Scenario, road_pose
-from articulated_kf_tracker.world.camera import Camera
 
 _SIGHT_M, _NEAR_M = 130.0, 0.3
 _SKY, _HAZE = (226, 178, 128), (232, 222, 210)

@@ -6,9 +6,9 @@ import cmath
 import math
 from collections.abc import Iterable
 
+from articulated_kf_tracker.geometry import Camera, ray_of
 from articulated_kf_tracker.records import Box, Track
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.world.camera import Camera, ray_of
 from articulated_kf_tracker.world.vehicle import is_inside
 
 LOOK_S, CERTAIN = 0.5, 0.6

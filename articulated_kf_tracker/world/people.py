@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from articulated_kf_tracker.filtering import imm
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import Array, Box, Track, Velocity
 from articulated_kf_tracker.settings import RangingSettings
 from articulated_kf_tracker.world import priors, ranging
 from articulated_kf_tracker.world.beliefs import Beliefs
-from articulated_kf_tracker.world.camera import Camera
 from articulated_kf_tracker.world.estimates import Estimates, in_metres
 from articulated_kf_tracker.world.ground import Ground
 from articulated_kf_tracker.world.sightings import sightings_of

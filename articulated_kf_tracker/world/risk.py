@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from articulated_kf_tracker.records import Alert, Box, Level, Pedestrian, Track
+from articulated_kf_tracker.risk.collision import Collision
 from articulated_kf_tracker.settings import RiskSettings
-from articulated_kf_tracker.world.collision import Collision
 
 RELEASE = 0.8
 """A level that is on stays on down to this share of the probability that raises it."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import (
     Alert,
     Array,
@@ -17,10 +18,10 @@ from articulated_kf_tracker.records import (
     Tracks,
     Velocity,
 )
+from articulated_kf_tracker.risk import zone
+from articulated_kf_tracker.risk.collision import Collision, collisions
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.world import candidates, memory, risk, vehicle, zone
-from articulated_kf_tracker.world.camera import Camera
-from articulated_kf_tracker.world.collision import Collision, collisions
+from articulated_kf_tracker.world import candidates, memory, risk, vehicle
 from articulated_kf_tracker.world.estimates import Estimates, Summary, summarise
 from articulated_kf_tracker.world.people import GroundFilter
 

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.geometry import Lens, ray_of
 from articulated_kf_tracker.records import Array
-from articulated_kf_tracker.world.camera import Lens, ray_of
 
 SIGHTING = np.dtype(
     (

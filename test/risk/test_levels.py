@@ -18,8 +18,8 @@ from articulated_kf_tracker.records import (
     Tracks,
     Velocity,
 )
+from articulated_kf_tracker.risk.collision import Collision, collisions
 from articulated_kf_tracker.settings import RiskSettings, Settings
-from articulated_kf_tracker.world.collision import Collision, collisions
 from articulated_kf_tracker.world.estimates import Estimates
 from articulated_kf_tracker.world.risk import Watch
 from articulated_kf_tracker.world.scene import World

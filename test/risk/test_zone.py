@@ -9,11 +9,12 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from world_rig import CAR_MOUNT, CONFIG, PINHOLE
 
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.records import Mount, Velocity
+from articulated_kf_tracker.risk import zone
 from articulated_kf_tracker.settings import Settings
-from articulated_kf_tracker.world import vehicle, zone
-from articulated_kf_tracker.world.camera import Camera
+from articulated_kf_tracker.world import vehicle
 
 CAR, ROBOT = (load_settings(CONFIG / f"{name}.yaml") for name in ("car", "indoor_robot"))
 

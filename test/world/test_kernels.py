@@ -7,10 +7,11 @@ import pytest
 from scipy.stats import norm
 from world_rig import PINHOLE, optical, pixels_of
 
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import Mount, Velocity
+from articulated_kf_tracker.risk import collision, zone
 from articulated_kf_tracker.settings import RangingSettings, Settings
-from articulated_kf_tracker.world import collision, priors, ranging, state, zone
-from articulated_kf_tracker.world.camera import Camera
+from articulated_kf_tracker.world import priors, ranging, state
 from articulated_kf_tracker.world.estimates import Estimates, in_metres, summarise
 from articulated_kf_tracker.world.ground import Ground
 from articulated_kf_tracker.world.sightings import SIGHTING, sightings_of

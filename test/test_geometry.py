@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from world_rig import PINHOLE, Person, Run, optical, pixels_of
 
+from articulated_kf_tracker.geometry import Camera, ray_of
 from articulated_kf_tracker.records import Calibration, Mount
-from articulated_kf_tracker.world.camera import Camera, ray_of
 
 SIZE = 1280, 720
 LENSES = {

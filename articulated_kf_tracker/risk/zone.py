@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings, VehicleSettings
 from articulated_kf_tracker.world import vehicle
-from articulated_kf_tracker.world.camera import Camera
 
 _STRAIGHT_M = 0.005
 """A sweep that bends less than this is drawn straight."""

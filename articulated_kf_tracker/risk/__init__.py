@@ -1,0 +1,1 @@
+"""What a snapshot means for a motion: the zone, collisions, coverage, the level, the limit."""
