@@ -1,4 +1,4 @@
-"""Pedestrian warnings from one camera: ESM alignment joined by an articulated Kalman filter.
+"""Pedestrian warnings from ordinary cameras: ESM alignment joined by an articulated Kalman filter.
 
 The names below load on first use, so that `--help` does not wait for NumPy and Numba.
 """
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _RECORDS = (
-    "Alert Box Calibration Detection DetectorResult EgoState Learning Level Mount Pedestrian "
-    "Posture Report Scene Track Tracks Velocity View"
+    "Alert Box Calibration Detection DetectorResult EgoState Learning Level Limit Mount Pedestrian "
+    "Posture Presence Report Scene Track Tracks Velocity View"
 )
 _HOMES = {
     "InputError": "errors",

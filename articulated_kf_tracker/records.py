@@ -144,6 +144,18 @@ class Level(str, Enum):
     BLIND = "blind"
 
 
+class Presence(str, Enum):
+    """What is known of where a person is."""
+
+    SEEN = "seen"
+    HIDDEN = "hidden"
+    """Vanished where a camera looks: behind something, below the picture, or missed."""
+    OUT_OF_VIEW = "out_of_view"
+    """Last seen leaving the picture, or by a camera that has stopped."""
+    GONE = "gone"
+    """Unseen for so long that they no longer raise a level."""
+
+
 @dataclass(frozen=True)
 class Pedestrian:
     """One person on the ground, under the id of their track."""
@@ -163,6 +175,9 @@ class Pedestrian:
     """Of a collision with the vehicle within the horizon."""
     time_to_collision_s: float | None = None
     posture: Posture = Posture.UPRIGHT
+    state: Presence = Presence.SEEN
+    ranged_by: str = "camera"
+    """What last measured their distance: `camera`, `depth`, `scan` or `cloud`."""
 
 
 @dataclass(frozen=True)
@@ -238,3 +253,25 @@ class Report:
     """True when all earlier tracks were dropped, as after time jumped back."""
     ego: EgoState | None = None
     """For the image as it comes. None without a calibration, and between frames."""
+    camera: str = ""
+    """Which of `camera_names` took the frame. `tracks` and `ego` are that camera's."""
+    risk: Alert = Alert(Level.CLEAR)
+    """What the people alone would raise. It is never `blind`, so no fault erases a known danger."""
+    age_s: float = 0.0
+    """How old the image was when it arrived. This is added to the reaction time."""
+    coverage: float = 1.0
+    """The share of the ground that the motion sweeps which healthy cameras see."""
+    covered: tuple[Array, ...] = ()
+    """For each healthy camera, the outline of the ground that it sees, like `zone`."""
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The governor's answer to a command."""
+
+    velocity: Velocity
+    """The command times `share`."""
+    reason: str = ""
+    """Why it is less than the command. Empty if it is not."""
+    share: float = 1.0
+    person_id: int | None = None

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 from articulated_kf_tracker.errors import InputError
 
-Value = bool | int | float | str
-_V = TypeVar("_V", bool, int, float, str)
+Value = bool | int | float | str | tuple[str, ...]
+_V = TypeVar("_V", bool, int, float, str, tuple[str, ...])
 
 
 def _p(
@@ -34,6 +34,11 @@ def _p(
 
 
 BOX_SIZE = re.compile(r"\s*([1-9]\d*)\s*[x×]\s*([1-9]\d*)[\s,]*(letterbox)?\s*|", re.IGNORECASE)
+MAX_CAMERAS = 16
+_CAMERA_NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")  # What ROS allows as a part of a topic.
+_OF_A_CAMERA = re.compile(r"cameras\.([^.]+)\.([^.]+)")
+_MOUNT = ("x", "y", "z", "roll", "pitch", "yaw")
+_NO_NAMES: tuple[str, ...] = ()
 _TURN = (-2 * math.pi, 2 * math.pi)
 
 
@@ -61,6 +66,13 @@ class CameraSettings:
         (0, 170),
     )
     refine: bool = _p(True, "Refine pitch and yaw from the picture while driving")
+    mask: str = _p(
+        "",
+        "Path of an image of the camera's shape. Black is the vehicle itself or its driver, and is "
+        "neither searched nor counted as seen",
+        live=False,
+    )
+    mirrored: bool = _p(False, "The picture comes mirrored, as from a reversing camera", live=False)
 
 
 @dataclass(frozen=True)
@@ -190,9 +202,22 @@ class RiskSettings:
     )
     unseen: str = _p(
         "report",
-        "Whether the level is blind while the vehicle moves where this camera does not look. "
+        "Whether the level is blind while the vehicle moves where no camera looks. "
         "The warning says so either way",
         choices="report blind",
+    )
+
+
+@dataclass(frozen=True)
+class GovernorSettings:
+    """What scales the vehicle's commands."""
+
+    enabled: bool = _p(False, "Answer each message of cmd_vel_in on cmd_vel_out", live=False)
+    unseen_speed: float = _p(
+        0.3, "Fastest motion of the outline towards ground that no camera covers", "m/s", (0, 100)
+    )
+    blind_speed: float = _p(
+        0.0, "Fastest motion of the outline while the level would be blind", "m/s", (0, 100)
     )
 
 
@@ -224,9 +249,23 @@ class Settings:
         choices="topic camera",
     )
     velocity_check: bool = _p(True, "A velocity that the picture contradicts makes the level blind")
+    camera_names: tuple[str, ...] = _p(
+        _NO_NAMES,
+        "The names of several cameras. Each takes any camera parameter as cameras.<name>.x and so "
+        "on, and inherits all but the mount. Empty is one camera",
+        live=False,
+    )
+    range_topics: tuple[str, ...] = _p(
+        _NO_NAMES, "Topics of depth images, laser scans or point clouds", live=False
+    )
+    governor: GovernorSettings = GovernorSettings()
+    cameras: tuple[tuple[str, Value], ...] = ()
+    """Each `cameras.<name>.*` that is set, with its value."""
 
     def get(self, name: str) -> Value:
         """Return the value of a dotted name."""
+        if own := _OF_A_CAMERA.fullmatch(find_parameter(name).name):
+            return self.for_camera(own[1]).get(f"camera.{own[2]}")
         value: Any = self
         for part in find_parameter(name).name.split("."):
             value = getattr(value, part)
@@ -238,10 +277,42 @@ class Settings:
         for name, raw in values.items():
             group, _, leaf = name.rpartition(".")
             change: dict[str, Any] = {leaf: find_parameter(name).checked(raw)}
-            if group:
+            if _OF_A_CAMERA.fullmatch(name):
+                change = {"cameras": tuple({**dict(result.cameras), name: change[leaf]}.items())}
+            elif group:
                 change = {group: replace(getattr(result, group), **change)}
             result = replace(result, **change)
+        if result.camera_names:  # Else the names may still follow, from another file.
+            result.check_cameras()
         return result
+
+    def for_camera(self, name: str) -> Settings:
+        """Return the settings as one named camera has them: `camera` holds its own values."""
+        if not name:
+            return self
+        prefix = f"cameras.{name}."
+        own = {f"camera.{k[len(prefix) :]}": v for k, v in self.cameras if k.startswith(prefix)}
+        unset = {f"camera.{leaf}": 0.0 for leaf in _MOUNT} | {"camera.z": CameraSettings.z}
+        alone = replace(self, camera_names=(), cameras=()).updated(unset | own)
+        return replace(alone, given=self.given.difference(unset).union(own))
+
+    def check_cameras(self) -> None:
+        """Raise InputError for a name that is not valid, or that is not in `camera_names`."""
+        names = self.camera_names
+        if len(names) > MAX_CAMERAS:
+            raise InputError(f"camera_names has {len(names)} names; the most is {MAX_CAMERAS}")
+        for name in names:
+            if not _CAMERA_NAME.fullmatch(name):
+                raise InputError(
+                    f"camera_names has {name!r}, which cannot be part of a topic: begin with a "
+                    "letter, and use only letters, digits and single underscores"
+                )
+        for parameter, _ in self.cameras:
+            if (name := parameter.split(".")[1]) not in names:
+                listed = ", ".join(names) or "none"
+                raise InputError(
+                    f"parameter {parameter!r} is for a camera {name!r}, but camera_names has {listed}"
+                )
 
 
 @dataclass(frozen=True)
@@ -263,6 +334,8 @@ class Parameter:
             if not isinstance(raw, bool):
                 raise self._refusal("true or false", raw)
             return raw
+        if isinstance(self.default, tuple):
+            return self._checked_list(raw)
         if isinstance(self.default, str):
             if self.choices and raw not in self.choices:
                 raise self._refusal("one of " + ", ".join(self.choices), raw)
@@ -279,6 +352,17 @@ class Parameter:
         if isinstance(self.default, int) and raw != int(raw):
             raise self._refusal("a whole number", raw)
         return type(self.default)(raw)
+
+    def _checked_list(self, raw: object) -> tuple[str, ...]:
+        """ROS cannot type an empty list, so [""] and "" stand for it. Text is split at commas."""
+        items = raw.split(",") if isinstance(raw, str) else raw
+        if not (isinstance(items, list | tuple) and all(isinstance(item, str) for item in items)):
+            raise self._refusal("a list of names", raw)
+        names = tuple(filter(None, map(str.strip, items)))
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"parameter {self.name} has {name!r} twice")
+        return names
 
     def _refusal(self, wanted: str, raw: object) -> InputError:
         return InputError(f"parameter {self.name} must be {wanted}, not {raw!r}")
@@ -300,7 +384,13 @@ PARAMETERS = {parameter.name: parameter for parameter in _declared(Settings())}
 
 def find_parameter(name: str) -> Parameter:
     """Return the declaration of a dotted name, or raise InputError with the nearest name."""
+    own = _OF_A_CAMERA.fullmatch(name)
+    if own and f"camera.{own[2]}" in PARAMETERS:
+        return replace(PARAMETERS[f"camera.{own[2]}"], name=name)
     if name not in PARAMETERS:
-        nearest = difflib.get_close_matches(name, PARAMETERS, n=1, cutoff=0)[0]
+        known = (
+            [f"cameras.{own[1]}.{f.name}" for f in fields(CameraSettings)] if own else PARAMETERS
+        )
+        nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
         raise InputError(f"unknown parameter {name!r}; the nearest name is {nearest}")
     return PARAMETERS[name]
