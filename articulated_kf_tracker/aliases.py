@@ -44,11 +44,13 @@ MOVED: dict[str, dict[str, str]] = {
     "tracking.course": {"Course": "tracking.trajectory.Trajectory", "*": "tracking.trajectory"},
     "world.camera": {"*": "geometry"},
     "world.collision": {"*": "risk.collision"},
+    "world.memory": {"enters_body": "world.vehicle.enters_body", "*": "compat.memory"},
     "world.meeting": {
         "Meeting": "risk.collision.Collision",
         "meetings": "risk.collision.collisions",
     },
-    "world.zone": {"*": "risk.zone"},
+    "world.risk": {"overall": "risk._levels.overall", "*": "compat.watch"},
+    "world.zone": {"is_seen": "compat.world.is_seen", "*": "risk.zone"},
     "world.ranging": {"sight": "compat.world.sight", "measurements": "compat.world.measurements"},
 }
 """For each released module, the new places of its names. Under `*` is a module with all others."""

@@ -2,55 +2,78 @@
 
 Two kinds of time are passed in, both in seconds. A stamp is what the sender wrote. An arrival, or
 `now_s`, is read from any one clock of the caller's: a steady clock live, the record time in a bag,
-the frame's own time in a video. Pass the inputs in their order of arrival, from one thread.
+the frame's own time in a video. Pass the inputs in their order of arrival, from one thread. Only
+`limit` may be called from another.
 """
 
 from __future__ import annotations
 
-import numpy as np
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 from articulated_kf_tracker.alignment.threads import limit_threads
-from articulated_kf_tracker.detection.pushed import PushedDetections
-from articulated_kf_tracker.detection.sources import ListedDetections, Source
-from articulated_kf_tracker.inputs.answers import DetectorWatch, interval
-from articulated_kf_tracker.inputs.boxes import ForeignBoxes
-from articulated_kf_tracker.inputs.camera import CameraSetup
+from articulated_kf_tracker.detection.sources import Source
+from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.inputs._channel import CameraChannel, Seen
+from articulated_kf_tracker.inputs._looks import Attention
+from articulated_kf_tracker.inputs._vehicle import Moment, VehicleState
 from articulated_kf_tracker.inputs.clock import Tick
-from articulated_kf_tracker.inputs.coverage import Coverage
-from articulated_kf_tracker.inputs.image import ImageStream
-from articulated_kf_tracker.inputs.level import note_doubts, overruled
-from articulated_kf_tracker.inputs.motion import MotionInputs
-from articulated_kf_tracker.inputs.odometry import Odometry
-from articulated_kf_tracker.inputs.picture import refusal
-from articulated_kf_tracker.inputs.state import InputState, Notices, Remarks, worst
+from articulated_kf_tracker.inputs.coverage import Coverage as Gaps
+from articulated_kf_tracker.inputs.level import note_doubts
+from articulated_kf_tracker.inputs.state import (
+    SLACK_S,
+    Condition,
+    InputState,
+    Notices,
+    Remarks,
+    worst,
+)
+from articulated_kf_tracker.people._people import People
+from articulated_kf_tracker.people._snapshot import CameraState, Snapshot
 from articulated_kf_tracker.records import (
     Alert,
     Box,
     Calibration,
-    DetectorResult,
     EgoState,
     Image,
     Level,
+    Limit,
     Mount,
     Report,
     Scene,
-    Tracks,
+    Track,
     Velocity,
-    View,
 )
+from articulated_kf_tracker.risk._coverage import NEEDED, coverage, covered
+from articulated_kf_tracker.risk._governor import Governor
+from articulated_kf_tracker.risk._levels import Levels, overall
 from articulated_kf_tracker.risk.zone import outline
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.tracker import Tracker
 from articulated_kf_tracker.world.scene import World
+from articulated_kf_tracker.world.vehicle import STANDING, stands
 
 _COAST_S = 2.0  # For placing people, a stale velocity is a better guess than none for this long.
-_GAP_PERIODS = 3
+
+
+class _Known(NamedTuple):
+    """What `limit` needs of the last frame. It is replaced whole, so no lock is needed."""
+
+    snapshot: Snapshot
+    moment: Moment
+    arrivals_s: dict[str, float]
+    """Of each camera's last usable frame."""
+    fault: str
+    """Of the vehicle's own inputs."""
 
 
 class Pipeline:
     """Tracks people in each frame, places them on the ground and judges the risk.
 
-    `detections` is None to follow only people given to `select`. `check_picture` is False where
+    `detections` is None to follow only people given to `select`. With `camera_names` it maps each
+    name to that camera's source, and methods take `camera=name`. `check_picture` is False where
     detections do not come from the pixels, so that a blank or frozen picture is no fault.
     `dashcam` estimates whichever of calibration, mount and velocity is not given.
     Boxes, the calibration and the mount are those of the image as it comes, also if it is rolled.
@@ -59,240 +82,362 @@ class Pipeline:
     def __init__(
         self,
         settings: Settings,
-        detections: Source | None,
+        detections: Source | Mapping[str, Source | None] | None,
         check_picture: bool = True,
         dashcam: bool = False,
     ) -> None:
         limit_threads(settings.threads)
-        self._settings, self._check_picture = settings, check_picture
-        self._tracker, self._world = Tracker(settings), World(settings)
-        self._detector, self._camera = DetectorWatch(detections), CameraSetup(settings, dashcam)
-        self._notices, self._remarks, self._coverage = Notices(), Remarks(), Coverage()
-        self._motion = MotionInputs(settings, self._camera, self._notices, check_picture)
-        self._restarted = False
-        self.dropped_frames = 0
+        self._settings, self._notices = settings, Notices()
+        self._channels = {
+            name: CameraChannel(name, settings, source, self._notices, check_picture, dashcam)
+            for name, source in _sources(settings, detections).items()
+        }
+        self._first = next(iter(self._channels.values()))
+        self._people, self._gaps, self._governor = People(settings), Gaps(), Governor()
+        self._vehicle, self._last_id = VehicleState(self._notices), 0
+        self._asked = STANDING
+        self._arrivals_s: dict[str, float]
+        self._forget_people()
+
+    @property
+    def cameras(self) -> tuple[str, ...]:
+        """The cameras' names. A single camera's is empty."""
+        return tuple(self._channels)
+
+    @property
+    def dropped_frames(self) -> int:
         """Frames that were unusable or out of order."""
-        self._forget_inputs()
+        return sum(channel.dropped_frames for channel in self._channels.values())
 
     @property
     def calibration(self) -> Calibration | None:
-        """The calibration in use, fitted to the size of the images."""
-        return self._camera.calibration
+        """The first camera's calibration in use, fitted to the size of the images."""
+        return self.calibration_of(self._first.name)
 
     @property
     def mount(self) -> Mount:
-        """The mount in use, with what the picture has shown of its pitch and yaw."""
-        return self._motion.refined(self._camera.mount)
+        """Its mount in use, with what the picture has shown of its pitch and yaw."""
+        return self.mount_of(self._first.name)
 
     @property
     def ego(self) -> EgoState | None:
-        """What the last frame showed of the vehicle's motion and of the mount."""
-        return self._motion.ego
+        """What its last frame showed of the vehicle's motion and of the mount."""
+        return self._first.motion.ego
+
+    def calibration_of(self, camera: str) -> Calibration | None:
+        """Return any camera's `calibration`."""
+        return self._channel(camera).setup.calibration
+
+    def mount_of(self, camera: str) -> Mount:
+        """Return any camera's `mount`."""
+        channel = self._channel(camera)
+        return channel.motion.refined(channel.setup.mount)
 
     def warm_up(self) -> None:
         """Compile the kernels and run the detector once, so that the first frame is not slow."""
         Tracker.warm_up()
         World.warm_up()
-        if self._detector.source is not None:
-            self._detector.source.warm_up()
+        for channel in self._channels.values():
+            if channel.detector.source is not None:
+                channel.detector.source.warm_up()
 
     def configure(self, settings: Settings) -> None:
         """Take changed parameters, keeping the tracks."""
-        self._settings = settings
-        self._motion.configure(settings)
-        self._fit_camera()
+        self._settings = self._people.settings = settings
+        for channel in self._channels.values():
+            channel.configure(settings)
 
     def reset(self) -> None:
         """Forget people, frames and velocity. The calibration and the mount stay."""
-        self._forget_inputs()
-        self._restart()
+        for channel in self._channels.values():
+            channel.reset()
+        self._vehicle = VehicleState(self._notices)
+        self._forget_people()
 
     def close(self) -> None:
         """Stop the detector."""
-        if self._detector.source is not None:
-            self._detector.source.close()
+        for channel in self._channels.values():
+            if channel.detector.source is not None:
+                channel.detector.source.close()
 
-    def set_calibration(self, calibration: Calibration | None) -> None:
+    def set_calibration(self, calibration: Calibration | None, camera: str = "") -> None:
         """Use this calibration from now on, at whichever resolution it was made."""
-        self._camera.given_calibration = calibration
-        self._fit_camera()
+        channel = self._channel(camera)
+        channel.setup.given_calibration = calibration
+        channel.fit()
 
-    def set_mount(self, mount: Mount | None) -> None:
+    def set_mount(self, mount: Mount | None, camera: str = "") -> None:
         """Use a mount that was found in transforms. Parameters that are set win over it."""
-        self._camera.given_mount = mount
-        self._fit_camera()
+        channel = self._channel(camera)
+        channel.setup.given_mount = mount
+        channel.fit()
 
-    def set_remarks(self, remarks: Remarks) -> None:
+    def set_remarks(self, remarks: Remarks, camera: str = "") -> None:
         """Take what the messages show of the inputs. It holds until the next call."""
-        if self._remarks.camera not in ("", remarks.camera):
-            self._restart()
-        self._remarks = remarks
-        self._fit_camera()
+        self._channel(camera).set_remarks(remarks)
 
     def add_velocity(self, velocity: Velocity, stamp_s: float | None, arrival_s: float) -> None:
         """Take the vehicle's newest velocity."""
-        self._odometry.add(velocity, stamp_s, arrival_s)
-        self._images.delay.add_velocity(stamp_s, arrival_s)
+        self._vehicle.add(velocity, stamp_s, arrival_s)
+        for channel in self._channels.values():
+            channel.images.delay.add_velocity(stamp_s, arrival_s)
 
-    def select(self, box: Box, track_id: int | None = None) -> None:
+    def select(self, box: Box, track_id: int | None = None, camera: str = "") -> None:
         """Start a track on the next usable frame."""
-        self._selected.append((box, track_id))
+        self._channel(camera).selected.append((box, track_id))
 
     def reserve_ids(self, last: int) -> None:
         """Leave the ids up to `last` to `select`."""
-        self._tracker.reserve_ids(last)
+        self._last_id = max(self._last_id, last)
 
-    def reject_image(self, reason: str, arrival_s: float) -> None:
+    def reject_image(self, reason: str, arrival_s: float, camera: str = "") -> None:
         """Count a frame that could not be decoded. It keeps its place in the frames' numbering."""
-        if self._count_frame():
-            self._detector.hurry()
-        self.dropped_frames += 1
-        self._images.drop(reason, arrival_s, self.dropped_frames)
+        self._channel(camera).reject(reason, arrival_s)
 
     def process(
-        self, image: Image, stamp_s: float | None, arrival_s: float, age_s: float | None = None
+        self,
+        image: Image,
+        stamp_s: float | None,
+        arrival_s: float,
+        age_s: float | None = None,
+        camera: str = "",
     ) -> Report | None:
         """Return the report for a frame, or None if the frame is dropped.
 
         `age_s` is the receiver's ROS time at the frame's arrival less its stamp, if that is known.
         A detector in the background may read `image` later, so do not write to it again.
         """
-        stamp_s = stamp_s or 0.0
-        reason = refusal(image)
-        tick = None if reason else self._images.clock.tick(stamp_s, arrival_s)
+        channel, timeout_s = self._channel(camera), self._settings.input_timeout_s
+        tick = channel.admit(image, stamp_s or 0.0, arrival_s, age_s)
         if tick is None:
-            self.reject_image(reason or "it is no newer than the frame before", arrival_s)
             return None
-        age_s = None if age_s is None else age_s + stamp_s - tick.time_s
-        image = self._admit(np.ascontiguousarray(image), tick, arrival_s, age_s)
-        velocity = self._odometry.at(arrival_s, self._settings.input_timeout_s)
-        view = self._camera.view(velocity or self._odometry.at(arrival_s, _COAST_S))
-
-        results = self._detect(image, tick, stamp_s, arrival_s, self._motion.view(view))
-        while self._selected:
-            box, track_id = self._selected.pop(0)
-            self._tracker.start(self._camera.turn.box(box), track_id)
-        tracks = self._tracker.update(image, tick.time_s, results)
-        view = self._motion.update(image, tick.time_s, tracks, self._tracker.panned_px, view)
-        velocity = self._motion.velocity(velocity)
-        scene = self._place(tick.time_s, tracks, view, velocity)
-        self._coverage.add(tracks, scene, tick.step_s, self._detector.source is not None)
-
-        states = self.inputs(arrival_s)
-        note_doubts(states, self._notices)
-        alert = overruled(scene.alert, states)
-        restarted, self._restarted = self._restarted, False
-        placed = {person.id for person in scene.pedestrians}
-        shown = (*tracks.people, *(track for track in tracks.candidates if track.id in placed))
-        shown = tuple(map(self._camera.turn.back.track, shown))
-        return Report(
-            tick.time_s, shown, scene.pedestrians, scene.zone, alert, velocity, restarted, self.ego
+        restarted = self._follow_restart(channel, arrival_s)
+        time_s = self._place_in_time(channel, tick, arrival_s)
+        fresh, coasting = (self._vehicle.odometry.at(arrival_s, t) for t in (timeout_s, _COAST_S))
+        channel.tracker.reserve_ids(self._last_id)
+        seen = channel.see(image, tick, stamp_s or 0.0, arrival_s, fresh, coasting)
+        self._last_id, self._arrivals_s = (
+            channel.tracker.last_id,
+            self._arrivals_s | {camera: arrival_s},
         )
+        moving = seen.velocity or self._velocity(coasting)
+        self._people.set_velocity(moving)
+        pose = self._vehicle.add_frame(time_s, arrival_s, moving, timeout_s)
+        self._people.observe(camera, time_s, pose, seen.observations, seen.tracks.merged)
+        report = self._judge(channel, seen, tick, arrival_s, self._velocity(fresh))
+        return replace(report, time_s=time_s, restarted=restarted)
+
+    def limit(self, command: Velocity, now_s: float) -> Limit:
+        """Return the largest share of a command from which the vehicle can still stop short.
+
+        Inputs that have gone stale by `now_s` count as missing.
+        """
+        known, reckoned, settings = self._known, self._vehicle.reckoned, self._settings
+        timeout_s, self._asked = settings.input_timeout_s, command
+        if known is None or reckoned is None:
+            snapshot = Snapshot(now_s, cameras=(CameraState("", None, "no image yet"),))
+            return self._governor.limit(snapshot, settings, command, STANDING, now_s)
+        velocity = self._velocity(self._vehicle.odometry.at(now_s, timeout_s))
+        fault = known.fault or ("" if velocity else f"no velocity for more than {timeout_s:g} s")
+        now, stale = reckoned.at(now_s), f"no image for more than {timeout_s:g} s"
+        dt, pose = now.time_s - known.moment.time_s, now.pose.within(known.moment.pose)
+        snapshot = Snapshot(
+            now.time_s,
+            tuple(p._replace(readings=p.readings.after(dt, pose)) for p in known.snapshot.people),
+            tuple(
+                each
+                if each.fault or abs(now_s - known.arrivals_s[each.name]) <= timeout_s + SLACK_S
+                else replace(each, fault=stale)
+                for each in known.snapshot.cameras
+            ),
+        )
+        return self._governor.limit(snapshot, settings, command, velocity or STANDING, now_s, fault)
 
     def status(self, now_s: float) -> Report | None:
-        """Return a blind report if frames are missing, and None while they come."""
-        if self._images.is_fresh(now_s, self._settings.input_timeout_s):
+        """Return a blind report if all cameras' frames are missing, and None while any come."""
+        timeout_s = self._settings.input_timeout_s
+        if any(each.images.is_fresh(now_s, timeout_s) for each in self._channels.values()):
             return None
-        given = self._odometry.at(now_s, self._settings.input_timeout_s)
-        velocity = None if self._motion.from_camera else given
-        zone = outline(self._settings, velocity or Velocity(0.0))
-        alert = Alert(Level.BLIND, worst(*self.inputs(now_s).values()).text)
-        return Report(self._images.clock.time_at(now_s), (), (), zone, alert, velocity)
+        given = self._vehicle.odometry.at(now_s, timeout_s)
+        velocity = None if self._first.motion.from_camera else given
+        zone, moment = outline(self._settings, velocity), self._vehicle.framed
+        states = [_named(name, state) for name, state in self.inputs(now_s).items()]
+        alert = Alert(Level.BLIND, worst(*states).text)
+        time_s = moment.at(now_s).time_s if moment else now_s
+        return Report(time_s, (), (), zone, alert, velocity, coverage=0.0)
 
     def notices(self) -> list[str]:
         """Return the messages for the log that have come up since the last call."""
         return self._notices.drain()
 
     def inputs(self, now_s: float) -> dict[str, InputState]:
-        """Return the state of image, calibration, velocity, detector, mount and coverage."""
+        """Return the state of image, calibration, velocity, detector, mount and coverage.
+
+        A named camera's keys begin with its name, as in `front/image`.
+        """
+        own = {name: channel.inputs(now_s) for name, channel in self._channels.items()}
+        return _joined(own, self._vehicle_inputs(now_s))
+
+    def _channel(self, camera: str) -> CameraChannel:
+        if camera not in self._channels:
+            names = ", ".join(self._channels) or "none"
+            raise InputError(f"there is no camera {camera!r}: camera_names has {names}")
+        return self._channels[camera]
+
+    def _forget_people(self, looped: bool = False) -> None:
+        self._known: _Known | None = None
+        self._arrivals_s = {}
+        self._levels = Levels()
+        self._people.reset()
+        self._vehicle.restart()
+        self._gaps.restart(looped)
+
+    def _follow_restart(self, channel: CameraChannel, now_s: float) -> bool:
+        """Return whether everyone is forgotten. While another camera goes on, nobody is."""
+        tick, channel.restarted = channel.restarted, None
         timeout_s = self._settings.input_timeout_s
-        states = {
-            "image": self._images.state(now_s, timeout_s),
-            "calibration": self._camera.calibration_state,
-            "velocity": self._motion.velocity_state(self._odometry.state(now_s, timeout_s)),
-            "detector": worst(self._detector.state(now_s, timeout_s), *self._boxes.faults),
-            "mount": self._motion.mount_state(),
-            "coverage": self._coverage.state(self._settings),
-        }
-        for name, fault in self._remarks.faults:
-            if name != "velocity" or self._settings.velocity_source != "camera":
-                states[name] = worst(fault, states[name])
-        return states
+        others = (s for name, s in self._arrivals_s.items() if name != channel.name)
+        if tick is None or any(abs(now_s - arrival_s) <= timeout_s for arrival_s in others):
+            return False
+        self._forget_people(tick.looped)
+        return True
 
-    def _forget_inputs(self) -> None:
-        self._images, self._odometry = ImageStream(self._notices), Odometry(self._notices)
-        self._boxes = ForeignBoxes()
-        self._motion.forget()
-        self._frames: int = 0
-        self._selected: list[tuple[Box, int | None]] = []
-        self._camera.size = None
-        self._fit_camera()
+    def _place_in_time(self, channel: CameraChannel, tick: Tick, arrival_s: float) -> float:
+        """Return a frame's time on the vehicle's base, and age the velocity by it."""
+        before = self._vehicle.framed
+        time_s = self._vehicle.time_of(channel.name, tick.time_s, arrival_s, tick.restarted)
+        step_s = max(time_s - before.time_s, 0.0) if before else tick.step_s
+        self._vehicle.odometry.count_frame(step_s, channel.images.delay.due_s)
+        return time_s
 
-    def _fit_camera(self) -> None:
-        before = self._camera.turn
-        self._camera.fit(self._settings, self._remarks.cropped)
-        self._world.configure(self._motion.risk_settings())
-        if before.width and before.quarters != self._camera.turn.quarters:
-            self._restart()
+    def _velocity(self, given: Velocity | None) -> Velocity | None:
+        """Return the velocity in use: the given one, or the first that a picture shows."""
+        return next(filter(None, (c.motion.velocity(given) for c in self._channels.values())), None)
 
-    def _restart(self, looped: bool = False) -> None:
-        self._tracker.reset()
-        self._world.reset()
-        self._motion.restart()
-        self._detector.reset()
-        self._coverage.restart(looped)
-        self._restarted = True
+    def _vehicle_inputs(self, now_s: float) -> dict[str, InputState]:
+        given = self._vehicle.odometry.state(now_s, self._settings.input_timeout_s)
+        channels = list(self._channels.values())
+        if self._first.motion.from_camera:  # One camera that shows it is enough.
+            channels = [c for c in channels if c.motion.velocity(None)] or channels
+        states = [channel.motion.velocity_state(given) for channel in channels]
+        if self._settings.velocity_source != "camera":
+            remarks = (each for channel in channels for each in channel.remarks.faults)
+            states = [*(fault for name, fault in remarks if name == "velocity"), *states]
+        return {"velocity": worst(*states), "coverage": self._gaps.state(self._settings)}
 
-    def _count_frame(self) -> bool:
-        """Return whether this frame is one of the detector's."""
-        self._frames += 1
-        every = interval(self._settings, self._detector.source, self._images.clock.period.seconds)
-        return (self._frames - 1) % every == 0
+    def _judge(
+        self,
+        channel: CameraChannel,
+        seen: Seen,
+        tick: Tick,
+        now_s: float,
+        velocity: Velocity | None,
+    ) -> Report:
+        """Take a snapshot, and give the verdict on the motion that the vehicle has."""
+        moment = self._vehicle.framed
+        assert moment is not None
+        own = {name: each.inputs(now_s) for name, each in self._channels.items()}
+        cameras = tuple(each.state(own[name]) for name, each in self._channels.items())
+        age_s = Snapshot(0.0, cameras=cameras).age_s
+        settings, motion = _slower(channel.motion.risk_settings(), age_s), moment.velocity
+        zone = outline(settings, motion)
+        snapshot = self._people.snapshot(moment.time_s, moment.pose, zone)
+        pedestrians = self._levels.judge(snapshot, settings, motion)
+        risk, sight = overall(pedestrians), coverage(cameras, settings, motion)
+        scene = Scene(pedestrians, zone, risk, bool(sight.fault) or not sight.unseen)
+        self._gaps.add(seen.tracks, scene, tick.step_s, channel.detector.source is not None)
 
-    def _admit(self, image: Image, tick: Tick, arrival_s: float, age_s: float | None) -> Image:
-        """Bring the inputs up to this frame, and return it upright."""
-        timeout_s, images = self._settings.input_timeout_s, self._images
-        size = image.shape[1], image.shape[0]
-        if images.accept(size, arrival_s) or tick.restarted:
-            self._restart(tick.looped)
-        elif tick.step_s > max(timeout_s, _GAP_PERIODS * images.clock.period.seconds):
-            self._detector.hurry()
-        if size != self._camera.size:
-            self._camera.size = size
-            self._fit_camera()
-        if tick.restarted:
-            images.delay.restart()
-        images.delay.add_frame(
-            tick.time_s, arrival_s, age_s, timeout_s, images.clock.starts_at_zero
+        shared = self._vehicle_inputs(now_s)
+        note_doubts({k: _named(k, v) for k, v in _joined(own, shared).items()}, self._notices)
+        faults = [each.text for each in shared.values() if each.condition is Condition.MISSING]
+        remarks = [shared["coverage"].text] * (shared["coverage"].condition is Condition.DOUBTFUL)
+        if sight.fault or faults:
+            alert = replace(risk, level=Level.BLIND, reason=_listed(sight.fault, *faults))
+        else:
+            alert = replace(risk, reason=_listed(risk.reason, *remarks))
+        # Unseen ground is judged anew for each command.
+        lasting = [shared["velocity"], self._gaps.state(self._settings, unseen=False)]
+        fault = _listed(*(each.text for each in lasting if each.condition is Condition.MISSING))
+        self._known = _Known(replace(snapshot, cameras=cameras), moment, self._arrivals_s, fault)
+        self._attend(channel, cameras, motion)
+        return Report(
+            moment.time_s,
+            self._shown(channel, seen, {person.id for person in pedestrians}),
+            pedestrians,
+            zone,
+            alert,
+            velocity,
+            ego=channel.motion.ego,
+            camera=channel.name,
+            risk=risk,
+            age_s=age_s,
+            coverage=sight.share,
+            covered=covered(cameras),
         )
-        self._odometry.count_frame(tick.step_s, images.delay.due_s)
-        if self._check_picture:
-            velocity = self._motion.velocity(self._odometry.at(arrival_s, timeout_s))
-            fault = images.picture.fault(image, tick.step_s, velocity, timeout_s)
-            if images.picture_fault and not fault:
-                self._detector.reset()  # What it saw meanwhile says nothing of who is there.
-            images.picture_fault = fault
-        return self._camera.turn.image(image)
 
-    def _detect(
-        self, image: Image, tick: Tick, stamp_s: float, arrival_s: float, view: View | None
-    ) -> list[DetectorResult]:
-        """Return the results that are ready, in the upright image's pixels."""
-        source, turn = self._detector.source, self._camera.turn
-        due = self._count_frame()
-        frame = (self._frames, due, image, tick.time_s, stamp_s, arrival_s)
-        results = self._detector.step(*frame, view, self._tracker.expected)
-        if not isinstance(source, PushedDetections | ListedDetections):
-            return results
-        box_size = self._settings.detector.box_size
-        return [self._boxes.take(result, box_size, turn) for result in results]
-
-    def _place(
-        self, time_s: float, tracks: Tracks, view: View | None, velocity: Velocity | None
-    ) -> Scene:
-        if view is None:
-            return Scene((), outline(self._settings, velocity or Velocity(0.0)), Alert(Level.BLIND))
-        estimates = self._motion.refinement, self._motion.speed_sd
-        return self._world.update(
-            time_s, tracks, view.calibration, view.mount, view.velocity, *estimates
+    def _attend(
+        self, channel: CameraChannel, cameras: tuple[CameraState, ...], motion: Velocity
+    ) -> None:
+        """Tell a camera how much its next frames matter."""
+        motion = (
+            self._asked
+            if stands(motion) and math.isfinite(sum(vars(self._asked).values()))
+            else motion
         )
+        own = [replace(each, fault="") for each in cameras if each.name == channel.name]
+        needed = len(cameras) == 1 or coverage(own, self._settings, motion).share > NEEDED
+        channel.looks.attention = Attention(needed, self._levels.suspected)
+
+    def _shown(self, channel: CameraChannel, seen: Seen, listed: set[int]) -> tuple[Track, ...]:
+        """Return the tracks to report, under their people's ids, in the image as it came."""
+        ids, tracks = self._people.ids(channel.name), seen.tracks
+        shown = (
+            *tracks.people,
+            *(each for each in tracks.candidates if ids.get(each.id) in listed),
+        )
+        named = (t if ids.get(t.id, t.id) == t.id else replace(t, id=ids[t.id]) for t in shown)
+        return tuple(map(channel.setup.turn.back.track, named))
+
+
+def _sources(
+    settings: Settings, given: Source | Mapping[str, Source | None] | None
+) -> dict[str, Source | None]:
+    settings.check_cameras()
+    names = settings.camera_names or ("",)
+    if not isinstance(given, Mapping):
+        if given is not None and len(names) > 1:
+            raise InputError("with several cameras, pass {name: source} with a source for each")
+        return dict.fromkeys(names, given)
+    if set(given) != set(names):
+        have, need = (", ".join(each) or "none" for each in (given, settings.camera_names))
+        raise InputError(f"the sources are for the cameras {have}, but camera_names has {need}")
+    return {name: given[name] for name in names}
+
+
+def _joined(
+    cameras: dict[str, dict[str, InputState]], shared: dict[str, InputState]
+) -> dict[str, InputState]:
+    states = {f"{c}/{k}".lstrip("/"): v for c, own in cameras.items() for k, v in own.items()}
+    order = ("image", "calibration", "velocity", "detector", "mount", "coverage")
+    return dict(
+        sorted((states | shared).items(), key=lambda item: order.index(item[0].split("/")[-1]))
+    )
+
+
+def _named(key: str, state: InputState) -> InputState:
+    camera, _, _ = key.rpartition("/")
+    return state._replace(text=f"{camera}: {state.text}") if camera else state
+
+
+def _listed(*texts: str) -> str:
+    return "; ".join(filter(None, texts))
+
+
+def _slower(settings: Settings, age_s: float) -> Settings:
+    """The image's age is time that the vehicle has lost."""
+    risk = settings.risk
+    return (
+        replace(settings, risk=replace(risk, reaction_s=risk.reaction_s + age_s))
+        if age_s
+        else settings
+    )

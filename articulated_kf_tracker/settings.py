@@ -311,7 +311,7 @@ class Settings:
             if (name := parameter.split(".")[1]) not in names:
                 listed = ", ".join(names) or "none"
                 raise InputError(
-                    f"parameter {parameter!r} is for a camera {name!r}, but camera_names has {listed}"
+                    f"{parameter!r} is for a camera {name!r}, but camera_names has {listed}"
                 )
 
 

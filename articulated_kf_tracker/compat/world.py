@@ -1,13 +1,21 @@
-"""Released functions of `world.ranging`, on top of `sightings_of` and `measure`."""
+"""Released functions of `world.ranging` and `world.zone`."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from articulated_kf_tracker.geometry import Lens
-from articulated_kf_tracker.records import Array
+from articulated_kf_tracker.geometry import Camera, Lens
+from articulated_kf_tracker.people._snapshot import CameraState
+from articulated_kf_tracker.records import Array, Velocity
+from articulated_kf_tracker.risk._coverage import coverage
+from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world.ranging import measure
 from articulated_kf_tracker.world.sightings import sightings_of
+
+
+def is_seen(settings: Settings, velocity: Velocity, camera: Camera) -> bool:
+    """Return whether the camera looks where the vehicle goes."""
+    return not coverage([CameraState("", camera)], settings, velocity).unseen
 
 
 def sight(lens: Lens, image_size: tuple[int, int], box: Array) -> tuple[float, ...]:

@@ -30,10 +30,10 @@ class Coverage:
             self._relearning_s = _RELEARNING_S
         self._zone_seen, self._left_out, self._someone_matters = True, 0, False
 
-    def state(self, settings: Settings) -> InputState:
+    def state(self, settings: Settings, unseen: bool = True) -> InputState:
         """Return the state for `/diagnostics`."""
         gaps = [InputState(Condition.OK, "no known gap")]
-        if not self._zone_seen:
+        if unseen and not self._zone_seen:
             gap = missing if settings.risk.unseen == "blind" else doubtful
             gaps.append(gap("the vehicle moves where the camera does not look"))
         if self._left_out:

@@ -29,8 +29,10 @@ So a crossing that misses by a moment counts, and a walk beside the lane does no
 """
 FLANK_M = 1.0
 """Further behind the leading edge, someone who walks into the side is not the vehicle's doing."""
-_LONGEST_OVERHANG_M = 0.75  # Of someone 2 m tall who lies across the view.
+LONGEST_OVERHANG_M = 0.75
+"""Beyond that radius, of someone 2 m tall who lies across the view."""
 _STEPS = 8
+_TIMES = np.linspace(0, 3, 301)  # In horizons.
 _LEAST_WEIGHT = 0.005
 
 
@@ -105,9 +107,10 @@ def collisions(people: Estimates, settings: Settings, velocity: Velocity) -> lis
     urgency = min(
         vehicle.braking_time_s(settings, velocity) / max(soon_s - risk.reaction_s, 1e-3), 1
     )
-    if standing := vehicle.stands(velocity):
-        stop_s, urgency = -math.inf, 1.0  # It strikes nobody.
-    outline = body.front, body.rear, body.width / 2, risk.margin
+    margin = max(risk.margin, BODY_RADIUS_M)
+    if standing := vehicle.stands(velocity):  # It strikes nobody, but may move off at any time.
+        stop_s, urgency, margin = -math.inf, 1.0, risk.margin + BODY_RADIUS_M
+    outline = body.front, body.rear, body.width / 2, margin
     twist = velocity.forward, velocity.left, velocity.yaw_rate
     own = _Vehicle(*map(float, (*outline, *twist, sweep_s, stop_s, soon_s)))
     path = _path(velocity, horizon_s)
@@ -126,6 +129,22 @@ def collisions(people: Estimates, settings: Settings, velocity: Velocity) -> lis
         )
         for near, soon, hit, in_zone, time_s in found.tolist()
     ]
+
+
+def time_to_collision_s(mean: Array, settings: Settings, velocity: Velocity) -> float | None:
+    """Return when someone with this x, y, vx and vy meets the outline, or else is nearest to it.
+
+    None if they only get further from it. This is of the estimate that is reported, and not a mean
+    over the paths that collide, so it agrees with the distance and the speed beside it.
+    """
+    body, (x, y, vx, vy) = settings.vehicle, mean.tolist()
+    times_s = _TIMES * max(settings.risk.horizon_s, vehicle.sweep_time_s(settings, velocity))
+    origins, headings = vehicle.path(velocity, times_s)
+    places = (complex(x, y) + complex(vx, vy) * times_s - origins) / headings
+    along = np.maximum(places.real - body.front, -body.rear - places.real).clip(0)
+    gaps = np.hypot(along, (np.abs(places.imag) - body.width / 2).clip(0))
+    first = int(np.argmax(gaps <= gaps.min() + 1e-3))
+    return float(times_s[first]) if first or gaps[0] < BODY_RADIUS_M else None
 
 
 def _path(velocity: Velocity, horizon_s: float) -> list[tuple[float, ...]]:
@@ -170,7 +189,7 @@ def _collide(
 @kernel
 def _grown(own: _Vehicle, mean: Array, width_m: float) -> _Outline:
     """Return the outline that a point meets where a body of this width meets the vehicle's."""
-    overhang = min(max(width_m / 2 - BODY_RADIUS_M, 0.0), _LONGEST_OVERHANG_M)
+    overhang = min(max(width_m / 2 - BODY_RADIUS_M, 0.0), LONGEST_OVERHANG_M)
     overhang /= math.hypot(mean[0], mean[1]) + 1e-9
     dx, dy = overhang * abs(mean[1]), overhang * abs(mean[0])
     return _Outline(own.front + dx, own.rear + dx, own.side + dy)

@@ -4,22 +4,17 @@ from __future__ import annotations
 
 import cmath
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from articulated_kf_tracker.compiled import kernel
-from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import Array, Velocity
-from articulated_kf_tracker.settings import Settings, VehicleSettings
+from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
 
 _STRAIGHT_M = 0.005
 """A sweep that bends less than this is drawn straight."""
 _PAST_M = 0.003
-_DISTANCES_M, _BODY_HEIGHTS_M = (1.0, 3.0, 10.0), (0.1, 0.5, 1.0, 1.6)
-_SPINNING = 0.25
-"""With less than this share of its fastest corner's speed, a vehicle turns on the spot."""
 
 
 def outline(settings: Settings, velocity: Velocity | None) -> Array:
@@ -35,29 +30,6 @@ def outline(settings: Settings, velocity: Velocity | None) -> Array:
         points = [centre + point for point in _turned([corner - centre for corner in body], turn)]
     kept = [point for k, point in enumerate(points) if abs(point - points[k - 1]) > 1e-6]
     return np.array(kept).view(float).reshape(-1, 2)
-
-
-def is_seen(settings: Settings, velocity: Velocity, camera: Camera) -> bool:
-    """Return whether the camera looks where the vehicle goes.
-
-    That is true of a vehicle that stands, and not of one that turns on the spot.
-    """
-    if vehicle.stands(velocity):
-        return True
-    speed = math.hypot(velocity.forward, velocity.left)
-    if speed < _SPINNING * vehicle.fastest_speed(settings, velocity):
-        return False
-    heading = round(math.atan2(velocity.left, velocity.forward), 2)
-    return _looks_along(settings.vehicle, heading, camera)
-
-
-@lru_cache(8)
-def _looks_along(body: VehicleSettings, heading: float, camera: Camera) -> bool:
-    """Return whether any part of someone who stands in this direction would be in the image."""
-    x, y = math.cos(heading), math.sin(heading)
-    edge = max(x * body.front, -x * body.rear) + abs(y) * body.width / 2
-    points = [((edge + d) * x, (edge + d) * y, z) for d in _DISTANCES_M for z in _BODY_HEIGHTS_M]
-    return bool(camera.sees(np.array(points)).any())
 
 
 def _shifted(body: list[complex], way: complex) -> list[complex]:

@@ -82,6 +82,11 @@ class Tracker:
         """How far the camera's turning has moved the scene right and down since the last reset."""
         return self._frames.kept[-1].panned_px if self._frames.kept else (0.0, 0.0)
 
+    @property
+    def last_id(self) -> int:
+        """The highest id that has been given or reserved."""
+        return self._last_id
+
     def reserve_ids(self, last: int) -> None:
         """Keep the ids up to this one for `start`."""
         self._last_id = max(self._last_id, last)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,27 @@ _STANDING_MS, _STANDING_RAD_S = 0.07, 0.02
 """What a standing vehicle's sensors may report. On KITTI that is up to −0.068 m/s."""
 _GRIP_MS2, _LEAP_MS = 10.0, 3.0
 """Tyres give at most about 1 g. Odometry at 2 Hz steps by 3 m/s under hard braking."""
+
+
+class Pose(NamedTuple):
+    """One base frame within another, in complex numbers: x + iy, and a heading of length 1."""
+
+    origin: complex = 0j
+    heading: complex = 1 + 0j
+
+    def after(self, velocity: Velocity, time_s: float) -> Pose:
+        """Return the pose after a time at this velocity."""
+        x, y, turn = pose_after(velocity, time_s)
+        return Pose(self.origin + self.heading * complex(x, y), self.heading * cmath.rect(1, turn))
+
+    def within(self, other: Pose) -> Pose:
+        """Return this pose as seen from another."""
+        return Pose((self.origin - other.origin) / other.heading, self.heading / other.heading)
+
+
+def scaled(velocity: Velocity, share: float) -> Velocity:
+    """Return a motion along the same path at a share of the speed."""
+    return Velocity(velocity.forward * share, velocity.left * share, velocity.yaw_rate * share)
 
 
 def stands(velocity: Velocity) -> bool:
@@ -46,6 +68,14 @@ def pose_after(velocity: Velocity, time_s: float) -> tuple[float, float, float]:
     return way.real, way.imag, 2 * half_turn
 
 
+def path(velocity: Velocity, times_s: Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return `pose_after` for many times, as the origins and headings of `Pose`."""
+    half_turns = velocity.yaw_rate / 2 * times_s + 1e-12
+    halves = np.exp(1j * half_turns)
+    way = complex(velocity.forward, velocity.left) * times_s
+    return way * halves * (halves.imag / half_turns), halves * halves
+
+
 def rotation(angle: float) -> Array:
     """Return the matrix that turns a vector anticlockwise."""
     cos, sin = math.cos(angle), math.sin(angle)
@@ -62,6 +92,11 @@ def corners(settings: Settings, margin: float = 0.0) -> Array:
 def is_inside(position: complex, body: VehicleSettings) -> bool:
     """Return whether a position in the base frame is inside the vehicle's outline."""
     return -body.rear < position.real < body.front and abs(position.imag) < body.width / 2
+
+
+def enters_body(before: complex, after: complex, body: VehicleSettings) -> bool:
+    """Return whether a step between two positions in the base frame leads into the vehicle."""
+    return any(is_inside(before + (after - before) * k / 4, body) for k in range(1, 5))
 
 
 def fastest_speed(settings: Settings, velocity: Velocity) -> float:

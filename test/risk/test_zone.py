@@ -15,6 +15,7 @@ from articulated_kf_tracker.records import Mount, Velocity
 from articulated_kf_tracker.risk import zone
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
+from articulated_kf_tracker.world.zone import is_seen
 
 CAR, ROBOT = (load_settings(CONFIG / f"{name}.yaml") for name in ("car", "indoor_robot"))
 
@@ -82,7 +83,8 @@ def test_a_robots_zone_is_its_swept_outline(forward, left, yaw_rate):
         (Velocity(-0.06, 0.0, 0.005), True, True),
         (Velocity(8.0, 0.0, 0.2), True, False),
         (Velocity(0.3, 0.0, 0.06), True, False),
-        (Velocity(3.0, 0.1, -0.7), True, False),
+        (Velocity(3.0, 0.0, -0.3), True, False),
+        (Velocity(3.0, 0.1, -0.7), False, False),
         (Velocity(-2.0), False, True),
         (Velocity(0.0, 1.0), False, False),
         (Velocity(0.0, 0.0, 0.5), False, False),
@@ -90,9 +92,9 @@ def test_a_robots_zone_is_its_swept_outline(forward, left, yaw_rate):
 )
 def test_a_zone_that_the_camera_cannot_see_is_known(velocity, ahead, behind):
     rear = Mount(-1.0, 0.0, 1.0, yaw=math.pi)
-    assert zone.is_seen(CAR, velocity, Camera(PINHOLE, CAR_MOUNT)) == ahead
-    assert zone.is_seen(CAR, velocity, Camera(PINHOLE, rear)) == behind
+    assert is_seen(CAR, velocity, Camera(PINHOLE, CAR_MOUNT)) == ahead
+    assert is_seen(CAR, velocity, Camera(PINHOLE, rear)) == behind
 
 
 def test_a_lorrys_high_camera_sees_where_it_creeps():
-    assert zone.is_seen(CAR, Velocity(0.2), Camera(PINHOLE, Mount(3.6, 0.0, 2.8)))
+    assert is_seen(CAR, Velocity(0.2), Camera(PINHOLE, Mount(3.6, 0.0, 2.8)))

@@ -1,14 +1,13 @@
-"""Who stays a risk after dropping out of sight, for how long, and where."""
+"""The released rules for people out of sight, on a `Watch`."""
 
 from __future__ import annotations
 
 import cv2
 import numpy as np
 
+from articulated_kf_tracker.compat.watch import Watch
 from articulated_kf_tracker.records import Array, Box, Level
-from articulated_kf_tracker.settings import RiskSettings, VehicleSettings
-from articulated_kf_tracker.world.risk import Watch
-from articulated_kf_tracker.world.vehicle import is_inside
+from articulated_kf_tracker.settings import RiskSettings
 
 TRUSTED_AFTER_S = 0.5
 """A shorter track may have been a false detection, and is remembered only if it was a risk."""
@@ -65,8 +64,3 @@ def has_expired(watch: Watch, time_s: float, risk: RiskSettings) -> bool:
     if time_s - watch.seen_s > max(risk.standing_memory_s, risk.memory_s) + 1e-6:
         return True
     return time_s - max(watch.seen_s, watch.held_s) > risk.memory_s
-
-
-def enters_body(before: complex, after: complex, body: VehicleSettings) -> bool:
-    """Return whether a step between two positions in the base frame leads into the vehicle."""
-    return any(is_inside(before + (after - before) * k / 4, body) for k in range(1, 5))

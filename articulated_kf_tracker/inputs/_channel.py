@@ -1,0 +1,216 @@
+"""One camera: its clock, calibration, mount, detector, tracker and ranging, and its health."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.detection.sources import ListedDetections, Source
+from articulated_kf_tracker.inputs._looks import Looks
+from articulated_kf_tracker.inputs.answers import DetectorWatch
+from articulated_kf_tracker.inputs.boxes import ForeignBoxes
+from articulated_kf_tracker.inputs.camera import CameraSetup
+from articulated_kf_tracker.inputs.clock import Tick
+from articulated_kf_tracker.inputs.image import ImageStream
+from articulated_kf_tracker.inputs.motion import MotionInputs
+from articulated_kf_tracker.inputs.picture import refusal
+from articulated_kf_tracker.inputs.state import (
+    Condition,
+    InputState,
+    Notices,
+    Remarks,
+    missing,
+    worst,
+)
+from articulated_kf_tracker.people._placing import Observation, Placer
+from articulated_kf_tracker.people._snapshot import CameraState
+from articulated_kf_tracker.records import Box, DetectorResult, Image, Tracks, Velocity, View
+from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.tracking.tracker import Tracker
+
+_GAP_PERIODS = 3
+
+
+class Seen(NamedTuple):
+    """What one frame shows."""
+
+    tracks: Tracks
+    """In the upright image."""
+    observations: list[Observation]
+    velocity: Velocity | None
+    """With which they were placed."""
+
+
+class CameraChannel:
+    """For each frame call `admit`, and if that gives a tick, `see`."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        source: Source | None,
+        notices: Notices,
+        check_picture: bool,
+        dashcam: bool,
+    ) -> None:
+        self.name, self._notices, self._check_picture = name, notices, check_picture
+        self.settings = settings = settings.for_camera(name)
+        self.tracker, self._placer = Tracker(settings), Placer(settings)
+        self.detector, self.setup = DetectorWatch(source), CameraSetup(settings, dashcam)
+        self.motion = MotionInputs(settings, self.setup, notices, check_picture)
+        self.remarks, self.dropped_frames = Remarks(), 0
+        self.restarted: Tick | None = None
+        """Set when the tracks start afresh, until the pipeline has taken note."""
+        self._forget_inputs()
+
+    def configure(self, settings: Settings) -> None:
+        """Take changed parameters, keeping the tracks."""
+        self.settings = self._placer.settings = settings.for_camera(self.name)
+        self.motion.configure(self.settings)
+        self.fit()
+
+    def reset(self) -> None:
+        """Forget tracks and frames. The calibration and the mount stay."""
+        self._forget_inputs()
+        self._restart()
+
+    def fit(self) -> None:
+        """Take a change of the calibration, the mount or the image's size."""
+        before = self.setup.turn
+        self.setup.fit(self.settings, self.remarks.cropped)
+        if before.width and before.quarters != self.setup.turn.quarters:
+            self._restart()
+
+    def set_remarks(self, remarks: Remarks) -> None:
+        """Take what the messages show of the inputs."""
+        if self.remarks.camera not in ("", remarks.camera):
+            self._restart()
+        self.remarks = remarks
+        self.fit()
+
+    def reject(self, reason: str, arrival_s: float) -> None:
+        """Count a frame that cannot be used. It keeps its place in the frames' numbering."""
+        if self._count_frame():
+            self.detector.hurry()
+        self.dropped_frames += 1
+        self.images.drop(reason, arrival_s, self.dropped_frames)
+
+    def admit(
+        self, image: Image, stamp_s: float, arrival_s: float, age_s: float | None
+    ) -> Tick | None:
+        """Bring the inputs up to a frame. Return its time, or None if it is dropped."""
+        reason, images, timeout_s = refusal(image), self.images, self.settings.input_timeout_s
+        tick = None if reason else images.clock.tick(stamp_s, arrival_s)
+        if tick is None:
+            self.reject(reason or "it is no newer than the frame before", arrival_s)
+            return None
+        size = image.shape[1], image.shape[0]
+        if images.accept(size, arrival_s) or tick.restarted:
+            self._restart(tick)
+        elif tick.step_s > max(timeout_s, _GAP_PERIODS * images.clock.period.seconds):
+            self.detector.hurry()
+        if size != self.setup.size:
+            self.setup.size = size
+            self.fit()
+        if tick.restarted:
+            images.delay.restart()
+        age_s = None if age_s is None else age_s + stamp_s - tick.time_s
+        simulated = images.clock.starts_at_zero
+        images.delay.add_frame(tick.time_s, arrival_s, age_s, timeout_s, simulated)
+        return tick
+
+    def see(
+        self,
+        image: Image,
+        tick: Tick,
+        stamp_s: float,
+        arrival_s: float,
+        fresh: Velocity | None,
+        coasting: Velocity | None,
+    ) -> Seen:
+        """Track and place the people. `coasting` stands in where the velocity is not `fresh`."""
+        image = np.ascontiguousarray(image)
+        if self._check_picture:
+            self._judge_picture(image, tick, self.motion.velocity(fresh))
+        image, view = self.setup.turn.image(image), self.setup.view(fresh or coasting)
+        results = self._detect(image, tick, stamp_s, arrival_s, self.motion.view(view))
+        while self.selected:
+            box, track_id = self.selected.pop(0)
+            self.tracker.start(self.setup.turn.box(box), track_id)
+        tracks = self.tracker.update(image, tick.time_s, results)
+        view = self.motion.update(image, tick.time_s, tracks, self.tracker.panned_px, view)
+        self._placed = view is not None
+        if view is None:
+            return Seen(tracks, [], None)
+        estimates = self.motion.refinement, self.motion.speed_sd
+        return Seen(
+            tracks, self._placer.update(tick.time_s, tracks, view, *estimates), view.velocity
+        )
+
+    def inputs(self, now_s: float) -> dict[str, InputState]:
+        """Return the state of image, calibration, detector and mount."""
+        timeout_s = self.settings.input_timeout_s
+        states = {
+            "image": self.images.state(now_s, timeout_s),
+            "calibration": self.setup.calibration_state,
+            "detector": worst(self.detector.state(now_s, timeout_s), *self._boxes.faults),
+            "mount": self._unmounted() or self.motion.mount_state(),
+        }
+        for name, fault in self.remarks.faults:
+            if name in states:
+                states[name] = worst(fault, states[name])
+        return states
+
+    def state(self, inputs: dict[str, InputState]) -> CameraState:
+        """Return the camera for a snapshot, given its `inputs`."""
+        overall = worst(*inputs.values())
+        fault = overall.text if overall.condition is Condition.MISSING else ""
+        camera = self._placer.camera if self._placed and not self._unmounted() else None
+        return CameraState(self.name, camera, fault, self.images.delay.seconds)
+
+    def _unmounted(self) -> InputState | None:
+        """A named camera takes no default: that would put it where another one is."""
+        stated = any(f"camera.{name}" in self.settings.given for name in vars(self.setup.mount))
+        if not self.name or stated or self.setup.given_mount is not None:
+            return None
+        first, last = (f"cameras.{self.name}.{leaf}" for leaf in ("x", "yaw"))
+        return missing(f"no mount: set {first} to {last}, or publish the transform")
+
+    def _forget_inputs(self) -> None:
+        self.images, self._boxes, self.looks = ImageStream(self._notices), ForeignBoxes(), Looks()
+        self.motion.forget()
+        self.selected: list[tuple[Box, int | None]] = []
+        self.setup.size, self._placed = None, False
+        self.fit()
+
+    def _restart(self, tick: Tick | None = None) -> None:
+        self.tracker.reset()
+        self._placer.reset()
+        self.motion.restart()
+        self.detector.reset()
+        self.restarted = tick or Tick(0.0)
+
+    def _count_frame(self) -> bool:
+        period_s = self.images.clock.period.seconds
+        return self.looks.count(self.settings, self.detector.source, period_s)
+
+    def _judge_picture(self, image: Image, tick: Tick, velocity: Velocity | None) -> None:
+        images = self.images
+        fault = images.picture.fault(image, tick.step_s, velocity, self.settings.input_timeout_s)
+        if images.picture_fault and not fault:
+            self.detector.reset()  # What it saw meanwhile says nothing of who is there.
+        images.picture_fault = fault
+
+    def _detect(
+        self, image: Image, tick: Tick, stamp_s: float, arrival_s: float, view: View | None
+    ) -> list[DetectorResult]:
+        """Return the results that are ready, in the upright image's pixels."""
+        due = self._count_frame()
+        frame = (self.looks.frames, due, image, tick.time_s, stamp_s, arrival_s)
+        results = self.detector.step(*frame, view, self.tracker.expected)
+        if not isinstance(self.detector.source, PushedDetections | ListedDetections):
+            return results
+        box_size = self.settings.detector.box_size
+        return [self._boxes.take(result, box_size, self.setup.turn) for result in results]

@@ -1,0 +1,63 @@
+"""Which tracks of different cameras, or of different times, are one person."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from articulated_kf_tracker.people._memory import Memory
+from articulated_kf_tracker.people._readings import Readings
+from articulated_kf_tracker.world.vehicle import Pose
+
+GATE = 9.2
+"""χ² with two degrees of freedom, at 99%. Views that are one person part again at twice this."""
+YOUNG_S = 1.5
+"""Only a track this young can continue someone who has vanished. Its range settles in that time."""
+SAME_PLACE_M = 1.0
+"""Within one camera, a new track continues someone only where the root mean square of their
+distance is under two body widths. Otherwise the tracker's word stands that they are two."""
+
+
+def pairs(
+    people: Sequence[Memory], camera: str, time_s: float, pose: Pose
+) -> list[tuple[Memory, Memory]]:
+    """Return pairs of someone whom this frame shows and someone whom it does not."""
+    shown = [each for each in people if camera in each.views]
+    others = [each for each in people if camera not in each.views]
+    if not any(each.views for each in others):
+        shown = [each for each in shown if time_s - each.first_s <= YOUNG_S]
+    if not (shown and others):
+        return []
+    expected = [each.fix.at(time_s, pose) for each in others]
+    squares, spreads = _apart([each.views[camera].seen.readings for each in shown], expected)
+    costs = squares + np.log(np.linalg.det(spreads))
+    allowed = squares < GATE
+    for i, j in np.argwhere(allowed).tolist():
+        new, old = shown[i], others[j]
+        if old.views:
+            allowed[i, j] = new.views.keys().isdisjoint(old.views)
+        elif time_s - new.first_s > YOUNG_S:
+            allowed[i, j] = False
+        elif old.tracks.keys() == {camera}:
+            distance = abs(new.views[camera].seen.readings.position - expected[j].position)
+            allowed[i, j] = math.sqrt(distance**2 + spreads[i, j].trace()) < SAME_PLACE_M
+    rows, columns = linear_sum_assignment(np.where(allowed, costs, 1e6))
+    return [(shown[i], others[j]) for i, j in zip(rows, columns, strict=True) if allowed[i, j]]
+
+
+def disagree(person: Memory, camera: str) -> bool:
+    """Return whether a camera's view of someone is too far from another camera's."""
+    own = person.views[camera]
+    others = [fix.at(own.time_s, own.pose) for fix in person.views.values() if fix is not own]
+    return bool(_apart([own.seen.readings], others)[0].max() > 2 * GATE)
+
+
+def _apart(these: Sequence[Readings], those: Sequence[Readings]) -> tuple[np.ndarray, np.ndarray]:
+    """Return dᵀ S⁻¹ d and S for each pair of places, with S the sum of their covariances."""
+    a, b = (np.array([each.mean[:2] for each in side]) for side in (these, those))
+    P, Q = (np.array([each.covariance[:2, :2] for each in side]) for side in (these, those))
+    d, S = a[:, None] - b, P[:, None] + Q
+    return (d * np.linalg.solve(S, d[..., None])[..., 0]).sum(axis=-1), S

@@ -1,0 +1,151 @@
+"""One person's views, and what becomes of them when no camera sees them.
+
+    seen ──► hidden        vanished inside a picture. They go on as they moved, unless that was next
+      │        │           to a vehicle that stands: then they may have fallen, and are held there
+      └────► out of view   left the side of a picture, or their camera stopped. They go on
+               └──► gone   after `risk.memory_s`, or next to the zone `risk.standing_memory_s`
+
+Any of these is seen again when a track continues them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from articulated_kf_tracker.people._placing import Observation
+from articulated_kf_tracker.people._readings import Readings
+from articulated_kf_tracker.people._snapshot import Person
+from articulated_kf_tracker.records import Presence
+from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.world.vehicle import Pose, enters_body
+
+NEXT_TO_M = 1.0
+"""From this near to the zone, one unseen step or two take someone into it."""
+TRUSTED_AFTER_S = 0.5
+"""A shorter track may have been a false detection, and does not hold a vehicle."""
+FADE_S = 1.5
+"""The time constant with which an unconfirmed track's existence fades out of sight.
+
+Chosen with `benchmarks.approaches`.
+"""
+FADED = 0.2
+"""No level can be raised by less existence than this."""
+CREEP_S = 60.0
+"""For this long the governor creeps past the place of someone who was held there and is gone."""
+
+
+class Fix(NamedTuple):
+    """An observation, with the time and the vehicle's pose for which it holds."""
+
+    seen: Observation
+    time_s: float
+    pose: Pose
+
+    def at(self, time_s: float, pose: Pose) -> Readings:
+        """Return the readings, brought to another time and pose."""
+        if time_s == self.time_s and pose == self.pose:
+            return self.seen.readings
+        return self.seen.readings.after(time_s - self.time_s, pose.within(self.pose))
+
+    def halted(self, time_s: float, pose: Pose, shift: complex = 0j) -> Fix:
+        """Return them standing where they are then, plus `shift`."""
+        readings = self.at(time_s, pose).halted(shift)
+        return Fix(self.seen._replace(readings=readings), time_s, pose)
+
+    def faster(self, time_s: float, pose: Pose, by: complex) -> Fix:
+        """Return them with this added to their velocity from then on."""
+        now, added = self.at(time_s, pose), (0, 0, by.real, by.imag)
+        readings = now._replace(means=now.means + added, mean=now.mean + added)
+        return Fix(self.seen._replace(readings=readings), time_s, pose)
+
+
+class Surroundings(NamedTuple):
+    """The vehicle at one time."""
+
+    time_s: float
+    pose: Pose
+    stands: bool
+    gap_m: Callable[[complex], float]
+    """From a place to the zone."""
+
+
+class Memory:
+    """All that is kept of one person."""
+
+    def __init__(self, camera: str, fix: Fix) -> None:
+        self.id, self.first_s = fix.seen.track_id, fix.time_s
+        self.views = {camera: fix}
+        """By each camera whose last frame showed them."""
+        self.tracks = {camera: fix.seen.track_id}
+        """Their last track in each camera."""
+        self.presence, self.fix, self.seen_s = Presence.SEEN, fix, fix.time_s
+        self.now = fix.seen.readings
+        """As of the last call to `advance`."""
+        self._confirmed, self._held_s = False, -math.inf
+
+    def advance(self, around: Surroundings, settings: Settings) -> Person | None:
+        """Return them as they are now, or None if they are forgotten."""
+        if self.views:
+            self._see(around)
+        elif not self._remember(around, settings):
+            return None
+        seen, time_s, in_view = self.fix.seen, around.time_s, bool(self.views)
+        existence = seen.existence * math.exp((self.seen_s - time_s) / FADE_S * (not in_view))
+        if not (in_view or self._confirmed or existence > FADED):
+            return None
+        return Person(
+            self.id,
+            self.presence,
+            self.now,
+            1.0 if self._confirmed else existence,
+            self._confirmed or seen.detections > 1,
+            any(view.seen.sure for view in self.views.values()),
+            time_s - self.first_s,
+            in_view and all(view.seen.stepped_out for view in self.views.values()),
+            self._held_s == time_s,
+            seen.stature_m,
+            seen.posture,
+            seen.ranged_by,
+        )
+
+    def _see(self, around: Surroundings) -> None:
+        """Take the surest view. Their errors share the person's height, so they do not average."""
+        views = self.views.values()
+        self.fix = min(views, key=_spread) if len(views) > 1 else next(iter(views))
+        self.presence, self.now = Presence.SEEN, self.fix.at(around.time_s, around.pose)
+        self.seen_s, self._held_s = max(view.time_s for view in views), -math.inf
+        self._confirmed |= any(view.seen.confirmed for view in views)
+
+    def _remember(self, around: Surroundings, settings: Settings) -> bool:
+        time_s, pose, risk = around.time_s, around.pose, settings.risk
+        if self.presence is Presence.SEEN:
+            self.presence = Presence.OUT_OF_VIEW if self.fix.seen.at_the_side else Presence.HIDDEN
+        before, self.now = self.now.position, self.fix.at(time_s, pose)
+        unseen_s = time_s - self.seen_s
+        if self.presence is Presence.GONE:
+            return unseen_s < CREEP_S
+        trusted = self._confirmed and self.seen_s - self.first_s >= TRUSTED_AFTER_S
+        was_held = around.stands and self._held_s > self.seen_s
+        near = trusted and (was_held or around.gap_m(self.now.position) < NEXT_TO_M)
+        blocked = enters_body(before, self.now.position, settings.vehicle)
+        held = near and around.stands and self.presence is Presence.HIDDEN
+        if blocked or (held and self._held_s < self.seen_s):
+            self.fix = self.fix.halted(time_s, pose, (before - self.now.position) * blocked)
+            self.now = self.fix.seen.readings
+        if held:
+            self._held_s = time_s  # So `memory_s` is all there when the vehicle moves off.
+        longest_s = max(risk.standing_memory_s, risk.memory_s)
+        waits = near and self.presence is Presence.OUT_OF_VIEW
+        recent = waits or time_s - max(self.seen_s, self._held_s) <= risk.memory_s
+        if recent and unseen_s <= longest_s + 1e-6:
+            return trusted or not blocked
+        self.presence, self._held_s = Presence.GONE, -math.inf
+        self.fix = self.fix.halted(time_s, pose)
+        return near and around.stands
+
+
+def _spread(fix: Fix) -> float:
+    """The variance of their place a second later."""
+    return float(fix.seen.readings.covariance.trace())

@@ -1,0 +1,85 @@
+"""A person's place and velocity as a mixture of Gaussians, and how that moves on unseen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from articulated_kf_tracker.records import Array
+from articulated_kf_tracker.world.estimates import Estimates
+from articulated_kf_tracker.world.priors import STILL_NOISE, WALKING_NOISE
+from articulated_kf_tracker.world.vehicle import Pose
+
+
+class Readings(NamedTuple):
+    """Each way to read someone's boxes, as x, y, vx and vy in a base frame, in metres."""
+
+    weights: Array
+    means: Array
+    covariances: Array
+    widths_m: Array
+    mean: Array
+    """The one estimate that is reported: near the likeliest reading."""
+    covariance: Array
+    """Of the whole mixture, about that estimate."""
+
+    @property
+    def position(self) -> complex:
+        """The estimate's x + iy."""
+        return complex(self.mean[0], self.mean[1])
+
+    def after(self, dt: float, pose: Pose) -> Readings:
+        """Return them `dt` later, seen from a base frame that has this pose in theirs.
+
+        x' = R (A x − origin) and P' = R (A P Aᵀ + Q) Rᵀ, for constant velocity. Q is a walker's,
+        but a reading in which they stand keeps them standing.
+        """
+        cos, sin, origin = pose.heading.real, pose.heading.imag, pose.origin / pose.heading
+        F = np.array(
+            [
+                [cos, sin, cos * dt, sin * dt],
+                [-sin, cos, -sin * dt, cos * dt],
+                [0, 0, cos, sin],
+                [0, 0, -sin, cos],
+            ]
+        )
+        t = abs(dt)
+        a, b = t**3 / 3, dt * t / 2
+        walking = WALKING_NOISE**2 * np.array(
+            [[a, 0, b, 0], [0, a, 0, b], [b, 0, t, 0], [0, b, 0, t]]
+        )
+        standing = STILL_NOISE**2 * np.diag([t, t, 0, 0])
+        walks = self.covariances[:, 3, 3] > 1e-9
+        share, shift = self.weights @ walks, (origin.real, origin.imag, 0, 0)
+        return Readings(
+            self.weights,
+            self.means @ F.T - shift,
+            F @ self.covariances @ F.T + np.where(walks[:, None, None], walking, standing),
+            self.widths_m,
+            F @ self.mean - shift,
+            F @ self.covariance @ F.T + share * walking + (1 - share) * standing,
+        )
+
+    def halted(self, shift: complex = 0j) -> Readings:
+        """Return them standing, and moved by `shift`."""
+        kept, by = np.array([1.0, 1.0, 0.0, 0.0]), (shift.real, shift.imag, 0, 0)
+        both = np.outer(kept, kept)
+        return self._replace(
+            means=self.means * kept + by,
+            covariances=self.covariances * both,
+            mean=self.mean * kept + by,
+            covariance=self.covariance * both,
+        )
+
+
+def stacked(people: Sequence[Readings]) -> Estimates:
+    """Return one row for each person. Rows with fewer readings are filled with zero weights."""
+    shape = len(people), max((len(each.weights) for each in people), default=0)
+    columns = [np.zeros(shape + rest) for rest in ((), (4,), (4, 4), ())]
+    for row, each in enumerate(people):
+        for column, values in zip(columns, each, strict=False):
+            column[row, : len(values)] = values
+    weights, means, covariances, widths_m = columns
+    return Estimates(list(range(shape[0])), weights, means, covariances, weights, {}, widths_m)

@@ -1,0 +1,118 @@
+"""The governor: the share of a command that sight and separation allow, rising gently."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from articulated_kf_tracker.people._snapshot import Person, Snapshot
+from articulated_kf_tracker.records import Limit, Presence, Velocity
+from articulated_kf_tracker.risk._coverage import coverage
+from articulated_kf_tracker.risk._separation import safe_shares
+from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.world import vehicle
+
+RISE = 0.5
+"""After a limit, the speed rises at this share of `risk.braking`."""
+STOP_MS, RESUME_MS = 0.05, 0.2
+"""Before a person, the vehicle stops below the first speed and moves again from the second. So
+noise in their place, of a few centimetres, does not make it inch towards them."""
+
+
+class Bound(NamedTuple):
+    """The largest share that one cause allows."""
+
+    share: float
+    reason: str = ""
+    person_id: int | None = None
+
+
+def allowed(
+    snapshot: Snapshot,
+    settings: Settings,
+    command: Velocity,
+    velocity: Velocity,
+    fault: str = "",
+    most: float = 1.0,
+) -> Bound:
+    """Return the least bound on a command. `fault` is one of the vehicle's, and of no camera."""
+    speed, limits = vehicle.fastest_speed(settings, command), settings.governor
+    bounds = [Bound(most, "speeding up again")]
+    # Scaled up, because a very slow command still has a direction.
+    seen = coverage(snapshot.cameras, settings, vehicle.scaled(command, max(1 / speed, 1)))
+    if fault or seen.fault:
+        bounds.append(Bound(limits.blind_speed / speed, f"blind: {fault or seen.fault}"))
+    if seen.unseen:
+        reason = f"the cameras see {seen.share:.0%} of the ground that this motion sweeps"
+        bounds.append(Bound(limits.unseen_speed / speed, reason))
+    most = min(bound.share for bound in bounds)
+    if snapshot.people and most > 0:
+        shares = safe_shares(snapshot.people, settings, command, snapshot.age_s, most)
+        if (ahead := _speed_along(command, velocity, settings)) > 0:
+            # If the present motion is too fast for someone, no command may keep it up.
+            present = safe_shares(snapshot.people, settings, velocity, snapshot.age_s)
+            shares[present < 1] = shares.clip(max=present / ahead)[present < 1]
+        creep = limits.unseen_speed / speed
+        for person, share in zip(snapshot.people, shares.tolist(), strict=True):
+            if share < most:
+                share = max(share, creep) if person.presence is Presence.GONE else share
+                bounds.append(Bound(share, _why(person), person.id))
+    return min(bounds, key=lambda bound: bound.share)
+
+
+class Governor:
+    """Keeps the last limit, from which the next one may fall at once but only rise slowly."""
+
+    def __init__(self) -> None:
+        self._limited: Velocity | None = None  # The last command that was not allowed in full.
+        self._speed, self._time_s, self._waits = 0.0, 0.0, False
+
+    def limit(
+        self,
+        snapshot: Snapshot,
+        settings: Settings,
+        command: Velocity,
+        velocity: Velocity,
+        now_s: float,
+        fault: str = "",
+    ) -> Limit:
+        """Answer a command. The snapshot must have been brought to `now_s`."""
+        speed = vehicle.fastest_speed(settings, command)
+        if not all(map(math.isfinite, (speed, now_s, *vars(command).values()))):
+            return Limit(vehicle.STANDING, "the command is not all numbers", 0.0)
+        if speed < 1e-9:
+            return Limit(command)
+        most, waits = 1.0, False
+        if self._limited and _speed_along(command, self._limited, settings) > 0:
+            risen = RISE * settings.risk.braking * max(now_s - self._time_s, 0.0)
+            most, waits = min((self._speed + risen) / speed, 1.0), self._waits
+        least = min((RESUME_MS if waits else STOP_MS) / speed, 1.0)
+        bound = allowed(snapshot, settings, command, velocity, fault, max(most, least))
+        self._waits = bound.person_id is not None and bound.share < least
+        share = 0.0 if self._waits else min(bound.share, most)
+        self._limited = command if share < 1 else None
+        self._speed, self._time_s = share * speed, now_s
+        if share == 1:
+            return Limit(command)
+        return Limit(vehicle.scaled(command, share), bound.reason, share, bound.person_id)
+
+
+def _speed_along(a: Velocity, b: Velocity, settings: Settings) -> float:
+    """Return a · b / b · b: the multiple of the motion b that a keeps up. Turning counts at the
+    outline's radius."""
+    body = settings.vehicle
+    radius = math.hypot(max(body.front, body.rear), body.width / 2)
+
+    def dot(c: Velocity) -> float:
+        return c.forward * b.forward + c.left * b.left + c.yaw_rate * b.yaw_rate * radius**2
+
+    return dot(a) / dot(b) if dot(b) > 0 else 0.0
+
+
+def _why(person: Person) -> str:
+    place = f"{abs(person.readings.position):.1f} m away"
+    if person.presence is Presence.SEEN:
+        return f"person {person.id} is {place}"
+    if person.presence is Presence.GONE:
+        return f"person {person.id} vanished {place} and was not seen to leave"
+    return f"person {person.id} is out of sight, {place}"

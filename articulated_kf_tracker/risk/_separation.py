@@ -1,0 +1,139 @@
+"""Speed and separation: the largest share of a motion from which the vehicle stops short.
+
+At a share s of a motion whose fastest corner has the speed v, the vehicle goes on for the time
+τ = reaction_s + the image's age, and then brakes. At the time t it has come as far along its path
+as the whole motion would in
+
+    w(t) = s (t − max(t − τ, 0)² / 2T),  until t = τ + T,  where T = s v / braking
+
+A person at p with the velocity u may walk on or stop: p(t) = p + u t, or p. Their separation is
+
+    d(t) = the distance from the outline to p(t) − the body's radius − z σ(t)
+
+where σ is the standard deviation of p(t) towards the outline. The share is safe if at all times
+
+    d(t) ≥ margin,  or  d(t) ≥ d₀(t), which is their separation if the vehicle stood still.
+
+So backing away is always safe. Where the vehicle's origin comes no nearer to them, as in a turn on
+the spot, 0 takes the place of the margin. Each reading of a person has such a largest share. The
+person's is the least of these, leaving out readings that together are less likely than `IGNORED`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from articulated_kf_tracker.compiled import kernel
+from articulated_kf_tracker.people._readings import stacked
+from articulated_kf_tracker.people._snapshot import Person
+from articulated_kf_tracker.records import Array, Velocity
+from articulated_kf_tracker.risk.collision import BODY_RADIUS_M, LONGEST_OVERHANG_M
+from articulated_kf_tracker.settings import Settings
+from articulated_kf_tracker.world import vehicle
+
+Z, IGNORED = 1.0, 0.15
+"""One standard deviation, and about the same tail of 15% among the readings. The margin covers
+the rest."""
+_TIMES, _HALVINGS = 16, 8
+
+
+class _Stop(NamedTuple):
+    """The vehicle, its whole motion, and how it stops."""
+
+    front: float
+    rear: float
+    side: float
+    margin: float
+    way: complex
+    yaw_rate: float
+    reaction_s: float
+    braking_s: float
+
+
+def safe_shares(
+    people: Sequence[Person], settings: Settings, motion: Velocity, age_s: float, most: float = 1.0
+) -> Array:
+    """Return each person's largest safe share of the motion, up to `most`."""
+    body, risk, found = settings.vehicle, settings.risk, stacked([p.readings for p in people])
+    stop = _Stop(
+        float(body.front),
+        float(body.rear),
+        body.width / 2,
+        float(risk.margin),
+        complex(motion.forward, motion.left),
+        float(motion.yaw_rate),
+        float(risk.reaction_s + age_s),
+        vehicle.braking_time_s(settings, motion),
+    )
+    assert found.widths_m is not None
+    weights = found.weights * np.reshape([person.existence for person in people], (-1, 1))
+    radii = np.clip(found.widths_m / 2, BODY_RADIUS_M, BODY_RADIUS_M + LONGEST_OVERHANG_M)
+    shares = np.full(len(people), float(most))
+    _search(weights, found.means, found.covariances, radii, stop, shares)
+    return shares
+
+
+@kernel
+def _search(
+    weights: Array, means: Array, covariances: Array, radii: Array, stop: _Stop, shares: Array
+) -> None:
+    """Lower each share by bisection, unless it is safe."""
+    for i in range(len(shares)):
+        low, high, share = 0.0, shares[i], shares[i]
+        for _ in range(_HALVINGS + 1):
+            unsafe = 0.0
+            for k in range(weights.shape[1]):
+                if weights[i, k] > IGNORED / 100 and unsafe <= IGNORED:
+                    safe = _is_safe(share, means[i, k], covariances[i, k], radii[i, k], stop)
+                    unsafe += 0.0 if safe else weights[i, k]
+            low, high = (low, share) if unsafe > IGNORED else (share, high)
+            if low == high:
+                break
+            share = (low + high) / 2
+        shares[i] = low
+
+
+@kernel
+def _is_safe(share: float, mean: Array, P: Array, radius: float, stop: _Stop) -> bool:
+    T = share * stop.braking_s + 1e-9
+    for step in range(1, _TIMES + 1):
+        t = (stop.reaction_s + T) * step / _TIMES
+        w = share * (t - max(t - stop.reaction_s, 0.0) ** 2 / (2 * T))
+        half_turn = stop.yaw_rate * w / 2 + 1e-12
+        half = complex(math.cos(half_turn), math.sin(half_turn))
+        origin, heading = stop.way * half * (w * half.imag / half_turn), half * half
+        for walks in range(2):
+            s = t * walks
+            p = complex(mean[0] + mean[2] * s, mean[1] + mean[3] * s)
+            gap, normal = _gap((p - origin) * heading.conjugate(), stop)
+            if gap < _gap(p, stop)[0] - 1e-4:
+                n = normal * heading
+                variance = (
+                    _along(n, P, 0, 0) + 2 * s * _along(n, P, 0, 2) + s * s * _along(n, P, 2, 2)
+                )
+                needed = stop.margin if abs(p - origin) < abs(p) - 1e-4 else 0.0
+                if gap - radius - Z * math.sqrt(abs(variance)) < needed:
+                    return False
+    return True
+
+
+@kernel
+def _gap(p: complex, stop: _Stop) -> tuple[float, complex]:
+    """Return the distance from the outline, which is negative inside it, and its direction."""
+    along, across = max(p.real - stop.front, -stop.rear - p.real), abs(p.imag) - stop.side
+    outside = complex(max(along, 0.0), max(across, 0.0))
+    x, y = math.copysign(outside.real, p.real), math.copysign(outside.imag, p.imag)
+    if along < 0 and across < 0:  # Someone placed inside counts as struck by the nearer end.
+        return along, 1 + 0j
+    return abs(outside), complex(x, y) / (abs(outside) + 1e-12)
+
+
+@kernel
+def _along(n: complex, P: Array, a: int, b: int) -> float:
+    """Return nᵀ P[a : a + 2, b : b + 2] n."""
+    x, y = n.real, n.imag
+    return float(x * x * P[a, b] + x * y * (P[a, b + 1] + P[a + 1, b]) + y * y * P[a + 1, b + 1])
