@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from articulated_kf_tracker.detection._late import Late
 from articulated_kf_tracker.detection.choice import open_source
 from articulated_kf_tracker.detection.sources import ListedDetections
 from articulated_kf_tracker.offline.reading.camera_file import read_camera
@@ -66,8 +67,8 @@ def vehicle_of(folder: Path, settings: Settings) -> tuple[Settings, Calibration]
     return settings.updated(read_parameters(folder / "params.yaml")), calibration
 
 
-def play(folder: Path, settings: Settings) -> list[Report]:
-    """Run a drive with `detector.model`, or else with its listed detections.
+def play(folder: Path, settings: Settings, late: int = 0) -> list[Report]:
+    """Run a drive with `detector.model`, or else with its listed detections, `late` by frames.
 
     One without a video has its labels as detections over blank frames.
     """
@@ -81,10 +82,11 @@ def play(folder: Path, settings: Settings) -> list[Report]:
         rows = footage.table(folder / "gt.txt")
         rows = rows[rows[:, 6] == 1]
     if rows is None:
-        pipeline = Pipeline(settings, open_source(settings, background=False))
+        source = open_source(settings, background=False)
+        pipeline = Pipeline(settings, source and Late(source, late))
     else:
         listed = ListedDetections(footage.detections_by_frame(rows))
-        pipeline = Pipeline(settings, listed, check_picture=False)
+        pipeline = Pipeline(settings, Late(listed, late), check_picture=False)
     pipeline.set_calibration(calibration)
     reports = []
     velocities = read_velocities(folder / "velocity.csv").tolist()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from articulated_kf_tracker.detection._late import Late
 from articulated_kf_tracker.detection.sources import ListedDetections
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import Detection, Level, Report
@@ -52,12 +53,12 @@ class Outcome:
 
 
 def play(
-    drive: Drive, settings: Settings, frames: Iterable[SimulatedFrame] | None = None
+    drive: Drive, settings: Settings, frames: Iterable[SimulatedFrame] | None = None, late: int = 0
 ) -> tuple[list[Report], list[TruePerson]]:
     """Return each frame's report and the truth about the subject. `frames` saves rendering."""
     detections: dict[int, tuple[Detection, ...]] = {}
     settings = settings.updated(drive.parameters)
-    pipeline = Pipeline(settings, ListedDetections(detections), check_picture=False)
+    pipeline = Pipeline(settings, Late(ListedDetections(detections), late), check_picture=False)
     pipeline.set_calibration(drive.calibration)
     reports, truth = [], []
     for number, frame in enumerate(drive if frames is None else frames, 1):

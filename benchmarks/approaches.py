@@ -18,12 +18,16 @@ import cv2
 import numpy as np
 from tqdm import tqdm
 
-from articulated_kf_tracker.detection.choice import open_source
+from articulated_kf_tracker.detection._late import Late
+from articulated_kf_tracker.detection.choice import open_detector
+from articulated_kf_tracker.detection.sources import InlineDetections, Source
+from articulated_kf_tracker.detection.windows import Zoomable
 from articulated_kf_tracker.offline.reading.velocity_file import read_velocities
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import Array, Calibration, Image, Level, Report, Velocity
 from articulated_kf_tracker.settings import Settings
-from benchmarks import alarms_real, footage, scoring
+from benchmarks import alarms_real, footage, options, scoring
+from benchmarks.detector_cache import CachedDetector
 from benchmarks.footage import BOX, FLAG, FRAME, HEIGHT, ID, POSITION, Z
 from benchmarks.markdown import print_header, print_row
 from benchmarks.verdicts import Verdict, verdict
@@ -31,7 +35,7 @@ from benchmarks.verdicts import Verdict, verdict
 RATE_HZ = 10
 BEFORE_S = np.arange(38, 2, -1) / RATE_HZ
 """The time of each frame before the bumper is level with the person."""
-COURSES = ((20, True), (40, True), (60, True), (40, False))
+COURSES = {"hit-20": (20, True), "hit-40": (40, True), "hit-60": (60, True), "pass-40": (40, False)}
 """The speed in km/h, and whether they are hit."""
 ROOM_M, LEAST_HEIGHT_PX = 1.5, 60
 _FLAT = {"velocity_check": False, "camera.refine": False}  # A zoomed picture has no true road.
@@ -109,12 +113,16 @@ def level_of(report: Report, moment: Moment, hit: bool) -> Level:
 
 
 def play(
-    moments: Iterator[Moment], vehicle: tuple[Settings, Calibration], speed: float, hit: bool
+    moments: Iterator[Moment],
+    vehicle: tuple[Settings, Calibration],
+    source: Source,
+    speed: float,
+    hit: bool,
 ) -> Verdict:
     """Run the whole pipeline on a course."""
     settings, lens = vehicle
     levels = []
-    with closing(Pipeline(settings, open_source(settings, background=False))) as pipeline:
+    with closing(Pipeline(settings, source)) as pipeline:
         pipeline.set_calibration(lens)
         for frame, moment in enumerate(moments):
             time_s = frame / RATE_HZ
@@ -125,26 +133,37 @@ def play(
 
 
 def main() -> None:
-    """Print the table of docs/warnings.md."""
+    """Print a row for each course."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.approaches", description=__doc__)
     parser.add_argument("footage", type=Path, nargs="+", help="folders of KITTI sequences")
     parser.add_argument("--model", required=True, help="for detector.model")
+    parser.add_argument("--cache", type=Path, help="a file that keeps RTMDet's answers")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take each Nth person")
+    options.add_late(parser)
+    options.add_only(parser, "courses (hit-20, hit-40, hit-60, pass-40)")
     args = parser.parse_args()
+    courses = [COURSES[name] for name in options.chosen(COURSES, args.only)]
     settings = Settings().updated({"detector.model": args.model, **_FLAT})
+    detector, _ = open_detector(settings)
+    if isinstance(detector, Zoomable):
+        detector = CachedDetector(detector, Path(args.model), args.cache)
+    elif args.cache:
+        parser.error("--cache needs an RTMDet model")
     sequences = [each for folder in args.footage for each in footage.with_video(folder)]
     results: dict[tuple[int, bool], dict[str, Verdict]] = defaultdict(dict)
     for sequence in (each for each in sequences if (each / "velocity.csv").exists()):
         vehicle = alarms_real.vehicle_of(sequence, settings)
-        if not (people := list(stretches(sequence, vehicle[1]))):
+        if not (people := list(stretches(sequence, vehicle[1]))[:: max(args.every, 1)]):
             continue
         frames = list(footage.frames(sequence))
         empty = np.median(frames[-140::10], axis=0).astype(np.uint8)
         street = np.asarray(cv2.GaussianBlur(empty, (0, 0), 6), np.uint8)
         for labels in tqdm(people, sequence.name, unit="person", disable=None):
-            for kmh, hit in COURSES:
+            for kmh, hit in courses:
                 moments = course(frames, street, labels, vehicle, kmh / 3.6, hit)
                 name = f"{sequence.name} #{labels[0, ID]:.0f}"
-                results[kmh, hit][name] = play(moments, vehicle, kmh / 3.6, hit)
+                source = Late(InlineDetections(detector), args.late)
+                results[kmh, hit][name] = play(moments, vehicle, source, kmh / 3.6, hit)
     if not results:
         parser.error("nobody in this footage is labelled for long enough while the car stands")
     print_header("Course", "Passed", "Median warning s", "Failed")

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker.detection._late import Late
 from articulated_kf_tracker.detection.sources import ListedDetections
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.records import Box, Calibration, Detection, Posture, Velocity
 from articulated_kf_tracker.settings import Settings
+from benchmarks import options
 from benchmarks.alarms_simulated import WARNING_S
 from benchmarks.markdown import print_header, print_row
 from benchmarks.verdicts import Verdict, verdict
@@ -68,7 +70,9 @@ VEHICLES = (
 )
 
 
-def drive(vehicle: Vehicle, body: Body, hit: bool, rng: np.random.Generator) -> Result:
+def drive(
+    vehicle: Vehicle, body: Body, hit: bool, rng: np.random.Generator, late: int = 0
+) -> Result:
     """Play one drive. The body's size is up to 7% off, and the mount's pitch up to 0.5°."""
     settings = load_settings(_CONFIG / f"{vehicle.profile}.yaml")
     size = rng.uniform(0.93, 1.07)
@@ -78,7 +82,7 @@ def drive(vehicle: Vehicle, body: Body, hit: bool, rng: np.random.Generator) -> 
     ahead_m = settings.vehicle.front + vehicle.speed * before_s
     places = ahead_m + 1j * left_m * rng.choice([-1, 1])
     detections = _detections(settings, vehicle.lens, body, places, rng)
-    pipeline = Pipeline(settings, ListedDetections(detections), check_picture=False)
+    pipeline = Pipeline(settings, Late(ListedDetections(detections), late), check_picture=False)
     pipeline.set_calibration(vehicle.lens)
     blank = np.full((vehicle.lens.height, vehicle.lens.width, 3), 128, np.uint8)
     levels, range_error, posture = [], np.inf, None
@@ -113,15 +117,19 @@ def _detections(
 
 
 def main() -> None:
-    """Print the table of docs/warnings.md."""
+    """Print a row for each posture."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.postures", description=__doc__)
     parser.add_argument("--repeats", type=int, default=2, help="of each drive, with other noise")
     parser.add_argument("--seed", type=int, default=0)
+    options.add_late(parser)
+    options.add_only(parser, "people")
     args = parser.parse_args()
-    rng, vehicles = np.random.default_rng(args.seed), VEHICLES * args.repeats
+    vehicles = VEHICLES * args.repeats
     print_header("Person", "Passed", "Least warning s", "Range error %", "Named", "Passes quiet")
-    for name, body in BODIES.items():
-        hits, passes = ([drive(v, body, hit, rng) for v in vehicles] for hit in (True, False))
+    for name in options.chosen(BODIES, args.only):
+        body, rng = BODIES[name], np.random.default_rng([args.seed, list(BODIES).index(name)])
+        hits = [drive(vehicle, body, True, rng, args.late) for vehicle in vehicles]
+        passes = [drive(vehicle, body, False, rng, args.late) for vehicle in vehicles]
         errors = [100 * each.range_error for each in hits]
         met = sum(each.verdict.in_time and each.range_error <= MOST_TOO_FAR for each in hits)
         print_row(
