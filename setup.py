@@ -25,6 +25,7 @@ setup(
     install_requires=[
         "av>=10",
         "backports.zstd; python_version < '3.14'",
+        "gpxpy",
         "huggingface-hub",
         "lz4",
         "numba>=0.56",
@@ -32,6 +33,8 @@ setup(
         "onnx>=1.15",
         "onnxruntime",
         "opencv-python-headless>=4.5,<5",
+        "pynmea2",
+        "python-dateutil",
         "pyyaml",
         "rosbags>=0.11",
         "safetensors",

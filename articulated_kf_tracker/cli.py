@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import gc
 import os
+import re
 import shlex
 import sys
 from collections.abc import Sequence
@@ -58,6 +59,7 @@ def _fail(cause: Exception | str) -> int:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"://\S+", "://...", message)  # An address may hold a password.
         raise InputError(f"{message}; see {self.prog} --help")
 
 
@@ -97,16 +99,28 @@ def _parser() -> argparse.ArgumentParser:
 
 def _track_arguments(track: argparse.ArgumentParser) -> None:
     track.set_defaults(run=_track)
-    track.add_argument("input", type=Path, metavar="INPUT", help="bag, video or folder of images")
+    track.add_argument(
+        "input",
+        nargs="+",
+        metavar="INPUT",
+        help="bag, video, the videos of one drive, folder, stream's address or webcam's number",
+    )
     track.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
     for flag, text in {
-        "--camera": "ROS calibration file (YAML)",
-        "--velocity": "table of time, speed and yaw_rate",
+        "--camera": "calibration from ROS, Kalibr or OpenCV (YAML, XML, JSON or .npz)",
+        "--velocity": "table of time and speed, GPX, NMEA, or a dashcam's subtitles",
         "--params": "ROS parameter file (YAML)",
         "--detections": "MOT table of boxes, in place of the detector",
         "--seeds": "MOT table; each row starts a track with its id on its frame",
     }.items():
         track.add_argument(flag, type=Path, metavar="FILE", help=text)
+    track.add_argument(
+        "--velocity-offset",
+        type=float,
+        default=0.0,
+        metavar="SECONDS",
+        help="move --velocity later against the frames; earlier if negative",
+    )
     track.add_argument(
         "-p",
         dest="assignments",
@@ -132,10 +146,12 @@ def _track(args: argparse.Namespace) -> int:
     gc.disable()  # Imports make many objects and no garbage.
     try:
         from articulated_kf_tracker.offline.job import Job
+        from articulated_kf_tracker.offline.reading._address import input_fields
         from articulated_kf_tracker.offline.track import run_track
     finally:
         gc.enable()
-    finished = run_track(Job(**{field.name: getattr(args, field.name) for field in fields(Job)}))
+    values = vars(args) | input_fields(args.input)
+    finished = run_track(Job(**{field.name: values[field.name] for field in fields(Job)}))
     return 0 if finished else INTERRUPTED
 
 

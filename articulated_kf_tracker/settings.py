@@ -261,6 +261,11 @@ class Settings:
     governor: GovernorSettings = GovernorSettings()
     cameras: tuple[tuple[str, Value], ...] = ()
     """Each `cameras.<name>.*` that is set, with its value."""
+    yaw_rate_source: str = _p(
+        "topic",
+        "camera takes only the yaw rate from the picture, where the speed alone is known",
+        choices="topic camera",
+    )
 
     def get(self, name: str) -> Value:
         """Return the value of a dotted name."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
@@ -25,17 +25,21 @@ _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", r
 _LONGEST_LINE = 1_000_000
 
 
-def read_lines(path: Path) -> Iterator[str]:
-    """Yield the lines without their ends. Bytes of a legacy code page become U+FFFD."""
+def read_lines(path: Path, binary_too: bool = False) -> Generator[str, None, None]:
+    """Yield the lines without their ends. Bytes of a legacy code page become U+FFFD.
+
+    `binary_too` is for text with other data between its lines, as from a serial port.
+    """
     try:
         with path.open("rb") as file:
             head = file.peek(4)[:4]
             encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-            if encoding is None and len(head) == 4 and (head[0] == 0) != (head[1] == 0):
+            zeros = [byte == 0 for byte in head]
+            if encoding is None and zeros in ([True, False] * 2, [False, True] * 2):
                 encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
             text = io.TextIOWrapper(file, encoding or "utf-8", errors="replace")
             while line := text.readline(_LONGEST_LINE):
-                if "\0" in line:
+                if "\0" in line and not binary_too:
                     raise InputError(f"{path} is not plain text; save it as CSV or YAML")
                 yield line.translate(_PLAIN).rstrip("\n")
     except OSError as error:

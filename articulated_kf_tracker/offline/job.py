@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 
@@ -27,9 +27,14 @@ class Job:
     velocity_topic: str | None = None
     detections_topic: str | None = None
     dashcam: bool = False
+    parts: Sequence[Path] = ()
+    """The video files that follow `input` in one drive."""
+    address: str | None = field(default=None, repr=False)
+    """A stream or a webcam. It may hold a password, so `input` is its name for people."""
+    velocity_offset: float = 0.0
 
     @property
     def files_read(self) -> list[Path]:
         """The input and its side files."""
         paths = (self.input, self.camera, self.velocity, self.params, self.detections, self.seeds)
-        return [path for path in paths if path is not None]
+        return [path for path in (*paths, *self.parts) if path is not None]

@@ -17,8 +17,9 @@ from articulated_kf_tracker.offline.console import Progress, cause_of, complain,
 from articulated_kf_tracker.offline.job import Job
 from articulated_kf_tracker.offline.reading.box_file import DetectionFile, read_seeds
 from articulated_kf_tracker.offline.reading.camera_file import read_camera, read_camera_info
-from articulated_kf_tracker.offline.reading.inputs import open_recording, with_velocities
-from articulated_kf_tracker.offline.reading.velocity_file import read_velocities
+from articulated_kf_tracker.offline.reading.footage import DAMAGED
+from articulated_kf_tracker.offline.reading.inputs import open_recording, with_log
+from articulated_kf_tracker.offline.reading.velocity_file import read_log
 from articulated_kf_tracker.offline.recording import Event, Motion, RecordedFrame, Recording
 from articulated_kf_tracker.offline.replay import Replay
 from articulated_kf_tracker.offline.writing.motion_files import MotionFiles, summary
@@ -53,21 +54,25 @@ class _Run:
             "--seeds": max(self._seeds, default=0),
         }
         from_camera = settings.velocity_source == "camera"
-        velocities = read_velocities(job.velocity) if job.velocity and not from_camera else None
+        log = read_log(job.velocity) if job.velocity and not from_camera else None
+        if job.velocity_offset and not job.velocity:
+            raise InputError("--velocity-offset moves the file of --velocity; give that too")
+        if log and log.yaw_rate_from is None:
+            self._settings = settings = settings.updated({"yaw_rate_source": "camera"})
         self._recording = recording = stack.enter_context(closing(open_recording(job, settings)))
-        rectified = is_rectified(settings, recording.image_topic)
-        calibration = read_camera(job.camera, rectified) if job.camera else None
+        topic = recording.image_topic
+        rectified = is_rectified(settings, topic)
+        calibration = read_camera(job.camera, rectified, topic) if job.camera else None
         self._folder = OutFolder(job.out, job.files_read, writes_bag=bool(recording.image_topic))
         source = _open_source(job, settings, recording, listed)
         self._pushed = source if isinstance(source, PushedDetections) else None
         pipeline = Pipeline(settings, source, listed is None, job.dashcam)
         self._pipeline = stack.enter_context(closing(pipeline))
         if job.camera:
-            self._pipeline.set_remarks(Remarks(cropped=is_cropped(read_camera_info(job.camera))))
+            cropped = is_cropped(read_camera_info(job.camera, topic))
+            self._pipeline.set_remarks(Remarks(cropped=cropped))
         self._pipeline.set_calibration(calibration)
-        self._events = recording.events()
-        if velocities is not None:
-            self._events = with_velocities(self._events, velocities, settings)
+        self._events = with_log(recording, log, job, settings) if log else recording.events()
         if listed is not None and not settings.detector.box_size:
             self._events = _checked(listed, self._events)
         self._has_calibration = bool(calibration or settings.camera.fov or job.dashcam)
@@ -88,7 +93,7 @@ class _Run:
                 results.draw_timeline()
             except (InputError, OSError) as error:
                 raise InputError(cause_of(error) + self._kept(results)) from None
-            if stop.is_set():
+            if stop.is_set() and not self._job.address:  # Ctrl-C is how a live run ends.
                 complain("interrupted" + self._kept(results))
                 return False
             folder.finish()
@@ -109,7 +114,8 @@ class _Run:
                 self._has_velocity |= isinstance(event, Motion)
                 if isinstance(event, RecordedFrame):
                     progress.step()
-            if self._pipeline.dropped_frames == replay.frames:
+            # A stream that has lost packets all along is a drive on which the level is blind.
+            if self._pipeline.dropped_frames == replay.frames and replay.problem != DAMAGED:
                 cause = replay.problem or "no frame can be read"
                 raise InputError(f"{self._job.input} has no usable image: {cause}")
 
@@ -123,6 +129,9 @@ class _Run:
         for flag, last in self._last_rows.items():
             if last > frames:
                 warn(f"{flag} goes on to frame {last}, but the input ends at frame {frames}")
+        last = self._last_rows["--detections"]
+        if 0 < last <= frames - self._settings.detector.interval - self._recording.rate_hz:
+            warn(f"--detections ends at frame {last} of {frames}; nobody is detected after that")
         blind_s, reason = results.episodes.longest_blind
         if results.frames_at[Level.BLIND] or blind_s:
             warn(f"the longest blind spell lasted {blind_s:.1f} s: {reason}")
@@ -176,7 +185,7 @@ def _open_source(
 
 @contextmanager
 def _stop_requests() -> Iterator[threading.Event]:
-    """Ctrl-C and SIGTERM let the frame finish and the files close. A second one does not wait."""
+    """Ctrl-C, SIGTERM and SIGHUP let the frame finish and the files close. A second does not."""
     stop = threading.Event()
 
     def request(*_: object) -> None:
@@ -186,6 +195,7 @@ def _stop_requests() -> Iterator[threading.Event]:
 
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+            for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * (not under_nohup)):
                 stack.callback(signal.signal, number, signal.signal(number, request))
         yield stop

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
@@ -15,6 +16,8 @@ from articulated_kf_tracker.messages.compressed import check_size
 from articulated_kf_tracker.records import Image
 
 FASTEST_HZ = 1000.0
+TRANSPORT_SUFFIXES = (".ts", ".mts", ".m2ts")
+VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", *TRANSPORT_SUFFIXES)
 
 _MOST_FAILURES = 300
 # A constant quantiser spares x264 its rate control: a quarter of the fastest preset's time.
@@ -22,6 +25,12 @@ _X264_OPTIONS = {"preset": "ultrafast", "qp": "30"}
 # OpenCV converts sRGB by BT.601's matrix. Unless all three are stated, Chromium assumes BT.709.
 _COLOUR_TAGS = {"colorspace": "smpte170m", "color_primaries": "bt709", "color_trc": "iec61966-2-1"}
 _KEY_FRAME_EVERY_S = 2.0  # A player decodes from the last key frame at each jump.
+# A plain MP4 cannot be played without the index at its end. In fragments, each second stands alone.
+_MP4_OPTIONS = {
+    "movflags": "empty_moov+default_base_moof",
+    "frag_duration": "1000000",
+    "flush_packets": "1",
+}
 _TEXT_CODEC = int.from_bytes(b"ansi", "little")  # FFmpeg will play any .txt file as a terminal
 
 
@@ -29,20 +38,20 @@ class VideoReader:
     """A video's frames with their times in seconds. A frame that cannot be decoded is None."""
 
     def __init__(self, path: Path, threads: int = 1) -> None:
-        # An absolute path cannot be taken for an address or a pipeline.
-        name = str(path.resolve())
-        if hasattr(cv2, "CAP_PROP_N_THREADS"):
-            self._capture = cv2.VideoCapture(
-                name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, threads]
-            )
-        else:
-            self._capture = cv2.VideoCapture(name)
+        with _name_for_opencv(path) as name:
+            if hasattr(cv2, "CAP_PROP_N_THREADS"):
+                options = [cv2.CAP_PROP_N_THREADS, threads]
+                self._capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG, options)
+            else:
+                self._capture = cv2.VideoCapture(name)
         if not self._capture.isOpened() or self._capture.get(cv2.CAP_PROP_FOURCC) == _TEXT_CODEC:
             raise InputError(f"{path} is not a bag or a video that can be read, or is cut short")
         rate_hz = self._capture.get(cv2.CAP_PROP_FPS)
         count = self._capture.get(cv2.CAP_PROP_FRAME_COUNT)
         self.rate_hz: float | None = rate_hz if 0 < rate_hz <= FASTEST_HZ else None
         self.frame_count: int | None = int(count) if 0 < count < 1e9 else None
+        sides = (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)
+        self.size = tuple(int(self._capture.get(side)) for side in sides)
 
     def __iter__(self) -> Iterator[tuple[Image | None, float]]:
         """OpenCV fails alike at the end and at a damaged frame; only trying on tells them apart."""
@@ -82,7 +91,7 @@ class VideoWriter:
         self._encoder.write(image if (width, height) == self._size else self._fitted(image))
 
     def close(self) -> None:
-        """Finish the file, which cannot be played before that."""
+        """Finish the file. Only H.264 can be played without that."""
         encoder, self._encoder = self._encoder, None
         if encoder is not None:
             encoder.close()
@@ -115,12 +124,25 @@ def writes_h264() -> bool:
     return True
 
 
+@contextmanager
+def _name_for_opencv(path: Path) -> Iterator[str]:
+    """OpenCV crashes on a name that is not UTF-8, so such a file is opened through a link."""
+    name = str(path.resolve())  # An absolute path cannot be taken for an address or a pipeline.
+    if name.encode(errors="replace").decode() == name:
+        yield name
+        return
+    with TemporaryDirectory() as folder:
+        link = Path(folder, "video" + path.suffix * path.suffix.isascii())
+        link.symlink_to(name)
+        yield str(link)
+
+
 class _H264:
     def __init__(self, path: Path, rate_hz: float, size: tuple[int, int]) -> None:
         import av
 
         self._av, self._path, self._count = av, path, 0
-        self._file = av.open(str(path.resolve()), "w", format="mp4")
+        self._file = av.open(str(path.resolve()), "w", format="mp4", options=_MP4_OPTIONS)
         rate = Fraction(round(100 * rate_hz), 100)
         self._stream = self._file.add_stream("libx264", rate, options=_X264_OPTIONS | _COLOUR_TAGS)
         codec = self._stream.codec_context
@@ -154,7 +176,8 @@ class _Mpeg4:
     def __init__(self, path: Path, rate_hz: float, size: tuple[int, int]) -> None:
         self._path, self._count = path, 0
         codec = cv2.VideoWriter.fourcc(*"mp4v")
-        self._writer = cv2.VideoWriter(str(path.resolve()), codec, rate_hz, size)
+        with _name_for_opencv(path) as name:
+            self._writer = cv2.VideoWriter(name, codec, rate_hz, size)
         if not self._writer.isOpened():
             raise InputError(f"cannot write the video {path}")
 
@@ -165,7 +188,8 @@ class _Mpeg4:
     def close(self) -> None:
         self._writer.release()
         # OpenCV does not say when writing fails.
-        check = cv2.VideoCapture(str(self._path.resolve()))
+        with _name_for_opencv(self._path) as name:
+            check = cv2.VideoCapture(name)
         written = check.get(cv2.CAP_PROP_FRAME_COUNT)
         check.release()
         if written < self._count:

@@ -1,7 +1,9 @@
 """`track` on videos and folders of images, and what it leaves behind when it fails."""
 
 import importlib.util
+import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,6 +19,7 @@ from articulated_kf_tracker.messages.outputs import image_message
 from articulated_kf_tracker.messages.sensors import camera_info_message, twist_message
 from articulated_kf_tracker.offline.bags.types import make
 from articulated_kf_tracker.offline.reading.camera_file import read_camera
+from articulated_kf_tracker.offline.video import VideoReader
 from articulated_kf_tracker.records import Velocity
 
 TABLES = ("tracks.txt", "pedestrians.csv", "risk.csv", "episodes.csv")
@@ -27,6 +30,7 @@ def side(tmp_path_factory):
     folder = tmp_path_factory.mktemp("side")
     recordings.write_side_files(folder)
     write_video(folder / "drive.avi")
+    (folder / "empty").mkdir()
     return folder
 
 
@@ -134,7 +138,7 @@ def test_a_video_that_is_cut_short_is_tracked_with_a_warning(clean, side, flags,
     [
         ("nowhere.mp4", [], "nowhere.mp4 does not exist"),
         ("boxes.txt", [], "not a bag or a video"),
-        (".", [], "no images and no bag files"),
+        ("empty", [], "no images and no bag files"),
         ("drive.avi", ["--camera", "gone.yaml"], "cannot read gone.yaml"),
         ("drive.avi", ["-p", "detector.intervall:=3"], "nearest name is detector.interval"),
         ("drive.avi", ["-p", "camera.z:=-1"], "from 0.02 to 30"),
@@ -209,22 +213,47 @@ def test_a_full_disk_keeps_finished_rows_and_the_earlier_run(clean, side, flags,
     assert "Traceback" not in run.stderr and before.items() <= snapshot(tmp_path).items()
 
 
-def test_ctrl_c_leaves_whole_rows_and_a_video_that_plays(clean, side, flags, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP, signal.SIGKILL])
+def test_a_signal_leaves_whole_rows_and_a_video_that_plays(clean, side, flags, tmp_path, number):
+    pytest.importorskip("av")
     folder, risk = tmp_path / "frames", tmp_path / "out" / "risk.csv"
     folder.mkdir()
     cv2.imwrite(str(tmp_path / "frame.png"), recordings.frames()[0].image)
-    for number in range(3000):
-        (folder / f"{number}.png").symlink_to(tmp_path / "frame.png")
-    words = command(folder, "--out", risk.parent, *flags)
-    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
-        while process.poll() is None and not (risk.exists() and risk.stat().st_size > 300):
+    for index in range(3000):
+        (folder / f"{index}.png").symlink_to(tmp_path / "frame.png")
+    with subprocess.Popen(
+        command(folder, "--out", risk.parent, *flags),
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        while process.poll() is None and not (risk.exists() and risk.read_text().count("\n") > 40):
             time.sleep(0.02)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
         errors = process.stderr.read()
+    played = len(list(VideoReader(risk.parent / "annotated.mp4")))
+    if number == signal.SIGKILL:
+        assert played >= risk.read_text().count("\n") - 14 > 20
+        return
     frames = assert_whole_rows(risk.parent)
     assert process.returncode == 130 and "Traceback" not in errors and f"1 to {frames} " in errors
-    video = cv2.VideoCapture(str(risk.parent / "annotated.mp4"))
-    assert video.get(cv2.CAP_PROP_FRAME_COUNT) == frames < 3000
+    assert played == frames < 3000
+
+
+def test_a_name_that_is_not_utf_8_is_read_and_written(clean, side, flags, tmp_path):
+    name = os.fsdecode("Straße".encode("latin-1"))
+    video = shutil.copy(side / "drive.avi", tmp_path / f"{name}.avi")
+    result = track(video, tmp_path / name, *flags, video=True)
+    assert result.tracks == clean.tracks
+    assert len(list(VideoReader(result.out / "annotated.mp4"))) == FRAMES
+
+
+def test_detections_that_end_early_are_told(side, flags, tmp_path, capsys):
+    (tmp_path / "few.txt").write_text((side / "boxes.txt").read_text().splitlines()[0])
+    track(side / "drive.avi", tmp_path / "a", *flags)
+    assert "--detections" not in capsys.readouterr().err
+    track(side / "drive.avi", tmp_path / "b", *flags, "--detections", tmp_path / "few.txt")
+    assert "warning: --detections ends at frame 1 of 20" in capsys.readouterr().err
 
 
 def test_a_real_drive_scores_alike_as_video_and_as_bag(shared, tmp_path):

@@ -1,5 +1,7 @@
 """The video files that `track` and the demo write."""
 
+import resource
+import subprocess
 import sys
 
 import cv2
@@ -35,3 +37,24 @@ def test_every_frame_keeps_its_colours_at_odd_and_changing_sizes(tmp_path, monke
     assert [image.shape for image in images] == [(92, 162, 3)] * 3
     means = [cv2.mean(image[10:70, 10:70])[:3] for image in images]
     np.testing.assert_allclose(means, COLOURS, atol=8)
+
+
+def test_a_video_plays_up_to_where_the_disk_was_full(tmp_path):
+    pytest.importorskip("av")
+    code = (
+        "import sys, pathlib, numpy\n"
+        "from articulated_kf_tracker.offline.video import VideoWriter\n"
+        "with VideoWriter(pathlib.Path(sys.argv[1]), 10) as video:\n"
+        "    for n in range(1000):\n"
+        "        video.write(numpy.random.default_rng(n).integers(0, 255, (48, 64, 3), 'u1'))\n"
+        "        print(n + 1)"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", code, tmp_path / "a.mp4"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert "cannot write the video" in run.stderr
+    played = sum(image is not None for image, _ in VideoReader(tmp_path / "a.mp4"))
+    assert played >= int(run.stdout.split()[-1]) - 12 > 20

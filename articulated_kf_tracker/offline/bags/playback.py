@@ -46,7 +46,7 @@ class BagRecording:
         self.image_topic, self.has_detections = self._images.name, self._boxes is not None
         self._decoder, self._intake = ImageDecoder(), Intake(settings)
         if job.camera is not None:
-            self._intake.add_camera_info(read_camera_info(job.camera))
+            self._intake.add_camera_info(read_camera_info(job.camera, self.image_topic))
         self._setup: Setup = (Remarks(), None, None)
         self._said: set[str] = set()
         self._starts_at_zero = False

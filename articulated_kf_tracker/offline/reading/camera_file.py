@@ -1,8 +1,7 @@
-"""The file of `--camera`: what ROS's calibrator saves, or a CameraInfo printed as YAML."""
+"""The file of `--camera`: a calibration from ROS, Kalibr or OpenCV, as YAML, XML, JSON or NumPy."""
 
 from __future__ import annotations
 
-import difflib
 import math
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,70 +9,136 @@ from typing import Any
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.calibration import to_calibration
+from articulated_kf_tracker.offline.console import warn
+from articulated_kf_tracker.offline.reading._camera_formats import Fields, fields_of, load
 from articulated_kf_tracker.records import Calibration
-from articulated_kf_tracker.text import read_yaml, to_number
+from articulated_kf_tracker.text import to_number
 
-_FIELD_OF_KEY = {
-    "image_width": "width",
-    "image_height": "height",
-    "camera_matrix": "k",
-    "projection_matrix": "p",
-    "distortion_coefficients": "d",
-    "distortion_model": "distortion_model",
-    "rectification_matrix": "r",
-}
 _ROI = ("x_offset", "y_offset", "width", "height")
+_PINHOLE = ("fx", "fy", "cx", "cy")
+_COEFFICIENTS = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")
+_MODELS = {
+    **dict.fromkeys(("radial_tangential", "radtan", "brown_conrady", "none"), "plumb_bob"),
+    **dict.fromkeys(("equi", "fisheye", "opencv_fisheye", "kannala_brandt"), "equidistant"),
+}
+_UNSUPPORTED = ("omni", "ds", "eucm", "mei", "scaramuzza")
+_NAME_THE_LENS = "add distortion_model: equidistant for a fisheye, or else plumb_bob"
 
 
-def read_camera(path: Path, rectified: bool = False) -> Calibration | None:
+def read_camera(path: Path, rectified: bool = False, image_topic: str = "") -> Calibration | None:
     """Return the calibration, or None if the file's matrices are all zeros."""
-    info = read_camera_info(path)
+    info = read_camera_info(path, image_topic)
+    if not info.distortion_model and _may_be_fisheye(info.d):
+        warn(f"{path} has four coefficients, which are taken as k1, k2, p1, p2; {_NAME_THE_LENS}")
     try:
         return to_calibration(info, rectified)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_camera_info(path: Path) -> Any:
-    """Return the file with the fields of a CameraInfo. Raises InputError if it is unusable."""
-    tree = read_yaml(path)
+def read_camera_info(path: Path, image_topic: str = "") -> Any:
+    """Return the file with the fields of a CameraInfo. Raises InputError if it is unusable.
+
+    `image_topic` chooses among the cameras of a Kalibr chain. A size that is not given is 0 by 0.
+    """
+    tree = load(path)
     try:
-        return _camera_info(tree)
+        return _camera_info(fields_of(tree, image_topic))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _camera_info(tree: dict[str, Any]) -> Any:
-    keys = {_FIELD_OF_KEY.get(key.lower(), key.lower()): key for key in tree}
-    for key in tree:
-        near = difflib.get_close_matches(key.lower(), _FIELD_OF_KEY, n=1, cutoff=0.75)
-        if near and _FIELD_OF_KEY[near[0]] not in keys:
-            raise InputError(f"unknown key {key!r}; the nearest is {near[0]}")
-    if "k" not in keys and "p" not in keys:
-        raise InputError("no camera_matrix or projection_matrix; give a ROS calibration file")
-    for key in ("image_width", "image_height"):
-        if _FIELD_OF_KEY[key] not in keys:
-            raise InputError(f"{key} is missing")
-
+def _camera_info(fields: Fields) -> Any:
     def value(field: str, default: Any) -> tuple[str, Any]:
-        return (keys[field], tree[keys[field]]) if field in keys else (field, default)
+        return fields.get(field, (field, default))
 
+    model = _model(fields)
+    k, p = _camera_matrix(fields), _pinhole(*value("p", []), columns=4)
+    if not k and not fields.keys() & {"k", "p"}:
+        raise InputError("no camera_matrix; give a calibration from ROS, Kalibr or OpenCV")
+    width, height = _size(fields)
     _, roi = value("roi", {})
+    if isinstance(roi, list):  # OpenCV's is the valid part of the undistorted image.
+        roi = {}
     if not isinstance(roi, dict):
         raise InputError(f"roi must hold {', '.join(_ROI)}")
     return SimpleNamespace(
-        **{
-            name: _count(*value(name, "0"))
-            for name in ("width", "height", "binning_x", "binning_y")
-        },
+        width=width,
+        height=height,
+        **{name: _count(*value(name, "0")) for name in ("binning_x", "binning_y")},
         header=SimpleNamespace(frame_id=""),
         r=_matrix(*value("r", [])),
-        k=_pinhole(*value("k", []), columns=3),
-        p=_pinhole(*value("p", []), columns=4),
-        d=_matrix(*value("d", [])),
-        distortion_model=str(value("distortion_model", "")[1]),
+        k=k,
+        p=p,
+        d=_distortion(fields, model),
+        distortion_model=model,
         roi=SimpleNamespace(**{name: _count(name, roi.get(name, "0")) for name in _ROI}),
     )
+
+
+def _model(fields: Fields) -> str:
+    """A fisheye that is named under any of the three keys wins: the others are often defaults."""
+    lens, camera, flag = (
+        str(fields.get(name, ("", ""))[1]).strip().lower().replace("-", "_")
+        for name in ("distortion_model", "camera_model", "fisheye_model")
+    )
+    if camera in _UNSUPPORTED:
+        raise InputError(f"camera_model {camera} is not supported; calibrate as pinhole-equi")
+    if flag not in ("", "0", "1", "false", "true"):
+        raise InputError(f"fisheye_model must be 0 or 1, not {flag!r}")
+    if flag in ("1", "true") or _MODELS.get(camera, camera) == "equidistant":
+        return "equidistant"
+    return _MODELS.get(lens, lens) or ("plumb_bob" if flag or camera else "")
+
+
+def _camera_matrix(fields: Fields) -> list[float]:
+    if "k" in fields:
+        key, entry = fields["k"]
+        values = _matrix(key, entry)
+        if len(values) != 4:
+            return _pinhole(key, entry, columns=3)
+    elif fields.keys() >= set(_PINHOLE):
+        values = [_number(*fields[name]) for name in _PINHOLE]
+    else:
+        return []
+    fx, fy, cx, cy = values
+    return [fx, 0, cx, 0, fy, cy, 0, 0, 1]
+
+
+def _distortion(fields: Fields, model: str) -> list[float]:
+    if "d" in fields:
+        key, values = fields["d"][0], _matrix(*fields["d"])
+        if not model and _may_be_fisheye(values) and key.lower() != "distortion_coefficients":
+            raise InputError(f"{key} has four coefficients, as two lenses do; {_NAME_THE_LENS}")
+        return values
+    if not model and "k4" in fields and "p1" not in fields:
+        raise InputError(f"k1 to k4 do not say which lens this is; {_NAME_THE_LENS}")
+    names = ("k1", "k2", "k3", "k4") if model == "equidistant" else _COEFFICIENTS
+    return [_number(*fields.get(name, (name, "0"))) for name in names] if "k1" in fields else []
+
+
+def _may_be_fisheye(coefficients: list[float]) -> bool:
+    return len(coefficients) == 4 and any(coefficients)
+
+
+def _size(fields: Fields) -> tuple[int, int]:
+    if not fields.keys() & {"width", "height"}:
+        key, entry = fields.get("size", ("", ["0", "0"]))
+        sides = _matrix(key, entry)
+        if len(sides) != 2:
+            raise InputError(f"{key} must be the width and the height")
+        return _count(key, str(sides[0])), _count(key, str(sides[1]))
+    for name in ("width", "height"):
+        if name not in fields:
+            raise InputError(f"image_{name} is missing")
+    return _count(*fields["width"]), _count(*fields["height"])
+
+
+def _number(key: str, text: Any) -> float:
+    number = to_number(text)
+    if number is None or not math.isfinite(number):
+        raise InputError(f"{key} holds {text!r}, which is not a number")
+    return number
 
 
 def _count(key: str, text: Any) -> int:
@@ -96,12 +161,8 @@ def _matrix(key: str, entry: Any) -> list[float]:
     data = entry.get("data") if isinstance(entry, dict) else entry
     if not isinstance(data, list):
         raise InputError(f"{key} must hold its numbers as data: [...]")
-    values = []
-    for text in (text for part in data for text in (part if isinstance(part, list) else [part])):
-        number = to_number(text)
-        if number is None or not math.isfinite(number):
-            raise InputError(f"{key} holds {text!r}, which is not a number")
-        values.append(number)
+    rows = [part if isinstance(part, list) else [part] for part in data]
+    values = [_number(key, text) for row in rows for text in row]
     if values and isinstance(entry, dict) and "rows" in entry and "cols" in entry:
         expected = _count("rows", entry["rows"]) * _count("cols", entry["cols"])
         if len(values) != expected:

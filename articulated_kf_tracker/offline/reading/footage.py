@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from pathlib import Path
 
@@ -11,12 +11,16 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import warn
+from articulated_kf_tracker.offline.reading._dates import in_name
+from articulated_kf_tracker.offline.reading._demuxer import creation_time_s, open_video
 from articulated_kf_tracker.offline.recording import RecordedFrame
-from articulated_kf_tracker.offline.video import VideoReader
+from articulated_kf_tracker.records import Image
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm")
+DAMAGED = "damaged in the video"
 
 _ASSUMED_HZ = 10.0
+_RESTART_S = 0.5  # Times that go back by less are only out of order.
 _NUMBER = re.compile(r"([0-9]+)")
 
 
@@ -26,28 +30,26 @@ class VideoFootage:
     image_topic, has_detections, start_ns = "", False, (0, 0)
 
     def __init__(self, path: Path, rate_hz: float | None, threads: int) -> None:
-        self._path, self._reader = path, VideoReader(path, threads)
+        self._path, self._reader = path, open_video(path, threads)
         self._even = rate_hz is not None or self._reader.rate_hz is None
         self._assumed = not (rate_hz or self._reader.rate_hz)
         self.rate_hz = rate_hz or self._reader.rate_hz or _ASSUMED_HZ
-        self.frame_count = self._reader.frame_count
+        self.frame_count, self.size = self._reader.frame_count, self._reader.size
+        self.date_s = in_name(path.name) or creation_time_s(path)
+        """When the video began, by the camera's clock, as if that were UTC."""
 
     def events(self) -> Iterator[RecordedFrame]:
         if self._assumed:
             _warn_of_rate(self._path)
-        period_s, count = 1 / self.rate_hz, 0
-        time_s, first_s = -period_s, None
-        for count, (image, own_s) in enumerate(self._reader, 1):
-            if first_s is None and image is not None:
-                first_s = own_s - (count - 1) * period_s
-            own_s -= first_s or 0.0
-            time_s = time_s + period_s if self._even or own_s <= time_s else own_s
-            time_ns = round(time_s * NS_PER_S)
-            yield RecordedFrame(
-                time_ns, time_ns, image, "damaged in the video" if image is None else ""
-            )
+        count = damaged = time_ns = 0
+        for frame in timed(self._reader, self.rate_hz, self._even):
+            count, damaged, time_ns = count + 1, damaged + (frame.image is None), frame.time_ns
+            yield frame
+        if damaged:
+            warn(f"{self._path} is damaged or cut short: {damaged} of {count} frames were dropped")
         # Some containers only estimate their count from their duration.
-        if self.frame_count and 0 < max(count, time_s * self.rate_hz + 1) < self.frame_count - 2:
+        reached = max(count, time_ns / NS_PER_S * self.rate_hz + 1)
+        if self.frame_count and 0 < reached < self.frame_count - 2:
             warn(f"{self._path} is cut short: {count} of its {self.frame_count} frames were read")
 
     def close(self) -> None:
@@ -85,6 +87,22 @@ class ImageFootage:
 
     def close(self) -> None:
         """No file stays open."""
+
+
+def timed(
+    pictures: Iterable[tuple[Image | None, float]], rate_hz: float, even: bool
+) -> Iterator[RecordedFrame]:
+    """Count the pictures' own times from zero. Where they start anew, go on from the last."""
+    period_s = 1 / rate_hz
+    time_s, origin_s = -period_s, None
+    for image, own_s in pictures:
+        next_s = time_s + period_s
+        if image is not None and not even:
+            if origin_s is None or own_s - origin_s < time_s - _RESTART_S:
+                origin_s = own_s - next_s
+            next_s = own_s - origin_s if own_s - origin_s > time_s else next_s
+        time_s, time_ns = next_s, round(next_s * NS_PER_S)
+        yield RecordedFrame(time_ns, time_ns, image, DAMAGED * (image is None))
 
 
 def in_numeric_order(paths: list[Path]) -> list[Path]:

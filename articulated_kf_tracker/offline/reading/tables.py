@@ -10,7 +10,11 @@ from itertools import chain, islice
 from pathlib import Path
 
 from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.offline.reading._dates import CLOCK
 from articulated_kf_tracker.text import read_lines, to_number
+
+BLANKS = ("", "-")
+"""What loggers write for a signal that has no value in a row."""
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _LINES_SNIFFED = 50
@@ -111,4 +115,6 @@ def _is_data(cells: list[str]) -> bool:
     if _COMMENT.match(cells[0]):
         return False
     numbers = _numbers_in(cells)
-    return numbers > 0 and 2 * numbers >= len(cells) + (numbers == 1)
+    values = numbers + sum(CLOCK.search(cell) is not None for cell in cells)
+    filled = sum(cell not in BLANKS for cell in cells)
+    return numbers > 0 and 2 * values >= (len(cells) + 1 if values == 1 else filled)

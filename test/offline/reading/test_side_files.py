@@ -86,7 +86,7 @@ def test_columns_are_found_by_name_and_units_converted(saved):
     ("read", "text", "words"),
     [
         (read_velocities, "time,speed,yaw_rate\n0,1,1,5,0,25\n", "line 2: 6 columns"),
-        (read_velocities, "time,speed_knots,yaw_rate\n0,1,0\n", "line 1: .* no column speed"),
+        (read_velocities, "time,speed_ft_s,yaw_rate\n0,1,0\n", "line 1: .* no column speed"),
         (read_velocities, "time,speed,yaw_rate\ns,km/h,deg/s\n0,1,0\n", "line 2: .*units"),
         (read_velocities, VELOCITY + "0.2,fast,0\n", "line 4: speed is 'fast'"),
         (read_velocities, VELOCITY + "#DIV/0!,1,0\n", "line 4: time is '#DIV/0!'"),
@@ -106,7 +106,7 @@ def test_columns_are_found_by_name_and_units_converted(saved):
         (read_seeds, BOXES.replace("30", "0"), "line 1: .*width"),
         (read_camera, CAMERA.replace("600.5", "600,5"), "10 numbers"),
         (read_camera, CAMERA.replace("-0.3", "-0,3"), "6 numbers"),
-        (read_camera, CAMERA.replace("coefficients", "coeffs"), "nearest is distortion_coeff"),
+        (read_camera, CAMERA.replace("coefficients", "coeficients"), "nearest is distortion_coeff"),
         (read_camera, CAMERA + "image_width: 320\n", "line 12: .*twice"),
         (
             read_camera,
