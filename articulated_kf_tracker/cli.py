@@ -64,7 +64,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog=PROGRAM, description="Pedestrian tracks and warnings from one camera.")
+    parser = _Parser(prog=PROGRAM, description="Pedestrian tracks and warnings from cameras.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="{demo,track,node,download,compile}")
 
@@ -134,11 +134,21 @@ def _track_arguments(track: argparse.ArgumentParser) -> None:
         action="store_true",
         help="estimate whichever of calibration, mount and velocity is not given",
     )
+    track.add_argument(
+        "--all-cameras", action="store_true", help="track every calibrated camera of a bag together"
+    )
+    track.add_argument(
+        "--late",
+        type=int,
+        default=0,
+        metavar="FRAMES",
+        help="hand over detections this late, as a detector that runs live does",
+    )
     track.add_argument("--node", metavar="NAME", help="whose section of --params, if several fit")
     track.add_argument("--fps", type=float, help="frame rate of a folder of images or a video")
     track.add_argument("--no-video", dest="video", action="store_false", help="draw no frames")
     topics = track.add_argument_group("a bag's topics, where their type is not enough to find them")
-    for name in ("image", "camera-info", "velocity", "detections"):
+    for name in ("image", "camera-info", "velocity", "detections", "command"):
         topics.add_argument(f"--{name}-topic", metavar="TOPIC")
 
 

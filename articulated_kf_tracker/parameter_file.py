@@ -16,6 +16,7 @@ NODE_NAME = "pedestrian_tracker"
 _SECTION = "ros__parameters"
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _SIM_TIME = Parameter("use_sim_time", False, "", "", None, (), False)
+_GROUPS = {name.partition(".")[0] for name in PARAMETERS if "." in name} | {"cameras"}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -145,7 +146,7 @@ def _flattened(section: Any, prefix: str = "") -> dict[str, Any]:
 
 def _checked(texts: dict[str, Any]) -> dict[str, Value]:
     ours = [name for name in texts if name.partition(".")[0] not in _OWNED_BY_ROS]
-    if groups := {name.partition(".")[0] for name in PARAMETERS if "." in name}.intersection(ours):
+    if groups := _GROUPS.intersection(ours):
         raise InputError(f"{min(groups)} is a group; name a parameter in it, or leave it out")
     return {name: _typed(find_parameter(name), texts[name]) for name in ours}
 
@@ -153,6 +154,10 @@ def _checked(texts: dict[str, Any]) -> dict[str, Value]:
 def _typed(parameter: Parameter, text: Any) -> Value:
     if isinstance(parameter.default, bool):
         return parameter.checked(_TRUTH.get(str(text).lower(), text))
+    if isinstance(parameter.default, tuple):
+        if isinstance(text, str):  # From -p or a launch argument: [front, rear] or front,rear
+            text = [item.strip().strip("'\"") for item in text.strip().strip("[]").split(",")]
+        return parameter.checked(text)
     number = None if isinstance(parameter.default, str) else to_number(text)
     if number is not None and text.strip().lstrip("+-").isdigit() and abs(number) < 2**53:
         return parameter.checked(int(number))

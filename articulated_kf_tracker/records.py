@@ -263,6 +263,8 @@ class Report:
     """The share of the ground that the motion sweeps which healthy cameras see."""
     covered: tuple[Array, ...] = ()
     """For each healthy camera, the outline of the ground that it sees, like `zone`."""
+    limit: Limit | None = None
+    """The governor's newest answer, while commands come. The node and `track` fill it in."""
 
 
 @dataclass(frozen=True)

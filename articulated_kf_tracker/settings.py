@@ -219,6 +219,13 @@ class GovernorSettings:
     blind_speed: float = _p(
         0.0, "Fastest motion of the outline while the level would be blind", "m/s", (0, 100)
     )
+    output: str = _p(
+        "auto",
+        "The type of cmd_vel_out. auto is the type that its subscribers read, else that of "
+        "cmd_vel_in",
+        choices="auto twist twist_stamped",
+        live=False,
+    )
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,11 @@ ros2 launch articulated_kf_tracker replay.launch.py bag:=path/to/bag
 
 Topics that are not named are found by type, and every argument of vehicle.launch.py applies. The
 bag starts once the node is ready. A bag that `track` wrote is shown without a node.
+all_cameras:=true takes every calibrated camera, as `track --all-cameras` does.
 """
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
@@ -24,7 +26,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from articulated_kf_tracker.parameter_file import NODE_NAME
+from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.parameter_file import NODE_NAME, load_settings
 from articulated_kf_tracker.ros.environment import for_large_images, kept_environment
 from launch import LaunchDescription
 
@@ -39,6 +42,7 @@ def generate_launch_description():
             DeclareLaunchArgument("rate", default_value="1.0", description="Speed of playing"),
             DeclareLaunchArgument("loop", default_value="false", description="Repeat the bag"),
             DeclareLaunchArgument("rviz", default_value="true", description="Start RViz"),
+            DeclareLaunchArgument("all_cameras", default_value="false", description="Use all"),
             OpaqueFunction(function=start),
         ]
     )
@@ -47,16 +51,22 @@ def generate_launch_description():
 def start(context):
     given = context.launch_configurations
     path = Path(given["bag"]).expanduser().absolute()
+    params_file = given.get("params_file")
+    if not params_file and (path / "params.yaml").is_file():
+        params_file = str(path / "params.yaml")
     with kept_environment():
         from articulated_kf_tracker.player.plan import plan_replay
 
-        replay = plan_replay(path, given)
+        names = camera_names(params_file, given)
+        replay = plan_replay(path, given, names, is_set(context, "all_cameras"))
     if not replay.inputs:
+        pictures = [topic for topic in replay.played if topic.endswith("/debug_image")]
         rviz = Node(
             package="rviz2",
             executable="rviz2",
             arguments=["-d", str(SHARE / "config" / "tracker.rviz"), "-f", replay.results_frame],
             parameters=[{"use_sim_time": True}],
+            remappings=[(f"{NODE_NAME}/debug_image", topic) for topic in pictures[:1]],
             condition=IfCondition(LaunchConfiguration("rviz")),
         )
         awaited = f"/{NODE_NAME}/markers" if is_set(context, "rviz") else ""
@@ -64,16 +74,26 @@ def start(context):
 
     arguments = {name: "/" + topic.lstrip("/") for name, topic in replay.inputs.items()}
     arguments["use_sim_time"] = "true"
-    if given.get("params_file"):
-        arguments["params_file"] = given["params_file"]
-    elif (path / "params.yaml").is_file():
-        arguments["params_file"] = str(path / "params.yaml")
+    if params_file:
+        arguments["params_file"] = params_file
+    if replay.camera_names:
+        arguments["camera_names"] = ",".join(replay.camera_names)
     vehicle = PythonLaunchDescriptionSource(str(SHARE / "launch" / "vehicle.launch.py"))
     return [
         RegisterEventHandler(OnProcessExit(on_exit=end_on_failure)),
         IncludeLaunchDescription(vehicle, launch_arguments=arguments.items()),
-        player(context, path, replay.played, replay.inputs["image"]),
+        player(context, path, replay.played, next(iter(replay.inputs.values()))),
     ]
+
+
+def camera_names(params_file, given):
+    """If the file is bad, the node is the one to say so."""
+    shipped = SHARE / "config" / f"{params_file}.yaml"
+    file = shipped if shipped.is_file() else params_file and Path(params_file).expanduser()
+    named = [f"camera_names:={given['camera_names']}"] if given.get("camera_names") else []
+    with suppress(InputError):
+        return load_settings(file or None, named).camera_names
+    return ()
 
 
 def end_on_failure(event, context):

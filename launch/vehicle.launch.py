@@ -3,7 +3,8 @@
 ros2 launch articulated_kf_tracker vehicle.launch.py image:=/camera/image_raw velocity:=/odom
 
 Any of the node's parameters is an argument too, as in camera.z:=0.4, and wins over params_file.
-An argument that is left unset changes nothing.
+An argument that is left unset changes nothing. With camera_names:=front,rear each camera's topics
+are arguments under its name, as in front/image:=/front_camera/image_raw.
 
 Launch files share one table of arguments, and Nav2's use four of this file's names. So this file
 takes those only from the files that include it, and leaves the table as it found it.
@@ -35,9 +36,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.parameter_file import NODE_NAME, is_for_others, read_parameters
+from articulated_kf_tracker.parameter_file import NODE_NAME, is_for_others, load_settings
 from articulated_kf_tracker.ros.environment import for_large_images
-from articulated_kf_tracker.settings import PARAMETERS
+from articulated_kf_tracker.settings import PARAMETERS, Settings
 from launch import LaunchDescription
 
 PACKAGE = "articulated_kf_tracker"
@@ -48,10 +49,16 @@ TOPICS = {
     "camera_info": "CameraInfo topic; if unset, the camera_info beside the image",
     "velocity": "Odometry, Twist, TwistStamped or TwistWithCovarianceStamped topic",
     "detections": "Detection2DArray topic, read with detector.kind:=topic",
+    "cmd_vel_in": "Twist or TwistStamped commands for the governor; setting this enables it",
+    "cmd_vel_out": "Topic on which the base takes its commands; setting this enables the governor",
 }
+GOVERNOR_TOPICS = {"cmd_vel_in", "cmd_vel_out"}
+CAMERA_TOPIC = re.compile(r"(?:(\w+)/)?(image|camera_info|detections)")
 OTHERS = {
-    "params_file": "Parameter file, or the name of a shipped one: car or indoor_robot",
-    "namespace": "Namespace of the node and of RViz, to run several cameras side by side",
+    "params_file": "Parameter file, or the name of a shipped one: car, forklift, indoor_robot or "
+    "two_camera_robot",
+    "camera_names": "Names of several cameras, as in front,rear. Each has its <name>/image",
+    "namespace": "Namespace of the node and of RViz",
     "use_sim_time": "Follow /clock",
     "autostart": "false leaves the node unconfigured, for a lifecycle manager",
     "detector.kind": ", ".join(PARAMETERS["detector.kind"].choices),
@@ -135,6 +142,9 @@ def start(context):
         for name, value in given.items()
         if is_parameter(name)
     }
+    if given.keys() & GOVERNOR_TOPICS:
+        values.setdefault("governor.enabled", ParameterValue("true", value_type=str))
+    check_camera_topics(given)
     tracker = Node(
         package=PACKAGE,
         executable="tracker_node",
@@ -151,6 +161,10 @@ def start(context):
         executable="rviz2",
         namespace=given.get("namespace"),
         arguments=["-d", str(CONFIG / "tracker.rviz"), "-f", base_frame(given)],
+        remappings=[
+            (f"{NODE_NAME}/debug_image", f"{NODE_NAME}/{name}/debug_image")
+            for name in (camera_names(given) or ())[:1]
+        ],
         parameters=[{"use_sim_time": given.get("use_sim_time", "").lower() == "true"}],
         condition=IfCondition(LaunchConfiguration("rviz")),
     )
@@ -160,7 +174,9 @@ def start(context):
 def is_parameter(name):
     """A misspelt dotted name goes to the node too, which answers with the nearest one."""
     group, dot, _ = name.partition(".")
-    in_group = bool(dot) and any(known.startswith(group + dot) for known in PARAMETERS)
+    in_group = bool(dot) and any(
+        known.startswith(group + dot) for known in (*PARAMETERS, "cameras.")
+    )
     return in_group or name in PARAMETERS or name == "use_sim_time"
 
 
@@ -170,19 +186,43 @@ def find_file(name):
 
 
 def remappings(given):
-    topics = {name: given[name] for name in TOPICS if name in given}
-    if "image" in topics:
-        camera = posixpath.dirname(re.sub("/(compressed|ffmpeg|foxglove)$", "", topics["image"]))
-        topics.setdefault("camera_info", posixpath.join(camera, "camera_info"))
+    topics = {
+        name: topic
+        for name, topic in given.items()
+        if name in TOPICS or CAMERA_TOPIC.fullmatch(name)
+    }
+    for name in [name for name in topics if posixpath.basename(name) == "image"]:
+        camera = posixpath.dirname(re.sub("/(compressed|ffmpeg|foxglove)$", "", topics[name]))
+        info = posixpath.join(posixpath.dirname(name), "camera_info")
+        topics.setdefault(info, posixpath.join(camera, "camera_info"))
     return list(topics.items())
 
 
+def check_camera_topics(given):
+    """ROS ignores the remapping of a topic that the node does not have."""
+    names = camera_names(given)
+    for found in filter(None, map(CAMERA_TOPIC.fullmatch, given)):
+        if names is not None and (found[1] or "") not in (names or ("",)):
+            raise InputError(
+                f"{found[0]}:= fits no camera: camera_names has {', '.join(names) or 'none'}"
+            )
+
+
+def camera_names(given):
+    settings = node_settings(given)
+    return settings and settings.camera_names
+
+
 def base_frame(given):
-    """RViz's fixed frame. If the file is bad, the node is the one to say so."""
-    values = {}
-    if "params_file" in given:
-        with suppress(InputError):
-            spaces = (given.get(name, "") for name in ("ros_namespace", "namespace"))
-            node = posixpath.join(*spaces, NODE_NAME)
-            values = read_parameters(Path(find_file(given["params_file"])), node)
-    return {**values, **given}.get("base_frame", PARAMETERS["base_frame"].default)
+    """RViz's fixed frame."""
+    return (node_settings(given) or Settings()).base_frame
+
+
+def node_settings(given):
+    """Return None if a parameter or the file is bad: the node is the one to say so."""
+    file = Path(find_file(given["params_file"])) if "params_file" in given else None
+    spaces = (given.get(name, "") for name in ("ros_namespace", "namespace"))
+    assignments = [f"{name}:={value}" for name, value in given.items() if is_parameter(name)]
+    with suppress(InputError):
+        return load_settings(file, assignments, posixpath.join(*spaces, NODE_NAME))
+    return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -11,6 +12,21 @@ Make = Callable[..., Any]
 
 Fields left out are zero or empty. A `uint8[]` is passed as bytes, and a `byte` as an int.
 """
+
+
+def of_camera(camera: str, name: str) -> str:
+    """Return the name of a camera's topic or input, as in front/image, or image alone."""
+    return f"{camera}/{name}" if camera else name
+
+
+def words(topic: str) -> list[str]:
+    """Return a name cut at its slashes and underscores."""
+    return re.findall("[A-Za-z0-9]+", topic)
+
+
+def is_named(topic: str, camera: str) -> bool:
+    """Return whether a camera's name stands in a topic, as front does in /cam_front/image."""
+    return f"_{'_'.join(words(camera))}_".lower() in f"_{'_'.join(words(topic))}_".lower()
 
 
 def header(make: Make, stamp_ns: int, frame: str) -> Any:

@@ -1,4 +1,4 @@
-"""Everything that is read from messages beside the pixels. The node and the bag reader share it."""
+"""Everything that is read from a camera's messages. The node and the bag reader share it."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from collections import OrderedDict
 from typing import Any
 
+from articulated_kf_tracker._events import FrameEvent
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.inputs.state import InputState, Remarks, doubtful, missing
 from articulated_kf_tracker.messages.calibration import (
@@ -15,6 +16,7 @@ from articulated_kf_tracker.messages.calibration import (
     to_calibration,
 )
 from articulated_kf_tracker.messages.detections import ClassCheck, to_detections
+from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.transforms import Transforms
 from articulated_kf_tracker.messages.velocity import VelocityReader
 from articulated_kf_tracker.records import Calibration, Detection, Mount, Velocity
@@ -31,10 +33,14 @@ _MOUNT_PARAMETERS = {f"camera.{name}" for name in vars(Mount(0, 0, 0))}
 class Intake:
     """Give it the messages in their order of arrival, and ask for the `setup` of each frame."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._transforms = Transforms()
-        self._velocity = VelocityReader(self._transforms)
+    def __init__(self, settings: Settings, camera: str = "", first: Intake | None = None) -> None:
+        """A named camera shares the transforms and the velocity with the vehicle's `first`."""
+        self.settings, self._name, self._first = settings, camera, first or self
+        self._transforms: Transforms = first._transforms if first else Transforms()
+        self._velocity: VelocityReader = (
+            first._velocity if first else VelocityReader(self._transforms)
+        )
+        self._decoder = ImageDecoder()
         self._classes = ClassCheck()
         self._infos: OrderedDict[str, Any] = OrderedDict()
         self._has_transforms = False
@@ -53,7 +59,7 @@ class Intake:
 
     def add_transforms(self, message: Any, topic: str) -> None:
         """Take a message of /tf or /tf_static. Those of a namespace win over the global ones."""
-        self._has_transforms = True
+        self._first._has_transforms = True
         self._transforms.add(
             message, "static" in topic.rpartition("/")[2], topic.strip("/").count("/")
         )
@@ -91,6 +97,14 @@ class Intake:
         self._camera, self._camera_s = frame, arrival_s
         return True
 
+    def frame(self, message: Any, arrival_ns: int, stamp_ns: int | None) -> FrameEvent:
+        """Return an image's picture, or why it has none."""
+        try:
+            image, problem = self._decoder.decode(message), ""
+        except InputError as error:
+            image, problem = None, str(error)
+        return FrameEvent(arrival_ns, stamp_ns, image, problem, self._name, message.header.frame_id)
+
     def setup(self, image_topic: str, time_ns: int | None) -> Setup:
         """Return what holds for the camera in use, at an image's stamp."""
         settings, faults = self.settings, self._faults()
@@ -105,7 +119,7 @@ class Intake:
         frame = self._frame()
         mount = self._transforms.locate(settings.base_frame, frame, time_ns, eye)
         stated = not settings.given.isdisjoint(_MOUNT_PARAMETERS)
-        if mount is None and frame and self._has_transforms and not stated:
+        if mount is None and frame and self._first._has_transforms and not stated:
             text = f"the transforms do not join {settings.base_frame!r}, which is base_frame"
             faults.append(("mount", doubtful(f"{text}, to the images' frame {frame!r}")))
         cropped = info is not None and is_cropped(info)
@@ -128,6 +142,14 @@ class Intake:
         """The camera to keep is one that is calibrated, and then one that looks forward."""
         mount = self._transforms.locate(self.settings.base_frame, frame)
         return frame in self._infos, mount is not None and abs(mount.yaw) < math.pi / 4
+
+
+def intakes(settings: Settings) -> dict[str, Intake]:
+    """Return an intake for each camera. Give the transforms and the velocity to any one of them."""
+    found: dict[str, Intake] = {}
+    for name in settings.camera_names or ("",):
+        found[name] = Intake(settings.for_camera(name), name, next(iter(found.values()), None))
+    return found
 
 
 def _camera_name(frame_id: str) -> str:

@@ -1,4 +1,4 @@
-"""What RViz shows: the vehicle, the zone in the level's colour, and each person.
+"""What RViz shows: the vehicle, the ground in view, the zone, and each person.
 
 Every array starts by deleting all earlier markers, so a lost message leaves no ghost, and every
 marker expires, so a dead node leaves none either. All are in the base frame: with that as RViz's
@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 import textwrap
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from articulated_kf_tracker.drawing.colours import LEVEL_RGB
+from articulated_kf_tracker.messages._people import EXTENTS
 from articulated_kf_tracker.messages.common import Make, point, pose
 from articulated_kf_tracker.records import Array, Level, Pedestrian, Posture, Report, Velocity
 from articulated_kf_tracker.settings import Settings
@@ -28,6 +29,7 @@ _COLOURS: dict[Level, Colour] = {
 }
 _WHITE = (1.0, 1.0, 1.0)
 _BLUE = (0.3, 0.55, 0.9)
+_CYAN = (0.4, 0.8, 0.85)
 
 _CHI_SQUARED_95 = 5.991
 _LIFETIME_S = 1
@@ -35,25 +37,7 @@ _TRAIL_S = 3.0
 _TRAIL_STEP_S = 0.2
 _LEAST_ARROW_M_S = 0.2
 _REASON_COLUMNS = 40
-
-
-class _Figure(NamedTuple):
-    """How a posture is drawn. Lengths are in statures."""
-
-    shape: int
-    length: float
-    width: float
-    bottom: float
-    top: float
-
-
-_FIGURES = {
-    Posture.UPRIGHT: _Figure(CYLINDER, 0.24, 0.24, 0.0, 1.0),
-    Posture.LOW: _Figure(CYLINDER, 0.4, 0.4, 0.0, 0.7),
-    Posture.LYING: _Figure(CUBE, 0.3, 1.0, 0.0, 0.2),
-    Posture.RIDING: _Figure(CUBE, 1.0, 0.24, 0.0, 1.0),
-    Posture.LEGS_HIDDEN: _Figure(CYLINDER, 0.24, 0.24, 0.45, 1.0),
-}
+_HIDDEN_LEGS = 0.45  # of the stature
 
 
 class Trails:
@@ -98,6 +82,9 @@ class Markers:
         self._head = head
         markers = [self._make("visualization_msgs/msg/Marker", header=head, action=DELETE_ALL)]
         markers += self._vehicle(report, settings)
+        for number, ground in enumerate(report.covered):
+            outline = np.vstack([ground, ground[:1]])
+            markers.append(self._line("covered", number, outline, 0.03, _CYAN))
         trails = self._trails.update(report)
         for person in report.pedestrians:
             markers += self._person(person, settings.risk.horizon_s)
@@ -119,22 +106,31 @@ class Markers:
             self._line("zone", 0, outline, 0.07 * vehicle.width, colour),
             self._marker("level", 0, TEXT, (0, 0, 0.7), colour, pose=behind, text=level.name),
         ]
-        if lines := textwrap.wrap(report.alert.reason, _REASON_COLUMNS):
-            # RViz centres a text on its pose, so more lines start further from the level's name.
-            below = pose(self._make, (behind_m - 0.8 - 0.3 * len(lines), 0.0), 0.3)
-            text = "\n".join(lines)
-            markers.append(
-                self._marker("reason", 0, TEXT, (0, 0, 0.3), _WHITE, pose=below, text=text)
-            )
+        reasons = {"reason": report.alert.reason}
+        if report.limit and report.limit.reason:
+            reasons["governor"] = f"governor: {report.limit.reason}"
+        edge_m = behind_m - 0.8
+        for kind, reason in reasons.items():
+            if lines := textwrap.wrap(reason, _REASON_COLUMNS):
+                # RViz centres a text on its pose, so more lines start further from the last text.
+                below, text = (
+                    pose(self._make, (edge_m - 0.3 * len(lines), 0.0), 0.3),
+                    "\n".join(lines),
+                )
+                markers.append(
+                    self._marker(kind, 0, TEXT, (0, 0, 0.3), _WHITE, pose=below, text=text)
+                )
+                edge_m -= 0.6 * len(lines) + 0.2
         return markers
 
     def _person(self, person: Pedestrian, horizon_s: float) -> list[Any]:
         """Someone who is only remembered is drawn faintly. A speed's arrow is one second long."""
         make, id_, at, stature = self._make, person.id, person.position, person.stature_m
         colour, alpha = _COLOURS[person.level], 0.9 if person.in_view else 0.4
-        figure, course = _FIGURES[person.posture], math.atan2(*person.velocity[::-1])
-        middle, top = stature * (figure.bottom + figure.top) / 2, stature * figure.top
-        size = (stature * figure.length, stature * figure.width, 2 * (top - middle))
+        length, width, top = (stature * share for share in EXTENTS[person.posture])
+        bottom = stature * _HIDDEN_LEGS if person.posture is Posture.LEGS_HIDDEN else 0.0
+        middle, size = (bottom + top) / 2, (length, width, top - bottom)
+        shape, course = CYLINDER if length == width else CUBE, math.atan2(*person.velocity[::-1])
         body = pose(make, at, middle, course if person.posture is Posture.RIDING else 0.0)
         above, label = pose(make, at, top + 0.7), f"#{id_}\n{math.hypot(*at):.1f}m"
         if person.posture is not Posture.UPRIGHT:
@@ -142,7 +138,7 @@ class Markers:
         length, width, heading = ellipse(person.covariance[:2, :2])
         flat = pose(make, at, 0.01, heading)
         markers = [
-            self._marker("body", id_, figure.shape, size, colour, alpha, pose=body),
+            self._marker("body", id_, shape, size, colour, alpha, pose=body),
             self._marker("label", id_, TEXT, (0, 0, 0.5), _WHITE, pose=above, text=label),
             self._marker("ellipse", id_, CYLINDER, (length, width, 0.02), colour, 0.3, pose=flat),
         ]

@@ -6,26 +6,21 @@ Messages are built by type name through a factory, so that rclpy's and rosbags' 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from articulated_kf_tracker.drawing import Annotator
-from articulated_kf_tracker.messages.common import Make, header, pose
+from articulated_kf_tracker.messages._people import PEOPLE_TYPE, boxes_message, people_message
+from articulated_kf_tracker.messages.common import Make, header, of_camera, pose
+from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
 from articulated_kf_tracker.messages.markers import Markers
 from articulated_kf_tracker.records import Alert, Image, Level, Pedestrian, Report
 from articulated_kf_tracker.settings import Settings
-
-OUTPUT_TYPES = {
-    "warning": "diagnostic_msgs/msg/DiagnosticArray",
-    "poses": "geometry_msgs/msg/PoseArray",
-    "tracks": "sensor_msgs/msg/PointCloud2",
-    "security_zone": "geometry_msgs/msg/PolygonStamped",
-    "markers": "visualization_msgs/msg/MarkerArray",
-    "debug_image": "sensor_msgs/msg/Image",
-}
-"""The node's private topics, the most urgent first."""
 
 OK, WARN, ERROR, STALE = range(4)
 STATUS_OF_LEVEL = {Level.CLEAR: OK, Level.CAUTION: WARN, Level.DANGER: ERROR, Level.BLIND: STALE}
@@ -40,13 +35,24 @@ _POINT_FIELD_TYPE = {"u": 6, "f": 7}
 _WALKING_M_S = 0.3
 
 
+@dataclass(frozen=True)
+class Content:
+    """All that the outputs are built from. A report without a frame has no image."""
+
+    report: Report
+    stamp_ns: int
+    settings: Settings
+    image: Image | None = None
+    camera_frame: str = ""
+
+
 class Outputs:
     """Builds each output. It remembers trails and headings, so give it the reports in order."""
 
     def __init__(self, make: Make) -> None:
         self._make = make
         self._markers = Markers(make)
-        self._annotator = Annotator()
+        self._annotators: dict[str, Annotator] = defaultdict(Annotator)
         self._headings: dict[int, float] = {}
         self._point_fields = [
             make(
@@ -68,31 +74,26 @@ class Outputs:
         image: Image | None = None,
         camera_frame: str = "",
     ) -> Any:
-        """Return the message for a key of `OUTPUT_TYPES`. Only `debug_image` needs the image."""
-        if name == "debug_image":
-            if image is None:
-                raise ValueError("debug_image needs the image")
-            head = header(self._make, stamp_ns, camera_frame)
-            return image_message(self._make, head, self._annotator.draw(image, report, settings))
-        head = header(self._make, stamp_ns, settings.base_frame)
-        if name == "markers":
-            return self._markers.build(head, report, settings)
-        builders = {
-            "warning": self._warning,
-            "poses": self._poses,
-            "tracks": self._tracks,
-            "security_zone": self._zone,
-        }
-        return self._make(OUTPUT_TYPES[name], header=head, **builders[name](report))
+        """Return the message for a key of `OUTPUTS`. Only `debug_image` needs the image."""
+        return OUTPUTS[name].build(self, Content(report, stamp_ns, settings, image, camera_frame))
 
-    def _warning(self, report: Report) -> dict[str, Any]:
+    def _head(self, content: Content) -> Any:
+        return header(self._make, content.stamp_ns, content.settings.base_frame)
+
+    def _camera_head(self, content: Content) -> Any:
+        return header(self._make, content.stamp_ns, content.camera_frame)
+
+    def _message(self, name: str, content: Content, **fields: Any) -> Any:
+        return self._make(OUTPUTS[name].type_name, header=self._head(content), **fields)
+
+    def _warning(self, content: Content) -> Any:
         """The overall level, then one status for each person who is not clear."""
-        statuses = [self._alert("pedestrian_warning", report.alert)]
-        for person in report.pedestrians:
+        statuses = [self._alert("pedestrian_warning", content.report.alert)]
+        for person in content.report.pedestrians:
             if person.level is not Level.CLEAR:
                 alert = Alert(person.level, "", person.id, person.time_to_collision_s)
                 statuses.append(self._alert(f"person {person.id}", alert))
-        return {"status": statuses}
+        return self._message("warning", content, status=statuses)
 
     def _alert(self, name: str, alert: Alert) -> Any:
         time_s = alert.time_to_collision_s
@@ -105,8 +106,11 @@ class Outputs:
         message = f"{alert.level.value}: {alert.reason}" if alert.reason else alert.level.value
         return status(self._make, name, STATUS_OF_LEVEL[alert.level], message, values)
 
-    def _poses(self, report: Report) -> dict[str, Any]:
-        """Someone who stands keeps the heading in which they last walked."""
+    def _level(self, content: Content) -> Any:
+        return self._make(OUTPUTS["level"].type_name, data=content.report.alert.level.value)
+
+    def _face(self, report: Report) -> dict[int, float]:
+        """Return everyone's heading. Someone who stands keeps that in which they last walked."""
         known = {} if report.restarted else self._headings
         self._headings = {
             person.id: math.atan2(person.velocity[1], person.velocity[0])
@@ -114,30 +118,115 @@ class Outputs:
             else known.get(person.id, 0.0)
             for person in report.pedestrians
         }
-        return {
-            "poses": [
-                pose(self._make, person.position, yaw=self._headings[person.id])
-                for person in report.pedestrians
-            ]
-        }
+        return self._headings
 
-    def _tracks(self, report: Report) -> dict[str, Any]:
-        points = np.array([_track_point(person) for person in report.pedestrians], TRACK_POINT)
-        return {
-            "height": 1,
-            "width": len(points),
-            "fields": self._point_fields,
-            "point_step": TRACK_POINT.itemsize,
-            "row_step": points.nbytes,
-            "data": points.tobytes(),
-            "is_dense": True,
-        }
+    def _poses(self, content: Content) -> Any:
+        headings, people = self._face(content.report), content.report.pedestrians
+        poses = [pose(self._make, person.position, yaw=headings[person.id]) for person in people]
+        return self._message("poses", content, poses=poses)
 
-    def _zone(self, report: Report) -> dict[str, Any]:
-        points = [
-            self._make("geometry_msgs/msg/Point32", x=x, y=y) for x, y in report.zone.tolist()
-        ]
-        return {"polygon": self._make("geometry_msgs/msg/Polygon", points=points)}
+    def _people(self, content: Content) -> Any:
+        report = content.report
+        return people_message(self._make, self._head(content), report, self._face(report))
+
+    def _boxes(self, content: Content) -> Any:
+        return boxes_message(self._make, self._camera_head(content), content.report)
+
+    def _tracks(self, content: Content) -> Any:
+        points = np.array(list(map(_track_point, content.report.pedestrians)), TRACK_POINT)
+        return self._message(
+            "tracks",
+            content,
+            height=1,
+            width=len(points),
+            fields=self._point_fields,
+            point_step=TRACK_POINT.itemsize,
+            row_step=points.nbytes,
+            data=points.tobytes(),
+            is_dense=True,
+        )
+
+    def _zone(self, content: Content) -> Any:
+        corners = content.report.zone.tolist()
+        points = [self._make("geometry_msgs/msg/Point32", x=x, y=y) for x, y in corners]
+        polygon = self._make("geometry_msgs/msg/Polygon", points=points)
+        return self._message("security_zone", content, polygon=polygon)
+
+    def _marker_array(self, content: Content) -> Any:
+        return self._markers.build(self._head(content), content.report, content.settings)
+
+    def _debug_image(self, content: Content) -> Any:
+        if content.image is None:
+            raise ValueError("debug_image needs the image")
+        annotator = self._annotators[content.report.camera]
+        picture = annotator.draw(content.image, content.report, content.settings)
+        return image_message(self._make, self._camera_head(content), picture)
+
+
+class Occasion(Enum):
+    """When an output is sent."""
+
+    LEVEL = auto()
+    """With every report, and again between slow frames."""
+    REPORT = auto()
+    """With every report: a frame's, or the watchdog's while frames are missing."""
+    FRAME = auto()
+
+
+@dataclass(frozen=True)
+class Output:
+    """One of the node's private topics, which is also a topic of the result bag."""
+
+    name: str
+    type_name: str
+    build: Callable[[Outputs, Content], Any]
+    occasion: Occasion = Occasion.FRAME
+    withheld_when_blind: bool = False
+    for_each_camera: bool = False
+    always: bool = False
+    """Sent also while no reader is known, so that a new one misses nothing."""
+    depth: int = 10
+
+    def topic(self, camera: str) -> str:
+        """Return the topic's name under the node's, for a report of this camera."""
+        return of_camera(camera if self.for_each_camera else "", self.name)
+
+
+_TABLE = (
+    Output(
+        "warning",
+        "diagnostic_msgs/msg/DiagnosticArray",
+        Outputs._warning,
+        Occasion.LEVEL,
+        always=True,
+    ),
+    Output("level", "std_msgs/msg/String", Outputs._level, Occasion.LEVEL, always=True),
+    Output("poses", "geometry_msgs/msg/PoseArray", Outputs._poses, always=True),
+    # To Nav2 any cloud means that the rest is free, and silence means a sensor that has failed.
+    Output("tracks", "sensor_msgs/msg/PointCloud2", Outputs._tracks, withheld_when_blind=True),
+    Output("people", PEOPLE_TYPE, Outputs._people),
+    Output("boxes", DETECTIONS_TYPE, Outputs._boxes),
+    Output("security_zone", "geometry_msgs/msg/PolygonStamped", Outputs._zone, Occasion.REPORT),
+    Output(
+        "markers",
+        "visualization_msgs/msg/MarkerArray",
+        Outputs._marker_array,
+        Occasion.REPORT,
+        depth=2,
+    ),
+    Output(
+        "debug_image", "sensor_msgs/msg/Image", Outputs._debug_image, for_each_camera=True, depth=2
+    ),
+)
+OUTPUTS = {output.name: output for output in _TABLE}
+"""The most urgent first."""
+OUTPUT_TYPES = {output.name: output.type_name for output in _TABLE}
+
+
+def due(report: Report, *occasions: Occasion) -> list[Output]:
+    """Return the outputs that are sent for a report on these occasions."""
+    blind = report.alert.level is Level.BLIND
+    return [o for o in _TABLE if o.occasion in occasions and not (blind and o.withheld_when_blind)]
 
 
 def _track_point(person: Pedestrian) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ from typing import Any
 from articulated_kf_tracker.messages.calibration import CAMERA_INFO_TYPE
 from articulated_kf_tracker.messages.common import Make
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
-from articulated_kf_tracker.records import Calibration, Detection, Velocity
+from articulated_kf_tracker.records import Box, Calibration, Detection, Velocity
 
 
 def twist_message(make: Make, head: Any, velocity: Velocity) -> Any:
@@ -40,17 +40,21 @@ def camera_info_message(make: Make, head: Any, c: Calibration) -> Any:
 
 def detections_message(make: Make, head: Any, detections: Iterable[Detection]) -> Any:
     """Return a Detection2DArray of the class person."""
-
-    def vision(name: str, **fields: Any) -> Any:
-        return make(f"vision_msgs/msg/{name}", **fields)
-
-    found = []
-    for box, score in detections:
-        left, top, width, height = map(float, box)
-        centre = vision("Point2D", x=left + width / 2, y=top + height / 2)
-        place = vision("Pose2D", position=centre)
-        guess = vision("ObjectHypothesis", class_id="person", score=float(score))
-        results = [vision("ObjectHypothesisWithPose", hypothesis=guess)]
-        bbox = vision("BoundingBox2D", center=place, size_x=width, size_y=height)
-        found.append(vision("Detection2D", header=head, results=results, bbox=bbox))
+    found = [box_message(make, head, box, "person", score) for box, score in detections]
     return make(DETECTIONS_TYPE, header=head, detections=found)
+
+
+def box_message(make: Make, head: Any, box: Box, class_id: str, score: float, id_: str = "") -> Any:
+    """Return a Detection2D."""
+    left, top, width, height = map(float, box)
+    centre = make("vision_msgs/msg/Point2D", x=left + width / 2, y=top + height / 2)
+    place = make("vision_msgs/msg/Pose2D", position=centre)
+    bbox = make("vision_msgs/msg/BoundingBox2D", center=place, size_x=width, size_y=height)
+    results = [hypothesis_message(make, class_id, score)]
+    return make("vision_msgs/msg/Detection2D", header=head, results=results, bbox=bbox, id=id_)
+
+
+def hypothesis_message(make: Make, class_id: str, score: float, **fields: Any) -> Any:
+    """Return an ObjectHypothesisWithPose."""
+    guess = make("vision_msgs/msg/ObjectHypothesis", class_id=class_id, score=float(score))
+    return make("vision_msgs/msg/ObjectHypothesisWithPose", hypothesis=guess, **fields)

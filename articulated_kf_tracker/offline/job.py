@@ -32,6 +32,9 @@ class Job:
     address: str | None = field(default=None, repr=False)
     """A stream or a webcam. It may hold a password, so `input` is its name for people."""
     velocity_offset: float = 0.0
+    all_cameras: bool = False
+    command_topic: str | None = None
+    late: int = 0
 
     @property
     def files_read(self) -> list[Path]:

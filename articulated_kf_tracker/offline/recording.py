@@ -3,47 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
-from articulated_kf_tracker.inputs.state import Remarks
-from articulated_kf_tracker.records import Calibration, Detection, Image, Mount, Velocity
+from articulated_kf_tracker._events import Event, FrameEvent, VelocityEvent
 
-
-@dataclass(frozen=True)
-class RecordedFrame:
-    """A picture, or the `problem` that left none. `arrival_ns` is when it was recorded."""
-
-    arrival_ns: int
-    stamp_ns: int | None
-    image: Image | None
-    problem: str = ""
-
-    @property
-    def time_ns(self) -> int:
-        """The best that is known of when it was taken."""
-        return self.arrival_ns if self.stamp_ns is None else self.stamp_ns
-
-
-@dataclass(frozen=True)
-class Motion:
-    """A reading of the vehicle's velocity."""
-
-    arrival_ns: int
-    stamp_ns: int | None
-    velocity: Velocity
-
-
-@dataclass(frozen=True)
-class Found:
-    """What another node's detector found in the frame of that stamp."""
-
-    arrival_ns: int
-    stamp_ns: int | None
-    detections: tuple[Detection, ...]
-
-
-Event = RecordedFrame | Motion | Found | Calibration | Mount | Remarks
+RecordedFrame = FrameEvent
+Motion = VelocityEvent
 
 
 class Recording(Protocol):
@@ -51,9 +16,9 @@ class Recording(Protocol):
 
     frame_count: int | None
     rate_hz: float
-    """Roughly; it paces the annotated video."""
+    """Roughly, of the fastest camera; it paces the annotated video."""
     image_topic: str
-    """Empty unless this is a bag."""
+    """The first camera's. Empty unless this is a bag."""
     has_detections: bool
     start_ns: tuple[int, int]
     """The first frame's `arrival_ns` and `time_ns`."""

@@ -8,19 +8,18 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
 
-from articulated_kf_tracker.detection.pushed import PushedDetections
-from articulated_kf_tracker.detection.sources import ListedDetections, Source
+from articulated_kf_tracker._events import Event, FrameEvent, SetupEvent, VelocityEvent
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.inputs.state import Remarks
 from articulated_kf_tracker.messages.calibration import is_cropped, is_rectified
+from articulated_kf_tracker.offline._choice import delayed, open_sources, settings_for
 from articulated_kf_tracker.offline.console import Progress, cause_of, complain, say, warn
 from articulated_kf_tracker.offline.job import Job
 from articulated_kf_tracker.offline.reading.box_file import DetectionFile, read_seeds
 from articulated_kf_tracker.offline.reading.camera_file import read_camera, read_camera_info
 from articulated_kf_tracker.offline.reading.footage import DAMAGED
-from articulated_kf_tracker.offline.reading.inputs import open_recording, with_log
+from articulated_kf_tracker.offline.reading.inputs import bag_files, open_recording, with_log
 from articulated_kf_tracker.offline.reading.velocity_file import read_log
-from articulated_kf_tracker.offline.recording import Event, Motion, RecordedFrame, Recording
 from articulated_kf_tracker.offline.replay import Replay
 from articulated_kf_tracker.offline.writing.motion_files import MotionFiles, summary
 from articulated_kf_tracker.offline.writing.out_folder import OutFolder
@@ -29,7 +28,6 @@ from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.precompile import KernelLoader
 from articulated_kf_tracker.records import Calibration, EgoState, Level
-from articulated_kf_tracker.settings import Settings
 
 
 def run_track(job: Job) -> bool:
@@ -45,7 +43,9 @@ class _Run:
 
     def __init__(self, job: Job, stack: ExitStack) -> None:
         self._job = job
-        self._settings = settings = load_settings(job.params, job.assignments, job.node)
+        settings = load_settings(job.params, job.assignments, job.node)
+        if job.all_cameras or settings.camera_names or settings.cameras:
+            settings = settings_for(job, settings, not job.address and bool(bag_files(job.input)))
         interval = settings.detector.interval
         listed = DetectionFile(job.detections, interval) if job.detections else None
         self._seeds = read_seeds(job.seeds) if job.seeds else {}
@@ -58,20 +58,21 @@ class _Run:
         if job.velocity_offset and not job.velocity:
             raise InputError("--velocity-offset moves the file of --velocity; give that too")
         if log and log.yaw_rate_from is None:
-            self._settings = settings = settings.updated({"yaw_rate_source": "camera"})
+            settings = settings.updated({"yaw_rate_source": "camera"})
         self._recording = recording = stack.enter_context(closing(open_recording(job, settings)))
-        topic = recording.image_topic
+        if names := getattr(recording, "camera_names", ()):
+            settings = settings.updated({"camera_names": names})
+        self._settings, topic = settings, recording.image_topic
         rectified = is_rectified(settings, topic)
         calibration = read_camera(job.camera, rectified, topic) if job.camera else None
         self._folder = OutFolder(job.out, job.files_read, writes_bag=bool(recording.image_topic))
-        source = _open_source(job, settings, recording, listed)
-        self._pushed = source if isinstance(source, PushedDetections) else None
-        pipeline = Pipeline(settings, source, listed is None, job.dashcam)
+        self._sources = open_sources(job, settings, recording, listed)
+        pipeline = Pipeline(settings, delayed(self._sources, job.late), listed is None, job.dashcam)
         self._pipeline = stack.enter_context(closing(pipeline))
         if job.camera:
             cropped = is_cropped(read_camera_info(job.camera, topic))
             self._pipeline.set_remarks(Remarks(cropped=cropped))
-        self._pipeline.set_calibration(calibration)
+            self._pipeline.set_calibration(calibration)
         self._events = with_log(recording, log, job, settings) if log else recording.events()
         if listed is not None and not settings.detector.box_size:
             self._events = _checked(listed, self._events)
@@ -103,16 +104,16 @@ class _Run:
     def _play(self, results: Results, motion: MotionFiles, stop: threading.Event) -> None:
         recording = self._recording
         replay = Replay(
-            self._pipeline, results, recording.start_ns, self._seeds, self._pushed, motion
+            self._pipeline, results, recording.start_ns, self._seeds, self._sources, motion
         )
         with Progress(recording.frame_count) as progress:
             for event in self._events:
                 if stop.is_set():
                     return
                 replay.play(event)
-                self._has_calibration |= isinstance(event, Calibration)
-                self._has_velocity |= isinstance(event, Motion)
-                if isinstance(event, RecordedFrame):
+                self._has_calibration |= isinstance(event, Calibration | SetupEvent)
+                self._has_velocity |= isinstance(event, VelocityEvent)
+                if isinstance(event, FrameEvent):
                     progress.step()
             # A stream that has lost packets all along is a drive on which the level is blind.
             if self._pipeline.dropped_frames == replay.frames and replay.problem != DAMAGED:
@@ -155,32 +156,10 @@ def _checked(listed: DetectionFile, events: Iterator[Event]) -> Iterator[Event]:
     ahead = []
     for event in events:
         ahead.append(event)
-        if isinstance(event, RecordedFrame) and event.image is not None:
+        if isinstance(event, FrameEvent) and event.image is not None:
             listed.check((event.image.shape[1], event.image.shape[0]))
             break
     return chain(ahead, events)
-
-
-def _open_source(
-    job: Job, settings: Settings, recording: Recording, listed: DetectionFile | None
-) -> Source | None:
-    source: Source | None
-    if listed is not None:
-        source = ListedDetections(listed, f"the boxes in {job.detections}")
-        if not listed:
-            warn(f"{job.detections} has no boxes on frames 1, 1 + detector.interval, ...")
-    elif recording.has_detections:
-        source = PushedDetections("the boxes recorded in the bag")
-    elif settings.detector.kind == "topic":
-        raise InputError("detector.kind is topic, which only a bag has; give --detections")
-    else:
-        # ONNX Runtime takes long to load.
-        from articulated_kf_tracker.detection.choice import open_source
-
-        source = open_source(settings, background=False)
-    if source is not None:
-        say(f"detector: {source.description}")
-    return source
 
 
 @contextmanager

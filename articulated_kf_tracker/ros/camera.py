@@ -32,22 +32,23 @@ class CameraTopics:
         node: Node,
         on_image: Callable[[], object],
         accepts: Callable[[str, float], bool] = lambda frame, arrival_s: True,
+        topic: str = "image",
     ) -> None:
         """`accepts` says by its frame and arrival whether an image is of the camera in use."""
         self._accepts = accepts
         depths = dict.fromkeys(_TRANSPORTS.values(), _PACKET_DEPTH)
         raw = Inlet(
-            node, "image", (IMAGE_TYPE, *depths), _DEPTH, on_message=on_image, depth_of=depths
+            node, topic, (IMAGE_TYPE, *depths), _DEPTH, on_message=on_image, depth_of=depths
         )
         self._inlets = [raw]
         for transport, type_name in _TRANSPORTS.items():
-            name = f"image/{transport}"
+            name = f"{topic}/{transport}"
             if node.resolve_topic_name(name) == node.resolve_topic_name(name, only_expand=True):
                 name = f"{raw.topic}/{transport}"
             usual = type_name == COMPRESSED_IMAGE_TYPE
-            inlet = Inlet(
-                node, name, [type_name], _PACKET_DEPTH, presume_type=usual, on_message=on_image
-            )
+            # OAK cameras send video packets under the name compressed.
+            types = list(_TRANSPORTS.values()) if usual else [type_name]
+            inlet = Inlet(node, name, types, _PACKET_DEPTH, presume_type=usual, on_message=on_image)
             if inlet.topic != raw.topic:
                 self._inlets.append(inlet)
         self._decoder: PacketDecoder[float] = PacketDecoder()

@@ -11,11 +11,12 @@ from articulated_kf_tracker.inputs.state import Condition, InputState
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.outputs import ERROR, OK, WARN, status
 from articulated_kf_tracker.pipeline import Pipeline
-from articulated_kf_tracker.records import EgoState
+from articulated_kf_tracker.records import EgoState, Report
+from articulated_kf_tracker.ros._commands import CommandTopics
+from articulated_kf_tracker.ros._topics import InputTopics
 from articulated_kf_tracker.ros.environment import PROFILE
 from articulated_kf_tracker.ros.factory import make
 from articulated_kf_tracker.ros.inlet import Graph
-from articulated_kf_tracker.ros.inputs import Inputs
 from articulated_kf_tracker.ros.publishers import advertise
 from articulated_kf_tracker.settings import Settings
 
@@ -28,9 +29,16 @@ _BUSY_SHARE = 0.7
 
 
 class Diagnostics:
-    """One status for the frames, and one for each input."""
+    """One status for the frames, one for each input, and one for the governor."""
 
-    def __init__(self, node: Node, pipeline: Pipeline, inputs: Inputs) -> None:
+    def __init__(
+        self,
+        node: Node,
+        pipeline: Pipeline,
+        inputs: InputTopics,
+        commands: CommandTopics | None = None,
+    ) -> None:
+        self._commands = commands
         self._node, self._pipeline, self._inputs = node, pipeline, inputs
         self._name = f"{node.get_namespace()}/{node.get_name()}".lstrip("/")
         self._publisher = advertise(node, DIAGNOSTICS_TYPE, "/diagnostics")
@@ -38,12 +46,15 @@ class Diagnostics:
         self._latencies_s: list[float] = []
         self._busy_s = 0.0
         self._missed = 0
+        self._egos: dict[str, EgoState | None] = {}
         self._said: dict[str, tuple[str, float]] = {}
 
-    def count_frame(self, latency_s: float, busy_s: float) -> None:
+    def count_frame(self, latency_s: float, busy_s: float, report: Report | None = None) -> None:
         """Take a frame's time from arrival to warning, and the time for all its outputs."""
         self._latencies_s.append(latency_s)
         self._busy_s += busy_s
+        if report is not None and report.camera:
+            self._egos[report.camera] = report.ego
 
     def update(self, settings: Settings) -> None:
         """Report if it is time to."""
@@ -53,6 +64,11 @@ class Diagnostics:
         states = self._pipeline.inputs(now_s)
         statuses = [self._frames(now_s)]
         statuses += [self._input(name, state, settings, now_s) for name, state in states.items()]
+        if self._commands is not None:
+            (condition, text), values = self._commands.state()
+            statuses.append(self._status("governor", _STATUS[condition], text, values))
+            if condition is Condition.MISSING:
+                self._say("governor", text, now_s, kind=text)
         head = header(make, self._node.get_clock().now().nanoseconds, "")
         self._publisher.publish(make(DIAGNOSTICS_TYPE, header=head, status=statuses))
 
@@ -61,10 +77,11 @@ class Diagnostics:
         self._node.destroy_publisher(self._publisher)
 
     def _frames(self, now_s: float) -> Any:
-        span_s, latencies_s, camera = now_s - self._since_s, self._latencies_s, self._inputs.camera
+        span_s, latencies_s = now_s - self._since_s, self._latencies_s
+        missed = sum(camera.images.missed for camera in self._inputs.cameras)
         rate_hz, busy = len(latencies_s) / span_s, self._busy_s / span_s
         level, text = OK, f"{rate_hz:.1f} frames a second"
-        if camera.missed > self._missed:
+        if missed > self._missed:
             level = WARN
             if busy > _BUSY_SHARE:
                 cause = "the node is overloaded. Lower the camera's rate or size"
@@ -73,39 +90,40 @@ class Diagnostics:
                     "they come in bursts, or are lost on the way. Large images need the "
                     f"Fast DDS profile {PROFILE} at their publisher"
                 )
-            text = f"dropped {camera.missed - self._missed} frames to keep to the newest: {cause}"
+            text = f"dropped {missed - self._missed} frames to keep to the newest: {cause}"
             self._say("frames", text, now_s, kind="dropped")
         values = {
             "rate_hz": f"{rate_hz:.1f}",
             "latency_ms": f"{1e3 * sum(latencies_s) / len(latencies_s):.1f}" if latencies_s else "",
             "worst_latency_ms": f"{1e3 * max(latencies_s):.1f}" if latencies_s else "",
             "busy_percent": f"{100 * busy:.0f}",
-            "dropped_frames": str(camera.missed + self._pipeline.dropped_frames),
+            "dropped_frames": str(missed + self._pipeline.dropped_frames),
             "unusable_frames": str(self._pipeline.dropped_frames),
         }
         self._since_s, self._latencies_s, self._busy_s = now_s, [], 0.0
-        self._missed = camera.missed
+        self._missed = missed
         return self._status("frames", level, text, values)
 
     def _input(self, name: str, state: InputState, settings: Settings, now_s: float) -> Any:
         level, text = _STATUS[state.condition], state.text
-        inlet = self._inputs.inlets.get(name)
+        inlet, (camera, _, kind) = self._inputs.inlets.get(name), name.rpartition("/")
         if name == "velocity" and settings.velocity_source == "camera":
             inlet = None
         if inlet is not None and level == ERROR:
             # One camera_info or transform is enough, so silence is not the fault of those.
-            latched = name == "mount" or (name == "calibration" and inlet.has_heard)
+            latched = kind == "mount" or (kind == "calibration" and inlet.has_heard)
             advice = ""
             if inlet.silence_s() > settings.input_timeout_s and not latched:
                 advice = f"; {inlet.explain(self._published_topics())}"
-            elif name != "mount" and name not in self._inputs.complaints:
+            elif kind != "mount" and name not in self._inputs.complaints:
                 advice = f"; messages do arrive on {inlet.topic}"
             text += advice
             self._say(name, text, now_s, kind=advice)
         else:
             self._said.pop(name, None)
         values = {"topic": inlet.describe()} if inlet else {}
-        return self._status(name, level, text, values | _seen(name, self._pipeline.ego))
+        ego = self._egos.get(camera) if camera else self._pipeline.ego
+        return self._status(name, level, text, values | _seen(kind, ego))
 
     def _status(self, name: str, level: int, text: str, values: dict[str, str]) -> Any:
         message = status(make, f"{self._name}: {name}", level, text, values)

@@ -10,14 +10,19 @@ from posixpath import basename
 from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription, SubscriptionEventCallbacks
 
+from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.ros.factory import is_installed, message_class
 
 Graph = Sequence[tuple[str, Sequence[str]]]
 """Each topic's name with its types."""
+
+FOLLOW_S = 0.2
+"""How often to call `Inlet.follow`."""
 
 _OTHER_TYPE_AFTER_S = 1.0
 _MOST_HINTS = 4
@@ -28,6 +33,11 @@ class Received(NamedTuple):
 
     message: Any
     arrival_s: float
+
+    @property
+    def arrival_ns(self) -> int:
+        """On the clock of `time.monotonic_ns`."""
+        return round(self.arrival_s * NS_PER_S)
 
 
 class _Terms(NamedTuple):
@@ -96,6 +106,11 @@ class Inlet:
         """Whether a message has ever been taken."""
         return math.isfinite(self._heard_s)
 
+    @property
+    def type_name(self) -> str | None:
+        """The type that is subscribed to."""
+        return self._terms.type_name if self._terms else None
+
     def silence_s(self) -> float:
         """Return the time since the last message that was taken."""
         return time.monotonic() - self._heard_s
@@ -125,6 +140,18 @@ class Inlet:
             callback_group=None if self._on_message else _Unwatched(),
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
         )
+
+    def wait(self, timeout_s: float) -> None:
+        """Sleep until there is a message to take, for a thread that has no executor."""
+        if self._waiting:
+            return
+        if self._subscription is None:
+            time.sleep(timeout_s)
+            return
+        with self._subscription.handle:
+            waiting = _rclpy.WaitSet(1, 0, 0, 0, 0, 0, self._node.context.handle)
+            waiting.add_subscription(self._subscription.handle)
+            waiting.wait(round(timeout_s * NS_PER_S))
 
     def take(self) -> list[Received]:
         """Return the messages that have come since the last call, oldest first."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from traceback import format_exc
 from typing import Any
@@ -14,14 +13,15 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
+from articulated_kf_tracker._runner import Sources, by_camera
 from articulated_kf_tracker.detection import choice
-from articulated_kf_tracker.detection.sources import Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
 from articulated_kf_tracker.parameter_file import NODE_NAME
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.precompile import KernelLoader
 from articulated_kf_tracker.ros import parameters
+from articulated_kf_tracker.ros._commands import CommandTopics
 from articulated_kf_tracker.ros.factory import is_installed
 from articulated_kf_tracker.ros.publishers import Publishers
 from articulated_kf_tracker.ros.session import Session
@@ -29,7 +29,7 @@ from articulated_kf_tracker.ros.starting import Starting
 from articulated_kf_tracker.ros.stop import Stop
 from articulated_kf_tracker.settings import Settings
 
-OpenSource = Callable[[Settings], Source | None]
+OpenSource = Callable[[Settings], Sources]
 
 READY = "ready: waiting for images"
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
@@ -38,7 +38,8 @@ SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FA
 class TrackerNode(LifecycleNode):
     """Configuring loads the detector and compiles the kernels. Activating subscribes.
 
-    `open_source` stands in for the detector that the parameters name.
+    `open_source` stands in for the detector that the parameters name. With `camera_names` it
+    returns a source for each name.
     """
 
     def __init__(self, files: Sequence[Path], stop: Stop, open_source: OpenSource | None) -> None:
@@ -46,19 +47,23 @@ class TrackerNode(LifecycleNode):
         self.settings = parameters.declare(self, files)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._stop, self._kernels = stop, KernelLoader()
-        self._open_source = open_source or partial(choice.open_source, background=True)
-        self._source: Source | None = None
+        self._open_source = open_source or _open_detector
+        self._source: Sources = None
         self._pipeline: Pipeline | None = None
         self._outputs: Publishers | None = None
         self._starting: Starting | None = None
         self._session: Session | None = None
+        governed = self.settings.governor.enabled
+        self._commands = CommandTopics(self, self.settings) if governed else None
         for service in self.services:
             if service.srv_type is ChangeState:
                 service.callback = self._refusing_bad_transitions(service.callback)
 
     def start(self) -> None:
         """Configure and activate. Unlike a transition that a manager asks for, this can raise."""
-        self._outputs = Publishers(self)
+        if self._commands is not None:
+            self._commands.hold("the node is starting")
+        self._outputs = Publishers(self, self.settings.camera_names)
         self._starting = Starting(self, self._outputs, self.settings)
         self._load()
         self.trigger_configure()
@@ -68,6 +73,8 @@ class TrackerNode(LifecycleNode):
     def leave(self) -> None:
         """Leave the ROS graph, from whichever state."""
         self._release()
+        if self._commands is not None:
+            self._commands.close()
         self.get_logger().info("stopped")
         # rclpy leaves this to the collector. Until then the node stays in DDS and in shared memory.
         self._state_machine.destroy_when_not_in_use()
@@ -119,12 +126,16 @@ class TrackerNode(LifecycleNode):
                 pipeline = Pipeline(self.settings, self._source)
                 pipeline.warm_up()
             except BaseException:
-                if self._source is not None:
-                    self._source.close()
+                for source in by_camera(self._source).values():
+                    source.close()
                 self._source = None
                 raise
-        self.get_logger().info(f"detector: {self._source.description if self._source else kind}")
-        self._pipeline, self._outputs = pipeline, self._outputs or Publishers(self)
+        described = dict.fromkeys(source.description for source in by_camera(self._source).values())
+        self.get_logger().info(f"detector: {'; '.join(described) or kind}")
+        self._pipeline = pipeline
+        self._outputs = self._outputs or Publishers(self, self.settings.camera_names)
+        for text in self._outputs.left_out:
+            self.get_logger().warning(text)
         # A full collection would otherwise walk all that is loaded by now, in the midst of a frame.
         gc.unfreeze()
         gc.collect()
@@ -133,7 +144,9 @@ class TrackerNode(LifecycleNode):
     def _activate(self) -> None:
         assert self._pipeline is not None and self._outputs is not None
         self._deactivate()
-        self._session = Session(self, self.settings, self._pipeline, self._source, self._outputs)
+        self._session = Session(
+            self, self.settings, self._pipeline, self._source, self._outputs, self._commands
+        )
         self.get_logger().info(READY)
 
     def _deactivate(self) -> None:
@@ -179,3 +192,9 @@ class TrackerNode(LifecycleNode):
                 return response
 
         return serve
+
+
+def _open_detector(settings: Settings) -> Sources:
+    if settings.camera_names:
+        return choice.open_sources(settings, settings.camera_names, background=True) or None
+    return choice.open_source(settings, background=True)

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
 from articulated_kf_tracker.parameter_file import read_parameters
-from articulated_kf_tracker.settings import PARAMETERS, Parameter, Settings
+from articulated_kf_tracker.settings import PARAMETERS, Parameter, Settings, find_parameter
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
@@ -28,16 +28,24 @@ def declare(node: Node, files: Sequence[Path]) -> Settings:
     # rclpy has no public view of overrides that match no declaration, and those are the misspelt.
     values.update({name: given.value for name, given in node._parameter_overrides.items()})
     settings = Settings().updated(_ours(values))
+    settings.check_cameras()
     if "use_sim_time" in values:
         node.set_parameters([RosParameter("use_sim_time", value=values["use_sim_time"])])
-    for name, parameter in PARAMETERS.items():
-        node.declare_parameter(name, settings.get(name), _describe(parameter), ignore_override=True)
+    leaves = [name.removeprefix("camera.") for name in PARAMETERS if name.startswith("camera.")]
+    own = [f"cameras.{camera}.{leaf}" for camera in settings.camera_names for leaf in leaves]
+    for name in (*PARAMETERS, *own):
+        value, descriptor = settings.get(name), _describe(find_parameter(name))
+        # ROS cannot give an empty list a type.
+        typed = list(value) or [""] if isinstance(value, tuple) else value
+        node.declare_parameter(name, typed, descriptor, ignore_override=True)
     return settings
 
 
 def changed(settings: Settings, changes: Sequence[RosParameter]) -> Settings:
     """Return the settings after a change at run time, or raise InputError."""
-    return settings.updated(_ours({change.name: change.value for change in changes}))
+    updated = settings.updated(_ours({change.name: change.value for change in changes}))
+    updated.check_cameras()
+    return updated
 
 
 def _ours(values: dict[str, object]) -> dict[str, object]:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.publisher import PublisherEventCallbacks
 
-from articulated_kf_tracker.messages.outputs import OUTPUT_TYPES, Outputs
-from articulated_kf_tracker.records import Image, Level, Report
-from articulated_kf_tracker.ros.factory import make, message_class
+from articulated_kf_tracker.messages.outputs import OUTPUTS, Content, Occasion, Outputs, due
+from articulated_kf_tracker.records import Image, Report
+from articulated_kf_tracker.ros.factory import is_installed, make, message_class
 from articulated_kf_tracker.settings import Settings
-
-_ALWAYS = ("warning", "poses")
-_DEPTHS = {"markers": 2, "debug_image": 2}
 
 
 def advertise(node: Node, type_name: str, topic: str, depth: int = 10) -> Any:
@@ -24,42 +22,47 @@ def advertise(node: Node, type_name: str, topic: str, depth: int = 10) -> Any:
 
 
 class Publishers:
-    """Builds a message only if someone reads it, and sends the warning first."""
+    """Publishes the table of outputs. It builds a message only if someone reads it."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, cameras: Sequence[str] = ()) -> None:
         self._node = node
         self._outputs = Outputs(make)
-        self._publishers = {
-            name: advertise(node, type_name, f"~/{name}", _DEPTHS.get(name, 10))
-            for name, type_name in OUTPUT_TYPES.items()
-        }
+        self._publishers: dict[str, Any] = {}
+        lacking: dict[str, list[str]] = {}
+        for output in OUTPUTS.values():
+            for topic in dict.fromkeys(output.topic(camera) for camera in cameras or ("",)):
+                if is_installed(output.type_name):
+                    publisher = advertise(node, output.type_name, f"~/{topic}", output.depth)
+                    self._publishers[topic] = publisher
+                else:
+                    lacking.setdefault(output.type_name.partition("/")[0], []).append(f"~/{topic}")
+        self.left_out = [
+            f"{' and '.join(topics)} are left out: the ROS package {package} is not installed"
+            for package, topics in lacking.items()
+        ]
 
     def warning(self, report: Report, stamp_ns: int, settings: Settings) -> None:
-        """Publish the level."""
-        self._publish("warning", report, stamp_ns, settings)
+        """Publish the level. It is the most urgent, so send it first."""
+        self._publish(Content(report, stamp_ns, settings), Occasion.LEVEL)
 
     def markers(self, report: Report, stamp_ns: int, settings: Settings) -> None:
-        """Publish what RViz shows."""
-        self._publish("markers", report, stamp_ns, settings)
+        """Publish what RViz shows, also without a frame."""
+        self._publish(Content(report, stamp_ns, settings), Occasion.REPORT)
 
     def results(
         self, report: Report, stamp_ns: int, settings: Settings, image: Image, camera_frame: str
     ) -> None:
-        """Publish everything about a frame but its warning."""
-        self._publish("poses", report, stamp_ns, settings)
-        # To Nav2 any cloud means that the rest is free, and silence means a sensor that has failed.
-        if report.alert.level is not Level.BLIND:
-            self._publish("tracks", report, stamp_ns, settings)
-        self._publish("security_zone", report, stamp_ns, settings)
-        self.markers(report, stamp_ns, settings)
-        self._publish("debug_image", report, stamp_ns, settings, image, camera_frame)
+        """Publish everything about a frame but its level."""
+        content = Content(report, stamp_ns, settings, image, camera_frame)
+        self._publish(content, Occasion.FRAME, Occasion.REPORT)
 
     def close(self) -> None:
         """Withdraw the topics."""
         for publisher in self._publishers.values():
             self._node.destroy_publisher(publisher)
 
-    def _publish(self, name: str, *content: Any) -> None:
-        publisher = self._publishers[name]
-        if name in _ALWAYS or publisher.get_subscription_count():
-            publisher.publish(self._outputs.build(name, *content))
+    def _publish(self, content: Content, *occasions: Occasion) -> None:
+        for output in due(content.report, *occasions):
+            publisher = self._publishers.get(output.topic(content.report.camera))
+            if publisher is not None and (output.always or publisher.get_subscription_count()):
+                publisher.publish(output.build(self._outputs, content))

@@ -8,9 +8,9 @@ import time
 import numpy as np
 from rclpy.node import Node
 
+from articulated_kf_tracker._runner import WATCHDOG_S
 from articulated_kf_tracker.records import Alert, Level, Report
 from articulated_kf_tracker.ros.publishers import Publishers
-from articulated_kf_tracker.ros.session import WATCHDOG_S
 from articulated_kf_tracker.settings import Settings
 
 _ALERT = Alert(Level.BLIND, "the node is starting")

@@ -5,6 +5,7 @@ The camera is 1.3 m above the origin with a focal length of 300 px. A person of 
 """
 
 import itertools
+import math
 import os
 import random
 import sys
@@ -75,6 +76,19 @@ def scene(left_m=POSITION[1]):
     if left_m is not None:
         column = round(145 - 50 * left_m)
         image[99:185, column : column + 30] = _PERSON
+    noise = np.random.default_rng(next(_numbers)).integers(0, 3, image.shape, np.uint8)
+    return cv2.add(image, noise)
+
+
+def view(position, yaw=0.0, zoom=1):
+    """What a camera that looks along `yaw` sees of a person at `position`, or of nobody."""
+    image = cv2.resize(_STREET, None, fx=zoom, fy=zoom)
+    ahead = complex(*position or (0, 0)) * complex(math.cos(yaw), -math.sin(yaw))
+    if ahead.real > 1:
+        scale, size = 6 / ahead.real, image.shape[1::-1]
+        left, top = 160 - scale * (15 + 50 * ahead.imag), 120 - scale * 21
+        warp = zoom * np.array([[scale, 0, left], [0, scale, top]])
+        cv2.warpAffine(_PERSON, warp, size, image, borderMode=cv2.BORDER_TRANSPARENT)
     noise = np.random.default_rng(next(_numbers)).integers(0, 3, image.shape, np.uint8)
     return cv2.add(image, noise)
 

@@ -2,7 +2,7 @@
 
 The first argument is a file that says how the detector behaves: seconds a run, `fail` or `hang`.
 With `stall` it holds up each frame, as an overloaded computer would. With `bug` the code that
-calls it raises.
+calls it raises. With `slow start` the node does not finish loading.
 """
 
 import sys
@@ -44,6 +44,8 @@ def raise_if_ordered():
 
 class Stalling(BackgroundDetections):
     def warm_up(self):
+        while orders.read_text() == "slow start":
+            time.sleep(0.02)
         raise_if_ordered()
         super().warm_up()
 
@@ -53,6 +55,11 @@ class Stalling(BackgroundDetections):
         return super().step(frame)
 
 
+def open_source(settings):
+    sources = {name: Stalling(BrightPerson(orders)) for name in settings.camera_names}
+    return sources or Stalling(BrightPerson(orders))
+
+
 if __name__ == "__main__":
     orders = Path(sys.argv[1])
-    sys.exit(run_node(sys.argv[2:], lambda _: Stalling(BrightPerson(orders))))
+    sys.exit(run_node(sys.argv[2:], open_source))

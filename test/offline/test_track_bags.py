@@ -311,7 +311,19 @@ def test_the_output_bag_holds_the_nodes_topics_and_a_transform(run):
     (transform,) = found.pop("/tf_static")[0].transforms
     assert latched.durability.name == "TRANSIENT_LOCAL" and transform.header.frame_id == "base_link"
     topics = {name.removeprefix("/pedestrian_tracker/"): sent for name, sent in found.items()}
-    assert set(topics) == {"poses", "tracks", "warning", "security_zone", "markers", "debug_image"}
+    assert set(topics) == {
+        *[
+            "poses",
+            "tracks",
+            "warning",
+            "level",
+            "people",
+            "boxes",
+            "security_zone",
+            "markers",
+            "debug_image",
+        ]
+    }
     assert {len(sent) for sent in topics.values()} == {FRAMES}
     assert topics["debug_image"][0].header.frame_id == transform.child_frame_id
     stamps = [(poses.header.stamp.sec, poses.header.stamp.nanosec) for poses in topics["poses"]]

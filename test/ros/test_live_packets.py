@@ -38,6 +38,7 @@ class Camera:
     ("topic", "type_name", "stream"),
     [
         ("image/compressed", COMPRESSED_IMAGE_TYPE, "h264"),
+        ("image/compressed", FFMPEG_PACKET_TYPE, "h264"),
         ("image/ffmpeg", FFMPEG_PACKET_TYPE, "h264"),
         ("image", COMPRESSED_VIDEO_TYPE, "h265"),
     ],

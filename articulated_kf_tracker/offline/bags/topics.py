@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.messages._commands import COMMAND_TYPES
 from articulated_kf_tracker.messages.calibration import CAMERA_INFO_TYPE
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE, to_detections
 from articulated_kf_tracker.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, is_depth
@@ -27,7 +28,21 @@ def image_topic(bag: Bag, name: str | None) -> Topic:
     """Return the one camera's images. Depth images, and copies in another form, do not count."""
     if name:
         return _named(bag, name, _IMAGE_TYPES, "--image-topic")
-    found = _of_type(bag, _IMAGE_TYPES)
+    found = camera_topics(bag)
+    if len(found) > 1:
+        offered = [
+            t for t in of_type(bag, _IMAGE_TYPES) if camera_path(t) in map(camera_path, found)
+        ]
+        raise InputError(
+            "the bag has several cameras; track them together with --all-cameras, or choose with "
+            f"--image-topic: {_listed(bag, offered)}"
+        )
+    return found[0]
+
+
+def camera_topics(bag: Bag) -> list[Topic]:
+    """Return the most useful images of each camera, in the order of their names."""
+    found = of_type(bag, _IMAGE_TYPES)
     if not found:
         raise InputError(
             "the bag has no Image or CompressedImage, and no video packets, for --image-topic. "
@@ -36,27 +51,38 @@ def image_topic(bag: Bag, name: str | None) -> Topic:
     found = [t for t in found if not t.name.endswith("/debug_image")] or found
     if len(found) > 1:
         found = [t for t in found if not _holds_depth(bag, t)] or found
-    if len({_view(topic)[0] for topic in found}) > 1:
-        raise _choice(bag, "cameras", "--image-topic", found)
-    return min(found, key=lambda topic: (_view(topic)[1], _IMAGE_TYPES.index(topic.type)))
+    best: dict[str, Topic] = {}
+    for topic in sorted(found, key=lambda topic: (_view(topic), _IMAGE_TYPES.index(topic.type))):
+        best.setdefault(camera_path(topic), topic)
+    return list(best.values())
+
+
+def camera_path(topic: Topic) -> str:
+    """Return what all image topics of this one's camera begin with."""
+    return _view(topic)[0]
+
+
+def is_calibrated(info: Any) -> bool:
+    """Return whether a CameraInfo of ROS 1 or 2 has a focal length."""
+    return bool((info.K if hasattr(info, "K") else info.k)[0])
 
 
 def camera_info_topic(bag: Bag, name: str | None, images: Topic) -> Topic | None:
     """Return the calibration beside the images, else the one in their frame, else the only one."""
     if name:
         return _named(bag, name, (CAMERA_INFO_TYPE,), "--camera-info-topic")
-    found = _of_type(bag, (CAMERA_INFO_TYPE,))
+    found = of_type(bag, (CAMERA_INFO_TYPE,))
     beside = [topic for topic in found if images.name.startswith(_namespace(topic.name))]
     if len(beside) > 1:
         deepest = max(len(_namespace(topic.name)) for topic in beside)
         beside = [topic for topic in beside if len(_namespace(topic.name)) == deepest]
     if len(beside) == 1:
         return beside[0]
-    frame = _frame(bag, images)
-    same_frame = [topic for topic in found if frame and _frame(bag, topic) == frame]
+    frame = frame_of(bag, images)
+    same_frame = [topic for topic in found if frame and frame_of(bag, topic) == frame]
     if len(same_frame) == 1:
         return same_frame[0]
-    others = [t for t in _of_type(bag, _IMAGE_TYPES) if _view(t)[0] != _view(images)[0]]
+    others = [t for t in of_type(bag, _IMAGE_TYPES) if camera_path(t) != camera_path(images)]
     free = [t for t in found if not any(o.name.startswith(_namespace(t.name)) for o in others)]
     if len(found := beside or free) > 1:
         raise _choice(bag, "calibrations", "--camera-info-topic", found)
@@ -67,7 +93,7 @@ def velocity_topic(bag: Bag, name: str | None) -> Topic | None:
     """Return the topic named velocity, else the only one of the most telling type."""
     if name:
         return _named(bag, name, VELOCITY_TYPES, "--velocity-topic")
-    found = _of_type(bag, VELOCITY_TYPES)
+    found = of_type(bag, VELOCITY_TYPES)
     measured = [topic for topic in found if "cmd" not in topic.name]
     measured = [t for t in measured if not is_earth_fixed(_first(bag, t), t.name)] or measured
     found = [t for t in measured if t.name.strip("/") == "velocity"] or measured or found
@@ -82,11 +108,24 @@ def velocity_topic(bag: Bag, name: str | None) -> Topic | None:
     return chosen
 
 
+def command_topic(bag: Bag, name: str | None) -> Topic | None:
+    """Return the commands as the governor or the base got them, if the bag shows which they are."""
+    types = list(COMMAND_TYPES.values())
+    if name:
+        return _named(bag, name, types, "--command-topic")
+    found = [topic for topic in of_type(bag, types) if "cmd" in topic.name]
+    for leaf in ("cmd_vel_in", "cmd_vel"):
+        found = [topic for topic in found if topic.name.rpartition("/")[2] == leaf] or found
+    if len(found) > 1:
+        warn(f"the governor is left out: {_choice(bag, 'commands', '--command-topic', found)}")
+    return found[0] if len(found) == 1 else None
+
+
 def detections_topic(bag: Bag, name: str | None, settings: Settings) -> Topic | None:
     """Return the recorded boxes if asked for, or if no detector was and they include people."""
     if name:
         return _named(bag, name, (DETECTIONS_TYPE,), "--detections-topic")
-    detector, found = settings.detector, _of_type(bag, (DETECTIONS_TYPE,))
+    detector, found = settings.detector, of_type(bag, (DETECTIONS_TYPE,))
     if detector.kind == "topic":
         if not found:
             raise InputError("detector.kind is topic, but the bag has no Detection2DArray")
@@ -94,7 +133,7 @@ def detections_topic(bag: Bag, name: str | None, settings: Settings) -> Topic | 
             raise _choice(bag, "topics of detections", "--detections-topic", found)
         return found[0]
     # With several cameras, nothing says whose boxes these are.
-    cameras = {_view(topic)[0] for topic in _of_type(bag, _IMAGE_TYPES)}
+    cameras = {camera_path(topic) for topic in of_type(bag, _IMAGE_TYPES)}
     if detector.kind != "auto" or detector.model or len(found) != 1 or len(cameras) > 1:
         return None
     arrays = (message.content for message in bag.messages(found) if message.content)
@@ -104,17 +143,18 @@ def detections_topic(bag: Bag, name: str | None, settings: Settings) -> Topic | 
 
 def transform_topics(bag: Bag, images: Topic | None = None) -> list[Topic]:
     """Return /tf and /tf_static, in whichever namespace. Another robot's are left out."""
-    found = [t for t in _of_type(bag, (TRANSFORMS_TYPE,)) if t.name.endswith(("tf", "tf_static"))]
+    found = [t for t in of_type(bag, (TRANSFORMS_TYPE,)) if t.name.endswith(("tf", "tf_static"))]
     ours = [t for t in found if images and images.name.startswith(_namespace(t.name))]
     return ours if any(_namespace(t.name).strip("/") for t in ours) else found
 
 
-def _of_type(bag: Bag, types: Sequence[str]) -> list[Topic]:
+def of_type(bag: Bag, types: Sequence[str]) -> list[Topic]:
+    """Return the topics of these types that have messages."""
     return [topic for topic, count in bag.counts.items() if count and topic.type in types]
 
 
 def _named(bag: Bag, name: str, types: Sequence[str], flag: str) -> Topic:
-    found = _of_type(bag, types)
+    found = of_type(bag, types)
     for wanted in (name.strip("/") + suffix for suffix in ("", *_TRANSPORTS)):
         for topic in found:
             if topic.name.strip("/") == wanted:
@@ -152,6 +192,7 @@ def _holds_depth(bag: Bag, topic: Topic) -> bool:
     return "depth" in topic.name.lower() or (first is not None and is_depth(first))
 
 
-def _frame(bag: Bag, topic: Topic) -> str:
+def frame_of(bag: Bag, topic: Topic) -> str:
+    """Return the frame of a topic's first message."""
     first = _first(bag, topic)
     return with_header(first).header.frame_id if first else ""

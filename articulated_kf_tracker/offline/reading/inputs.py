@@ -42,7 +42,7 @@ def open_recording(job: Job, settings: Settings) -> Recording:
         if job.fps is not None:
             raise InputError("--fps is for videos and images; a bag has its own stamps")
         return BagRecording(bags, job, settings)
-    if job.image_topic or job.camera_info_topic or job.velocity_topic or job.detections_topic:
+    if any(value for name, value in vars(job).items() if name.endswith("_topic")):
         raise InputError(f"{path} is not a bag, so it has no topics to choose from")
     if job.fps is not None and not 0.01 <= job.fps <= FASTEST_HZ:
         raise InputError(f"--fps must be from 0.01 to {FASTEST_HZ:g}, not {job.fps:g}")

@@ -30,7 +30,9 @@ class MotionFiles:
         """The newest that a report held."""
         self._append(_COLUMNS)
 
-    def add(self, frame: int, time_ns: int, mount: Mount, report: Report | None) -> None:
+    def add(
+        self, frame: int, time_ns: int, mount: Mount, report: Report | None, camera: str = ""
+    ) -> None:
         """Write a frame's row. A frame that was dropped has no report."""
         velocity, ego = (report.velocity, report.ego) if report else (None, None)
         used = (velocity.forward, velocity.yaw_rate) if velocity else (None, None)

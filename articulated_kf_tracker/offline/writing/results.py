@@ -19,7 +19,7 @@ from articulated_kf_tracker.offline.writing import out_folder
 from articulated_kf_tracker.offline.writing.episodes import Episodes, Moment
 from articulated_kf_tracker.offline.writing.rows import FrameRows
 from articulated_kf_tracker.offline.writing.timeline import Timeline
-from articulated_kf_tracker.records import Alert, Image, Level, Mount, Report
+from articulated_kf_tracker.records import Alert, Image, Level, Limit, Mount, Report, Velocity
 from articulated_kf_tracker.settings import Settings
 
 
@@ -64,7 +64,9 @@ class Results:
             stamp_ns = frame.stamp_ns or moment.time_ns
             self._bag.write_frame(report, mount, self._picture, stamp_ns, frame.arrival_ns)
 
-    def add_dropped(self, moment: Moment, reason: str, status: Report | None) -> None:
+    def add_dropped(
+        self, moment: Moment, reason: str, status: Report | None, camera: str = ""
+    ) -> None:
         """Write the row of a frame that was dropped. The level stands until `status` is blind."""
         alert = replace(self._alert, reason=f"frame dropped: {reason}")
         self._write_rows(moment, status.alert if status else alert, None)
@@ -82,6 +84,11 @@ class Results:
         self._review(moment, status)
         if self._bag:
             self._bag.write_status(status, moment.time_ns, record_ns)
+
+    def add_command(self, moment: Moment, command: Velocity, limit: Limit, record_ns: int) -> None:
+        """Write what the governor would have allowed of a command."""
+        if self._bag:
+            self._bag.write_command(limit, record_ns)
 
     def add_inputs(self, elapsed_s: float, states: Mapping[str, InputState]) -> None:
         """Note the state of each input, after the report of that moment was added."""
