@@ -116,7 +116,8 @@ def main() -> None:
     args = parser.parse_args()
     if (args.real or args.model) and not args.footage:
         parser.error("--real and --model need the footage")
-    names = options.chosen([name for name in SCENARIOS if name != DEFAULT_SCENARIO], args.only)
+    names = [n for n, each in SCENARIOS.items() if not each.route and n != DEFAULT_SCENARIO]
+    names = options.chosen(SCENARIOS, args.only) if args.only else names
     print(f"Detections are {args.late} frames late.")
     if args.model:
         _detected(args.footage, args.model, args.late)

@@ -42,7 +42,7 @@ def report_simulated() -> None:
     """Print the table of all scenarios."""
     counts: dict[str, Counter[str]] = {"Day": Counter(), "Night": Counter()}
     checked = contradicted = 0
-    for seed, scenario in enumerate(SCENARIOS.values()):
+    for seed, scenario in enumerate(each for each in SCENARIOS.values() if not each.route):
         drive = Drive(scenario, RATE_HZ, seed)
         frames = list(drive)[SKIPPED:]
         checked += len(frames)

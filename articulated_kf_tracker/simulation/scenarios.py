@@ -6,87 +6,29 @@ The street's frame is the vehicle's base frame at time zero. The near side is on
 from __future__ import annotations
 
 import difflib
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.records import Array, Posture, Velocity
+from articulated_kf_tracker.records import Posture
+from articulated_kf_tracker.simulation._manoeuvres import manoeuvres
+from articulated_kf_tracker.simulation._script import (
+    ADULT_M,
+    CHILD_M,
+    KMH,
+    LEAD_IN_S,
+    RUNNING,
+    WALKING,
+    Scenario,
+    Walker,
+    road_pose,
+)
+from articulated_kf_tracker.simulation._vehicles import FRONT_M, WIDTH_M
 from articulated_kf_tracker.world import vehicle
 
-FRONT_M, REAR_M, WIDTH_M = 3.7, 1.0, 1.815
-ADULT_M, CHILD_M = 1.8, 1.154
-KMH = 1 / 3.6
-WALKING, RUNNING = 5 * KMH, 8 * KMH
 PARKED_SIZE_M = (4.4, 1.8, 1.5)
-_LEAD_IN_S = 5.0
-"""From the start of a drive to the impact, or to the closest approach."""
 _BEND_RADIUS_M = 40.0
-
-
-@dataclass(frozen=True)
-class Walker:
-    """Someone who is at `place` at `time_s`, and moves at `velocity` from `start_s` to `stop_s`."""
-
-    place: tuple[float, float]
-    velocity: tuple[float, float] = (0.0, 0.0)
-    time_s: float = _LEAD_IN_S
-    stature_m: float = ADULT_M
-    start_s: float = -math.inf
-    stop_s: float = math.inf
-    posture: Posture = Posture.UPRIGHT
-    """Upright, riding or lying."""
-
-    def position_at(self, time_s: float) -> Array:
-        """Return x and y in the street's frame."""
-        walked_s = min(max(time_s, self.start_s), self.stop_s) - self.time_s
-        return np.array(self.place) + np.array(self.velocity) * walked_s
-
-    def velocity_at(self, time_s: float) -> Array:
-        """Return the velocity along the street's axes."""
-        return np.array(self.velocity) * (self.start_s <= time_s < self.stop_s)
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """A vehicle on a road of constant curvature, and the people about. The first is the subject."""
-
-    name: str
-    description: str
-    speed: float
-    """m/s."""
-    walkers: tuple[Walker, ...]
-    duration_s: float = _LEAD_IN_S
-    impact_s: float | None = None
-    """When the subject is hit unless the vehicle brakes. None in a harmless scenario."""
-    curvature: float = 0.0
-    """1/m, positive to the left."""
-    parked: tuple[tuple[float, float], ...] = ()
-    """The centres of parked cars."""
-    brake_s: float = math.inf
-    braking: float = 4.0
-    family: str = ""
-    """The name without its speed."""
-
-    def pose_at(self, time_s: float) -> Array:
-        """Return the vehicle's x, y and heading in the street's frame."""
-        braked_s = min(max(time_s - self.brake_s, 0.0), self.speed / self.braking)
-        way = self.speed * (min(time_s, self.brake_s) + braked_s) - self.braking * braked_s**2 / 2
-        return road_pose(self.curvature, way)
-
-    def velocity_at(self, time_s: float) -> Velocity:
-        """Return the vehicle's own motion."""
-        speed = max(self.speed - self.braking * max(time_s - self.brake_s, 0.0), 0.0)
-        return Velocity(speed, 0.0, speed * self.curvature)
-
-
-def road_pose(curvature: float, way_m: float, left_m: float = 0.0) -> Array:
-    """Return x, y and heading of the place `way_m` along the vehicle's line and `left_m` off it."""
-    x, y, heading = vehicle.pose_after(Velocity(1.0, 0.0, curvature), way_m)
-    return np.array([x - left_m * math.sin(heading), y + left_m * math.cos(heading), heading])
 
 
 def _approach(
@@ -101,7 +43,7 @@ def _approach(
     posture: Posture = Posture.UPRIGHT,
 ) -> Scenario:
     """Return a drive whose subject is `left_m` off the middle of the bumper after the lead-in."""
-    x, y, heading = road_pose(curvature, kmh * KMH * _LEAD_IN_S)
+    x, y, heading = road_pose(curvature, kmh * KMH * LEAD_IN_S)
     turn = vehicle.rotation(heading)
     place, (vx, vy) = (x, y) + turn @ (FRONT_M, left_m), turn @ velocity
     return Scenario(
@@ -109,8 +51,8 @@ def _approach(
         f"{description}, at {kmh} km/h",
         kmh * KMH,
         (Walker((place[0], place[1]), (vx, vy), stature_m=stature_m, posture=posture),),
-        duration_s=_LEAD_IN_S if hit else _LEAD_IN_S + 1,
-        impact_s=_LEAD_IN_S if hit else None,
+        duration_s=LEAD_IN_S if hit else LEAD_IN_S + 1,
+        impact_s=LEAD_IN_S if hit else None,
         curvature=curvature,
         family=family,
     )
@@ -129,7 +71,7 @@ def _approaches() -> Iterator[Scenario]:
         about = "A child runs out from behind parked cars"
         drive = _approach("cpnco-50", about, kmh, 0, near, stature_m=CHILD_M)
         length, width, _ = PARKED_SIZE_M
-        child = replace(drive.walkers[0], start_s=_LEAD_IN_S - 3.2 / WALKING)
+        child = replace(drive.walkers[0], start_s=LEAD_IN_S - 3.2 / WALKING)
         x, y = child.place[0] - 1 - length / 2, -(WIDTH_M / 2 + 1 + width / 2)
         yield replace(drive, walkers=(child,), parked=((x, y), (x - length - 1, y)))
     for kmh in range(20, 61, 10):
@@ -152,7 +94,7 @@ def _look_alikes() -> Iterator[Scenario]:
     for kmh in (20, 30, 40):
         about, bend = "An adult stands outside a bend", 1 / _BEND_RADIUS_M
         drive = _approach("outside-bend", about, kmh, 0, (0, 0), bend, hit=False)
-        x, y, _ = road_pose(bend, drive.speed * _LEAD_IN_S + FRONT_M, -2.6)
+        x, y, _ = road_pose(bend, drive.speed * LEAD_IN_S + FRONT_M, -2.6)
         yield replace(drive, walkers=(Walker((x, y)),))
     for family, when, sign in (("crossing-ahead", "before", 1), ("crossing-behind", "after", -1)):
         for kmh in speeds:
@@ -180,8 +122,11 @@ def _cyclists() -> Iterator[Scenario]:
     for kmh in (30, 50):
         about = "The car overtakes a cyclist with 1.5 m to spare"
         yield ride("overtaking", about, kmh, -2.7, (20 * KMH, 0), hit=False)
-    drive = ride("following", "The car follows a cyclist by 3 s", 25, 0, (25 * KMH, 0), hit=False)
-    yield replace(drive, walkers=(replace(drive.walkers[0], place=(FRONT_M + 21, 0), time_s=0),))
+    for family, ahead_m in (("following", 21), ("following-close", 12)):
+        about = f"The car follows a cyclist who is first seen {ahead_m} m ahead"
+        drive = ride(family, about, 25, 0, (25 * KMH, 0), hit=False)
+        cyclist = replace(drive.walkers[0], place=(FRONT_M + ahead_m, 0), time_s=0)
+        yield replace(drive, walkers=(cyclist,))
 
 
 def _fallen() -> Iterator[Scenario]:
@@ -215,7 +160,7 @@ def _step_out() -> Scenario:
     )
 
 
-_ALL = _step_out(), *_approaches(), *_look_alikes(), *_cyclists(), *_fallen()
+_ALL = _step_out(), *_approaches(), *_look_alikes(), *_cyclists(), *_fallen(), *manoeuvres()
 SCENARIOS = {drive.name: drive for drive in _ALL}
 DEFAULT_SCENARIO = "step-out"
 

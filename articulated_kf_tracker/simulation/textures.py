@@ -1,4 +1,4 @@
-"""Painted surfaces for the street: road, house fronts, trees and parked cars."""
+"""Painted surfaces for the street and the yard."""
 
 from __future__ import annotations
 
@@ -75,6 +75,27 @@ def car(rng: np.random.Generator, number: int) -> tuple[Image, Image]:
     for face in (side, back):
         face[..., :3] = _weathered(face[..., :3], rng, 0.03)
     return side, back
+
+
+def floor(rng: np.random.Generator, colour: tuple[int, int, int]) -> Image:
+    """Return 4 by 4 slabs. Their joints hide the seam where the picture repeats."""
+    slabs = _filled(512, 512, colour)
+    for offset in (0, 1):
+        slabs[offset::128] = slabs[:, offset::128] = np.multiply(colour, 0.75)
+    return np.asarray(cv2.GaussianBlur(_weathered(slabs, rng, 0.04), (0, 0), 0.8), np.uint8)
+
+
+def shelves(rng: np.random.Generator) -> Image:
+    """Return a wall with a rack of boxes."""
+    wall = _filled(256, 384, (198, 202, 204))
+    for shelf in range(250, 80, -42):
+        for left in range(6, 370, 32):
+            colour = np.multiply((112, 152, 186), rng.uniform(0.65, 1.2))
+            if rng.uniform() < 0.8:
+                wall[shelf - rng.integers(14, 34) : shelf, left : left + 26] = colour
+        wall[shelf : shelf + 4] = (44, 118, 206)
+    wall[70:, :3] = wall[70:, 192:195] = (140, 84, 48)
+    return _weathered(wall, rng, 0.025)
 
 
 def _filled(rows: int, columns: int, colour: tuple[int, int, int]) -> Image:

@@ -26,7 +26,7 @@ def in_base(scenario, time_s):
 
 
 def test_approaches_end_on_the_bumper_and_look_alikes_keep_their_distance():
-    for scenario in SCENARIOS.values():
+    for scenario in (each for each in SCENARIOS.values() if not each.route):
         if scenario.impact_s is None:
             places = np.array([in_base(scenario, t) for t in np.arange(0, 8, 0.05)])
             gaps = np.maximum(abs(places.real - 1.35) - 2.35, abs(places.imag) - 0.9075)
