@@ -9,9 +9,10 @@ from itertools import groupby
 
 from articulated_kf_tracker.records import Level
 from articulated_kf_tracker.simulation._loop import Outcome
+from articulated_kf_tracker.simulation._manoeuvres import random_manoeuvre
 from articulated_kf_tracker.simulation.scenarios import SCENARIOS
 from benchmarks import options
-from benchmarks.closed_loop_drivers import DRIVERS, Run, levels_before_contact
+from benchmarks.closed_loop_drivers import DRIVERS, Run, levels_before_contact, unguarded
 from benchmarks.markdown import print_header, print_row
 
 STREETS = ("cpna-25-30", "pavement-30", "following-close-25")
@@ -31,6 +32,8 @@ def main() -> None:
     args = parser.parse_args()
     if args.seed < 0 or args.random < 0:
         parser.error("--seed and --random must be 0 or more")
+    if args.random and args.trace:
+        _trace(Run(random_manoeuvre(args.seed), unguarded, args.seed, args.late))
     if args.random:
         _random(range(args.seed, args.seed + args.random), args.late)
         return
@@ -74,9 +77,11 @@ def _random(seeds: Sequence[int], late: int) -> None:
 
 def _trace(run: Run) -> None:
     """Print a line whenever the level or the share changes, and at least one each second."""
-    steps = groupby(run, lambda s: (int(s[0].time_s), s[0].report.alert.level, round(s[1], 1)))
+    steps = groupby(
+        run, lambda s: (int(s[0].time_s), s[0].report.alert.level, round(s[1].share, 1))
+    )
     for _, group in steps:
-        (time_s, _, report, *_), share = next(group)
+        (time_s, _, report, *_), (share, reason) = next(group)
         origin, heading = run.loop.chassis.pose
         walkers = run.loop.scenario.walkers
         true = [(complex(*each.position_at(time_s)) - origin) / heading for each in walkers]
@@ -84,7 +89,7 @@ def _trace(run: Run) -> None:
         print(
             f"{time_s:5.2f} s  share {share:.2f}  {run.loop.chassis.velocity.forward:5.2f} m/s  "
             f"{report.alert.level.value:7}  true {' '.join(f'{each:.2f}' for each in true)}  "
-            f"{', '.join(seen)}  {report.alert.reason}"
+            f"{', '.join(seen)}  {reason}"
         )
 
 

@@ -43,28 +43,35 @@ class Moment(NamedTuple):
     settings: Settings
 
 
-Driver = Callable[[Moment], float]
-"""Returns the share of the command that the vehicle gets."""
+class Decision(NamedTuple):
+    """The share of the command that the vehicle gets, and why."""
+
+    share: float
+    reason: str = ""
 
 
-def by_governor(now: Moment) -> float:
+Driver = Callable[[Moment], Decision]
+
+
+def by_governor(now: Moment) -> Decision:
     """Ask `Pipeline.limit`."""
-    return now.pipeline.limit(now.command, now.time_s).share
+    limit = now.pipeline.limit(now.command, now.time_s)
+    return Decision(limit.share, limit.reason)
 
 
-def by_level(now: Moment) -> float:
+def by_level(now: Moment) -> Decision:
     """Slow down at `caution`, and stop at `danger` and `blind`."""
-    return LEVEL_SHARES[now.report.alert.level]
+    return Decision(LEVEL_SHARES[now.report.alert.level], now.report.alert.reason)
 
 
-def by_zones(now: Moment) -> float:
+def by_zones(now: Moment) -> Decision:
     """Stop or slow down while someone's point is in a rectangle, as Nav2's collision monitor does.
 
     Each is the outline, the margin and a body, drawn out in the direction of travel as with its
     `VelocityPolygon`. The slow one allows for braking from the command, the other from `SLOW`.
     """
     if now.report.alert.level is Level.BLIND:  # The node withholds its points.
-        return 0.0
+        return Decision(0.0, now.report.alert.reason)
     body, risk = now.settings.vehicle, now.settings.risk
     room_m, backwards = risk.margin + _BODY_M, now.command.forward < 0
     points = [p.position for p in now.report.pedestrians if p.state is not Presence.GONE]
@@ -74,13 +81,13 @@ def by_zones(now: Moment) -> float:
     for share, braked_from in ((0.0, SLOW), (SLOW, 1.0)):
         speed = braked_from * fastest_speed(now.settings, now.command)
         if free_m <= speed * risk.reaction_s + speed**2 / (2 * risk.braking):
-            return share
-    return 1.0
+            return Decision(share, "someone is in a zone")
+    return Decision(1.0)
 
 
-def unguarded(_: Moment) -> float:
+def unguarded(now: Moment) -> Decision:
     """Pass every command on."""
-    return 1.0
+    return Decision(1.0, now.report.alert.reason)
 
 
 DRIVERS: dict[str, Driver] = {
@@ -126,7 +133,7 @@ class Run:
         for name, calibration, _ in scenario.vehicle.cameras:
             self._pipeline.set_calibration(calibration, name)
 
-    def __iter__(self) -> Iterator[tuple[Moment, float]]:
+    def __iter__(self) -> Iterator[tuple[Moment, Decision]]:
         loop, pipeline, report = self.loop, self._pipeline, None
         while not loop.over:
             time_s = loop.time_s
@@ -137,9 +144,9 @@ class Run:
             if report is None:
                 raise RuntimeError(f"{loop.scenario.name}: the frame at {time_s} s was dropped")
             now = Moment(time_s, loop.command, report, pipeline, self._settings)
-            share = self._driver(now) if time_s >= self._guarded_from_s else 1.0
-            yield now, share
-            loop.step(scaled(loop.command, share))
+            decision = (self._driver if time_s >= self._guarded_from_s else unguarded)(now)
+            yield now, decision
+            loop.step(scaled(loop.command, decision.share))
 
     def finish(self) -> Outcome:
         """Drive to the end."""
