@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from articulated_kf_tracker.errors import InputError as InputError
     from articulated_kf_tracker.parameter_file import load_settings as load_settings
     from articulated_kf_tracker.pipeline import Pipeline as Pipeline
+    from articulated_kf_tracker.ranges.points import Points as Points
     from articulated_kf_tracker.records import *  # noqa: F403
     from articulated_kf_tracker.settings import Settings as Settings
     from articulated_kf_tracker.tracking.tracker import Tracker as Tracker
@@ -27,6 +28,7 @@ _RECORDS = (
 _HOMES = {
     "InputError": "errors",
     "Pipeline": "pipeline",
+    "Points": "ranges.points",
     "Settings": "settings",
     "Tracker": "tracking.tracker",
     "load_settings": "parameter_file",

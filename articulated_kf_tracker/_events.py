@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from articulated_kf_tracker.inputs.state import Remarks
+from articulated_kf_tracker.ranges.points import Points
 from articulated_kf_tracker.records import Box, Calibration, Detection, Image, Mount, Velocity
 
 
@@ -49,6 +50,17 @@ class DetectionsEvent:
 
 
 @dataclass(frozen=True)
+class PointsEvent:
+    """What one of `range_topics` measured, or the `problem` that left nothing."""
+
+    arrival_ns: int
+    stamp_ns: int | None
+    sensor: str
+    points: Points | None
+    problem: str = ""
+
+
+@dataclass(frozen=True)
 class CommandEvent:
     """The motion that the vehicle is asked to make."""
 
@@ -75,7 +87,16 @@ class SetupEvent:
     camera: str = ""
 
 
-Reading = VelocityEvent | DetectionsEvent | SelectEvent | SetupEvent | Remarks | Calibration | Mount
+Reading = (
+    VelocityEvent
+    | DetectionsEvent
+    | PointsEvent
+    | SelectEvent
+    | SetupEvent
+    | Remarks
+    | Calibration
+    | Mount
+)
 """The events that get no answer. A bare record sets that part of the only camera's set-up."""
 
 Event = FrameEvent | CommandEvent | Reading

@@ -13,6 +13,7 @@ from articulated_kf_tracker._events import (
     CommandEvent,
     DetectionsEvent,
     FrameEvent,
+    PointsEvent,
     Reading,
     SelectEvent,
     SetupEvent,
@@ -80,6 +81,13 @@ class Runner:
             case DetectionsEvent(_, stamp_ns, detections, camera):
                 if isinstance(source := self._sources.get(camera), PushedDetections):
                     source.push(clocks.stamp_s(stamp_ns, camera), detections)
+            case PointsEvent(arrival_ns, stamp_ns, sensor, points, problem):
+                arrival_s = clocks.arrival_s(arrival_ns)
+                if points is None:
+                    pipeline.reject_points(problem, arrival_s, sensor)
+                else:
+                    stamp_s = clocks.stamp_s(stamp_ns, points.camera or "")
+                    pipeline.add_points(points, stamp_s, arrival_s, sensor)
             case SelectEvent(box, track_id, camera):
                 pipeline.select(box, track_id, camera=camera)
             case SetupEvent(remarks, calibration, mount, camera):

@@ -150,6 +150,14 @@ def _track_arguments(track: argparse.ArgumentParser) -> None:
     topics = track.add_argument_group("a bag's topics, where their type is not enough to find them")
     for name in ("image", "camera-info", "velocity", "detections", "command"):
         topics.add_argument(f"--{name}-topic", metavar="TOPIC")
+    track.add_argument(
+        "--range-topic",
+        dest="range_topics",
+        action="append",
+        default=[],
+        metavar="TOPIC",
+        help="a bag's depth images, LaserScan or PointCloud2, to measure distances; repeatable",
+    )
 
 
 def _track(args: argparse.Namespace) -> int:

@@ -31,8 +31,7 @@ class Camera:
     def __init__(self, calibration: Calibration, mount: Mount) -> None:
         self.calibration, self.mount = calibration, mount
         self.position = np.array([mount.x, mount.y, mount.z], float)
-        body = _about(2, mount.yaw) @ _about(1, mount.pitch) @ _about(0, mount.roll)
-        self.optical_to_base: Array = body @ _OPTICAL_TO_BODY
+        self.optical_to_base: Array = optical_pose(mount)[:3, :3].copy()
         c, fisheye = calibration, calibration.model == "equidistant"
         k = (*c.distortion, *[0.0] * 8)
         intrinsics = np.array([c.fx, c.fy, c.cx, c.cy, *((0, 0) if fisheye else k[2:4])], float)
@@ -47,6 +46,14 @@ class Camera:
         pixels = self.project(points)
         size = (self.calibration.width, self.calibration.height)
         return np.asarray(((pixels >= 0) & (pixels <= size)).all(axis=-1))
+
+
+def optical_pose(mount: Mount) -> Array:
+    """Return the 4 by 4 pose of a camera's optical frame in the base frame."""
+    pose = np.eye(4)
+    body = _about(2, mount.yaw) @ _about(1, mount.pitch) @ _about(0, mount.roll)
+    pose[:3, :3], pose[:3, 3] = body @ _OPTICAL_TO_BODY, (mount.x, mount.y, mount.z)
+    return pose
 
 
 def ray_of(lens: Lens, u: Any, v: Any) -> Array:

@@ -18,6 +18,7 @@ from articulated_kf_tracker.detection.sources import Source
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.inputs._channel import CameraChannel, Seen
 from articulated_kf_tracker.inputs._looks import Attention
+from articulated_kf_tracker.inputs._ranges import RangeSensors
 from articulated_kf_tracker.inputs._vehicle import Moment, VehicleState
 from articulated_kf_tracker.inputs.clock import Tick
 from articulated_kf_tracker.inputs.coverage import Coverage as Gaps
@@ -32,6 +33,7 @@ from articulated_kf_tracker.inputs.state import (
 )
 from articulated_kf_tracker.people._people import People
 from articulated_kf_tracker.people._snapshot import CameraState, Snapshot
+from articulated_kf_tracker.ranges.points import Points
 from articulated_kf_tracker.records import (
     Alert,
     Box,
@@ -95,7 +97,7 @@ class Pipeline:
         self._first = next(iter(self._channels.values()))
         self._people, self._gaps, self._governor = People(settings), Gaps(), Governor()
         self._vehicle, self._last_id = VehicleState(self._notices), 0
-        self._asked = STANDING
+        self._asked, self._ranges = STANDING, RangeSensors(settings.range_topics)
         self._arrivals_s: dict[str, float]
         self._forget_people()
 
@@ -152,6 +154,7 @@ class Pipeline:
         for channel in self._channels.values():
             channel.reset()
         self._vehicle = VehicleState(self._notices)
+        self._ranges = RangeSensors(self._settings.range_topics)
         self._forget_people()
 
     def close(self) -> None:
@@ -181,6 +184,18 @@ class Pipeline:
         self._vehicle.add(velocity, stamp_s, arrival_s)
         for channel in self._channels.values():
             channel.images.delay.add_velocity(stamp_s, arrival_s)
+
+    def add_points(
+        self, points: Points, stamp_s: float | None, arrival_s: float, sensor: str = ""
+    ) -> None:
+        """Take a range sensor's newest points. Several sensors of one kind need a name each."""
+        if points.camera is not None:
+            self._channel(points.camera)
+        self._ranges.add(sensor or points.kind, points, stamp_s, arrival_s)
+
+    def reject_points(self, reason: str, arrival_s: float, sensor: str) -> None:
+        """Count a range sensor's message that could not be read."""
+        self._ranges.reject(sensor, reason, arrival_s)
 
     def select(self, box: Box, track_id: int | None = None, camera: str = "") -> None:
         """Start a track on the next usable frame."""
@@ -216,6 +231,7 @@ class Pipeline:
         fresh, coasting = (self._vehicle.odometry.at(arrival_s, t) for t in (timeout_s, _COAST_S))
         channel.tracker.reserve_ids(self._last_id)
         seen = channel.see(image, tick, stamp_s or 0.0, arrival_s, fresh, coasting)
+        seen = self._ranges.place(channel, seen, (tick.time_s, stamp_s, arrival_s), self.mount_of)
         self._last_id, self._arrivals_s = (
             channel.tracker.last_id,
             self._arrivals_s | {camera: arrival_s},
@@ -323,7 +339,8 @@ class Pipeline:
         if self._settings.velocity_source != "camera":
             remarks = (each for channel in channels for each in channel.remarks.faults)
             states = [*(fault for name, fault in remarks if name == "velocity"), *states]
-        return {"velocity": worst(*states), "coverage": self._gaps.state(self._settings)}
+        shared = {"velocity": worst(*states), "coverage": self._gaps.state(self._settings)}
+        return shared | self._ranges.states(now_s, self._settings.input_timeout_s)
 
     def _judge(
         self,
@@ -341,7 +358,7 @@ class Pipeline:
         age_s = Snapshot(0.0, cameras=cameras).age_s
         settings, motion = _slower(channel.motion.risk_settings(), age_s), moment.velocity
         zone = outline(settings, motion)
-        snapshot = self._people.snapshot(moment.time_s, moment.pose, zone)
+        snapshot = self._people.snapshot(moment.time_s, moment.pose, zone, self._ranges.sweeps)
         pedestrians = self._levels.judge(snapshot, settings, motion)
         risk, sight = overall(pedestrians), coverage(cameras, settings, motion)
         scene = Scene(pedestrians, zone, risk, bool(sight.fault) or not sight.unseen)
@@ -418,7 +435,7 @@ def _joined(
     cameras: dict[str, dict[str, InputState]], shared: dict[str, InputState]
 ) -> dict[str, InputState]:
     states = {f"{c}/{k}".lstrip("/"): v for c, own in cameras.items() for k, v in own.items()}
-    order = ("image", "calibration", "velocity", "detector", "mount", "coverage")
+    order = ("image", "calibration", "velocity", "detector", "mount", "coverage", "range")
     return dict(
         sorted((states | shared).items(), key=lambda item: order.index(item[0].split("/")[-1]))
     )

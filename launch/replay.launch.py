@@ -29,6 +29,7 @@ from launch_ros.actions import Node
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.parameter_file import NODE_NAME, load_settings
 from articulated_kf_tracker.ros.environment import for_large_images, kept_environment
+from articulated_kf_tracker.settings import Settings
 from launch import LaunchDescription
 
 PACKAGE = "articulated_kf_tracker"
@@ -57,8 +58,8 @@ def start(context):
     with kept_environment():
         from articulated_kf_tracker.player.plan import plan_replay
 
-        names = camera_names(params_file, given)
-        replay = plan_replay(path, given, names, is_set(context, "all_cameras"))
+        settings, every = node_settings(params_file, given), is_set(context, "all_cameras")
+        replay = plan_replay(path, given, settings.camera_names, every, settings.range_topics)
     if not replay.inputs:
         pictures = [topic for topic in replay.played if topic.endswith("/debug_image")]
         rviz = Node(
@@ -78,6 +79,8 @@ def start(context):
         arguments["params_file"] = params_file
     if replay.camera_names:
         arguments["camera_names"] = ",".join(replay.camera_names)
+    if replay.range_topics:
+        arguments["range_topics"] = ",".join(replay.range_topics)
     vehicle = PythonLaunchDescriptionSource(str(SHARE / "launch" / "vehicle.launch.py"))
     return [
         RegisterEventHandler(OnProcessExit(on_exit=end_on_failure)),
@@ -86,14 +89,14 @@ def start(context):
     ]
 
 
-def camera_names(params_file, given):
+def node_settings(params_file, given):
     """If the file is bad, the node is the one to say so."""
     shipped = SHARE / "config" / f"{params_file}.yaml"
     file = shipped if shipped.is_file() else params_file and Path(params_file).expanduser()
-    named = [f"camera_names:={given['camera_names']}"] if given.get("camera_names") else []
+    named = [f"{n}:={given[n]}" for n in ("camera_names", "range_topics") if given.get(n)]
     with suppress(InputError):
-        return load_settings(file or None, named).camera_names
-    return ()
+        return load_settings(file or None, named)
+    return Settings()
 
 
 def end_on_failure(event, context):

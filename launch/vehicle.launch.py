@@ -58,6 +58,7 @@ OTHERS = {
     "params_file": "Parameter file, or the name of a shipped one: car, forklift, indoor_robot or "
     "two_camera_robot",
     "camera_names": "Names of several cameras, as in front,rear. Each has its <name>/image",
+    "range_topics": "Depth images, laser scans or point clouds, as in /scan,/camera/depth/image",
     "namespace": "Namespace of the node and of RViz",
     "use_sim_time": "Follow /clock",
     "autostart": "false leaves the node unconfigured, for a lifecycle manager",

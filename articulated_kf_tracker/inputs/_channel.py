@@ -25,6 +25,7 @@ from articulated_kf_tracker.inputs.state import (
     worst,
 )
 from articulated_kf_tracker.people._placing import Observation, Placer
+from articulated_kf_tracker.people._ranged import RangedPlacer
 from articulated_kf_tracker.people._snapshot import CameraState
 from articulated_kf_tracker.records import Box, DetectorResult, Image, Tracks, Velocity, View
 from articulated_kf_tracker.settings import Settings
@@ -41,6 +42,7 @@ class Seen(NamedTuple):
     observations: list[Observation]
     velocity: Velocity | None
     """With which they were placed."""
+    view: View | None = None
 
 
 class CameraChannel:
@@ -58,6 +60,7 @@ class CameraChannel:
         self.name, self._notices, self._check_picture = name, notices, check_picture
         self.settings = settings = settings.for_camera(name)
         self.tracker, self._placer = Tracker(settings), Placer(settings)
+        self.ranged = RangedPlacer(settings)
         self.detector, self.setup = DetectorWatch(source), CameraSetup(settings, dashcam)
         self.motion = MotionInputs(settings, self.setup, notices, check_picture)
         self.remarks, self.dropped_frames = Remarks(), 0
@@ -145,9 +148,8 @@ class CameraChannel:
         if view is None:
             return Seen(tracks, [], None)
         estimates = self.motion.refinement, self.motion.speed_sd
-        return Seen(
-            tracks, self._placer.update(tick.time_s, tracks, view, *estimates), view.velocity
-        )
+        observations = self._placer.update(tick.time_s, tracks, view, *estimates)
+        return Seen(tracks, observations, view.velocity, view)
 
     def inputs(self, now_s: float) -> dict[str, InputState]:
         """Return the state of image, calibration, detector and mount."""
@@ -188,6 +190,7 @@ class CameraChannel:
     def _restart(self, tick: Tick | None = None) -> None:
         self.tracker.reset()
         self._placer.reset()
+        self.ranged.reset()
         self.motion.restart()
         self.detector.reset()
         self.restarted = tick or Tick(0.0)

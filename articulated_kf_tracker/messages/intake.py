@@ -57,6 +57,21 @@ class Intake:
         rigid = tree.is_rigid(tree.base_of(frame, self.settings.base_frame), frame)
         return self._velocity.needs_moving_links or (unmounted and not rigid)
 
+    @property
+    def transforms(self) -> Transforms:
+        """The tree that all cameras share."""
+        return self._transforms
+
+    @property
+    def frame_id(self) -> str:
+        """Of the camera in use."""
+        return self._frame()
+
+    @property
+    def info(self) -> Any:
+        """Its newest CameraInfo, or None."""
+        return self._infos.get(self._camera or "", next(reversed(self._infos.values()), None))
+
     def add_transforms(self, message: Any, topic: str) -> None:
         """Take a message of /tf or /tf_static. Those of a namespace win over the global ones."""
         self._first._has_transforms = True
@@ -108,8 +123,7 @@ class Intake:
     def setup(self, image_topic: str, time_ns: int | None) -> Setup:
         """Return what holds for the camera in use, at an image's stamp."""
         settings, faults = self.settings, self._faults()
-        info = self._infos.get(self._camera or "", next(reversed(self._infos.values()), None))
-        calibration, eye = None, None
+        info, calibration, eye = self.info, None, None
         if info is not None:
             try:
                 rectified = is_rectified(settings, image_topic)

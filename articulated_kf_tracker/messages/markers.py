@@ -135,6 +135,8 @@ class Markers:
         above, label = pose(make, at, top + 0.7), f"#{id_}\n{math.hypot(*at):.1f}m"
         if person.posture is not Posture.UPRIGHT:
             label += f"\n{person.posture.value}"
+        if person.ranged_by != "camera":
+            label += f"\n{person.ranged_by}"
         length, width, heading = ellipse(person.covariance[:2, :2])
         flat = pose(make, at, 0.01, heading)
         markers = [

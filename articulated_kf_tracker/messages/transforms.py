@@ -152,11 +152,21 @@ class Transforms:
             pose[:3, 3] += 0.0 if shifted else pose[:3, :3] @ eye[:3, 3]
             pose[:3, :3] = pose[:3, :3] @ eye[:3, :3]
         R, (x, y, z) = pose[:3, :3] @ BODY_IN_OPTICAL, pose[:3, 3].tolist()
-        ground = self.pose(base, base[: base.rfind("/") + 1] + _GROUND_FRAME, time_ns)
-        if ground is not None:
-            z -= float(ground[2, 3])
+        z -= self._ground_z(base, time_ns)
         pitch = math.atan2(-R[2, 0], math.hypot(R[0, 0], R[1, 0]))
         return Mount(x, y, z, math.atan2(R[2, 1], R[2, 2]), pitch, math.atan2(R[1, 0], R[0, 0]))
+
+    def over_ground(self, base_frame: str, frame: str, time_ns: int | None) -> Array | None:
+        """Return any frame's pose in the base frame, with its height taken as in `locate`."""
+        base = self.base_of(frame, base_frame)
+        pose = self.pose(base, frame, time_ns)
+        if pose is not None:
+            pose[2, 3] -= self._ground_z(base, time_ns)
+        return pose
+
+    def _ground_z(self, base: str, time_ns: int | None) -> float:
+        ground = self.pose(base, base[: base.rfind("/") + 1] + _GROUND_FRAME, time_ns)
+        return 0.0 if ground is None else float(ground[2, 3])
 
     def _is_body(self, name: str, R: Array) -> bool:
         """A body has z up and y level. An optical frame has y down, and z along the sight."""

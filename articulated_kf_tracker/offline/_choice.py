@@ -18,6 +18,10 @@ _OF_ONE_CAMERA = "image_topic camera camera_info_topic detections detections_top
 
 def settings_for(job: Job, settings: Settings, is_bag: bool) -> Settings:
     """Return the settings with several cameras only if the job can have several."""
+    if job.range_topics and not is_bag:
+        raise InputError(f"--range-topic needs a bag, and {job.input} is not one")
+    if job.range_topics or not is_bag:
+        settings = settings.updated({"range_topics": list(dict.fromkeys(job.range_topics))})
     flags = [f"--{name.replace('_', '-')}" for name in _OF_ONE_CAMERA.split() if getattr(job, name)]
     if job.all_cameras:
         if not is_bag:

@@ -35,6 +35,7 @@ class Job:
     all_cameras: bool = False
     command_topic: str | None = None
     late: int = 0
+    range_topics: Sequence[str] = ()
 
     @property
     def files_read(self) -> list[Path]:

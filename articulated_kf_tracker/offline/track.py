@@ -44,7 +44,8 @@ class _Run:
     def __init__(self, job: Job, stack: ExitStack) -> None:
         self._job = job
         settings = load_settings(job.params, job.assignments, job.node)
-        if job.all_cameras or settings.camera_names or settings.cameras:
+        several = job.all_cameras or settings.camera_names or settings.cameras
+        if several or job.range_topics or settings.range_topics:
             settings = settings_for(job, settings, not job.address and bool(bag_files(job.input)))
         interval = settings.detector.interval
         listed = DetectionFile(job.detections, interval) if job.detections else None

@@ -5,18 +5,21 @@
       └────► out of view   left the side of a picture, or their camera stopped. They go on
                └──► gone   after `risk.memory_s`, or next to the zone `risk.standing_memory_s`
 
-Any of these is seen again when a track continues them.
+Any of these is seen again when a track continues them. While a range sensor still follows them,
+they are where it says, and these times have not begun.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from articulated_kf_tracker.people._keeping import Keeper
 from articulated_kf_tracker.people._placing import Observation
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.people._snapshot import Person
+from articulated_kf_tracker.ranges._sweep import Sweep
 from articulated_kf_tracker.records import Presence
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world.vehicle import Pose, enters_body
@@ -69,6 +72,9 @@ class Surroundings(NamedTuple):
     stands: bool
     gap_m: Callable[[complex], float]
     """From a place to the zone."""
+    sweeps: Sequence[Sweep] = ()
+    in_view: Sequence[complex] = ()
+    """Where those are whom a camera sees. Given only with sweeps."""
 
 
 class Memory:
@@ -83,13 +89,15 @@ class Memory:
         self.presence, self.fix, self.seen_s = Presence.SEEN, fix, fix.time_s
         self.now = fix.seen.readings
         """As of the last call to `advance`."""
+        self._keeper = Keeper()
         self._confirmed, self._held_s = False, -math.inf
 
     def advance(self, around: Surroundings, settings: Settings) -> Person | None:
         """Return them as they are now, or None if they are forgotten."""
         if self.views:
             self._see(around)
-        elif not self._remember(around, settings):
+            self._keeper.see(around.time_s, self.fix.seen.ranged_by != "camera" and self._confirmed)
+        elif not (self._keep(around) or self._remember(around, settings)):
             return None
         seen, time_s, in_view = self.fix.seen, around.time_s, bool(self.views)
         existence = seen.existence * math.exp((self.seen_s - time_s) / FADE_S * (not in_view))
@@ -101,7 +109,7 @@ class Memory:
             self.now,
             1.0 if self._confirmed else existence,
             self._confirmed or seen.detections > 1,
-            any(view.seen.sure for view in self.views.values()),
+            self._keeper.follows or any(view.seen.sure for view in self.views.values()),
             time_s - self.first_s,
             in_view and all(view.seen.stepped_out for view in self.views.values()),
             self._held_s == time_s,
@@ -117,6 +125,21 @@ class Memory:
         self.presence, self.now = Presence.SEEN, self.fix.at(around.time_s, around.pose)
         self.seen_s, self._held_s = max(view.time_s for view in views), -math.inf
         self._confirmed |= any(view.seen.confirmed for view in views)
+
+    def _keep(self, around: Surroundings) -> bool:
+        """Return whether a range sensor still follows them."""
+        time_s, pose = around.time_s, around.pose
+        if not self._keeper.may_follow(time_s):
+            return False
+        now = self.fix.at(time_s, pose)
+        if found := self._keeper.follow(now, time_s, around.sweeps, around.in_view):
+            now, kind = found
+            self.fix = Fix(self.fix.seen._replace(readings=now, ranged_by=kind), time_s, pose)
+            self.seen_s, self._held_s = time_s, -math.inf
+        if self._keeper.follows:
+            self.presence = Presence.OUT_OF_VIEW if self.fix.seen.at_the_side else Presence.HIDDEN
+            self.now = now
+        return self._keeper.follows
 
     def _remember(self, around: Surroundings, settings: Settings) -> bool:
         time_s, pose, risk = around.time_s, around.pose, settings.risk

@@ -12,6 +12,7 @@ from articulated_kf_tracker.people import _matching
 from articulated_kf_tracker.people._memory import Fix, Memory, Surroundings
 from articulated_kf_tracker.people._placing import Observation
 from articulated_kf_tracker.people._snapshot import Snapshot
+from articulated_kf_tracker.ranges._sweep import Sweep
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world.vehicle import STANDING, Pose, stands
@@ -75,7 +76,9 @@ class People:
             # In one camera a person goes by the id of their track.
             self._join(*((shown, other) if other.tracks.keys() == {camera} else (older, newer)))
 
-    def snapshot(self, time_s: float, pose: Pose, zone: Array) -> Snapshot:
+    def snapshot(
+        self, time_s: float, pose: Pose, zone: Array, sweeps: Sequence[Sweep] = ()
+    ) -> Snapshot:
         """Bring everyone to this time. A view ends when its camera has been silent too long."""
         outline = cache(lambda: zone.astype(np.float32))
 
@@ -83,6 +86,9 @@ class People:
             return -cv2.pointPolygonTest(outline(), (place.real, place.imag), True)
 
         around, found = Surroundings(time_s, pose, stands(self._velocity or STANDING), gap_m), {}
+        if sweeps:
+            shown = [fix.at(time_s, pose) for each in self._people for fix in each.views.values()]
+            around = around._replace(sweeps=sweeps, in_view=[each.position for each in shown])
         self._around = around
         oldest_s = time_s - self.settings.input_timeout_s
         for each in self._people:

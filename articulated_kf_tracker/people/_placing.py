@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from articulated_kf_tracker.records import (
 )
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import candidates, vehicle
+from articulated_kf_tracker.world.beliefs import Beliefs
 from articulated_kf_tracker.world.estimates import summarise
 from articulated_kf_tracker.world.people import GroundFilter
 
@@ -64,14 +66,20 @@ class Placer:
     _familiar: list[Track]
     """The last frame's tracks, without the newcomers."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(
+        self, settings: Settings, correct: Callable[[list[int], Beliefs], None] | None = None
+    ) -> None:
+        self.settings, self._correct = settings, correct
         self.reset()
 
     def reset(self) -> None:
         """Forget all tracks, and the ground."""
         self._time_s: float | None = None
         self._velocity = vehicle.STANDING
+
+    def restart(self, track_id: int) -> None:
+        """Have a track's next box start its filter afresh."""
+        self._filter.discard({track_id})
 
     def update(
         self,
@@ -95,7 +103,7 @@ class Placer:
             self._filter.discard(set(shown))  # Learnt under a wrong velocity.
         between = vehicle.mean_velocity(self._velocity, now)
         self._time_s, self._velocity = time_s, now
-        people = self._filter.update(dt, between, list(shown.values()), speed_sd)
+        people = self._filter.update(dt, between, list(shown.values()), speed_sd, self._correct)
         observations: list[Observation] = []
         if shown:
             summary = summarise(people, self._filter.dynamics, speed_sd)

@@ -12,6 +12,7 @@ from articulated_kf_tracker.messages.common import of_camera
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
 from articulated_kf_tracker.offline.bags import topics
 from articulated_kf_tracker.offline.bags._cameras import BagCamera, find_cameras, with_boxes
+from articulated_kf_tracker.offline.bags._ranges import find_sensors
 from articulated_kf_tracker.offline.bags.reader import Bag
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.reading.inputs import bag_files
@@ -27,6 +28,7 @@ class ReplayPlan:
     """The node's remappings. Empty for a bag of results, which is shown without a node."""
     results_frame: str = ""
     camera_names: tuple[str, ...] = ()
+    range_topics: tuple[str, ...] = ()
 
 
 def open_bag(path: Path) -> Bag:
@@ -42,6 +44,7 @@ def plan_replay(
     given: Mapping[str, str],
     camera_names: Sequence[str] = (),
     all_cameras: bool = False,
+    range_topics: Sequence[str] = (),
 ) -> ReplayPlan:
     """Choose the topics as `track` does. `given` holds the launch arguments."""
     with closing(open_bag(path)) as bag:
@@ -59,7 +62,10 @@ def plan_replay(
         inputs = _inputs(bag, given, cameras)
         image = topics.image_topic(bag, next(iter(inputs.values())))
         transforms = [topic.name for topic in topics.transform_topics(bag, image)]
-    return ReplayPlan([*transforms, *inputs.values()], inputs, "", tuple(cameras))
+        sensors = find_sensors(bag, range_topics, ()).values() if range_topics else ()
+    played = [*transforms, *inputs.values(), *(t.name for each in sensors for t in each if t)]
+    ranges = tuple(each.points.name for each in sensors)
+    return ReplayPlan(list(dict.fromkeys(played)), inputs, "", tuple(cameras), ranges)
 
 
 def _inputs(bag: Bag, given: Mapping[str, str], cameras: Mapping[str, BagCamera]) -> dict[str, str]:

@@ -17,6 +17,7 @@ from articulated_kf_tracker._events import (
 )
 from articulated_kf_tracker._runner import Sources, by_camera
 from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.messages._ranges import RANGE_TYPES, RangeReader, info_topic
 from articulated_kf_tracker.messages.calibration import CAMERA_INFO_TYPE
 from articulated_kf_tracker.messages.common import of_camera
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
@@ -76,6 +77,22 @@ class CameraInputs:
         return self.intake.frame(image.message, image.arrival_ns, stamp_ns(image.message))
 
 
+class RangeInputs:
+    """One range sensor. Only its newest message is read, so a fast one costs no more."""
+
+    def __init__(self, node: Node, name: str, cameras: dict[str, Intake]) -> None:
+        self.points = Inlet(node, name, RANGE_TYPES, 1, presume_type=False)
+        info = info_topic(self.points.topic)
+        self.info = Inlet(node, info, [CAMERA_INFO_TYPE], 1, latch_if=all, presume_type=False)
+        self.reader = RangeReader(name, self.points.topic, cameras)
+
+    def readings(self) -> list[Reading]:
+        """Return the newest points, if any have come."""
+        for info, _ in self.info.take():
+            self.reader.info = info
+        return [self.reader.event(m.message, m.arrival_ns) for m in self.points.take()[-1:]]
+
+
 class InputTopics:
     """Only images wake the node. The other topics are read just before they are needed."""
 
@@ -99,6 +116,9 @@ class InputTopics:
         """The topics that are always subscribed to, but for the images."""
         for camera in self.cameras:
             self._steady += [*camera.inlets.values(), camera.select]
+        held = {camera.name: camera.intake for camera in self.cameras}
+        self._ranges = [RangeInputs(node, name, held) for name in settings.range_topics]
+        self._steady += [inlet for each in self._ranges for inlet in (each.info, each.points)]
 
     @property
     def inlets(self) -> dict[str, Inlet]:
@@ -124,6 +144,7 @@ class InputTopics:
         for inlet in self._steady:
             inlet.follow()
         needed = any(camera.intake.needs_moving_links for camera in self.cameras)
+        needed |= any(each.reader.needs_moving_links for each in self._ranges)
         for inlet in self._moving:  # /tf is busy, so it is read only while it is needed.
             (inlet.follow if needed else inlet.close)()
         for camera in self.cameras:
@@ -152,6 +173,7 @@ class InputTopics:
                 events.append(VelocityEvent(each.arrival_ns, stamp_ns(each.message), read))
         for camera, image in images:
             events += camera.readings(image)
+        events += [event for each in self._ranges for event in each.readings()]
         waiting = [(camera, image) for camera, image in images if image is not None]
         return events, sorted(waiting, key=lambda pair: pair[1].arrival_s)
 

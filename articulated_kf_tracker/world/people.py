@@ -6,7 +6,7 @@ The tracker alone decides who is who. Each of its ids is one person here.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,9 +55,17 @@ class GroundFilter:
         self._ground, self._speed_sd, self._time_s = Ground(), 0.0, 0.0
 
     def update(
-        self, dt: float, velocity: Velocity, tracks: Sequence[Track], speed_sd: float = 0.0
+        self,
+        dt: float,
+        velocity: Velocity,
+        tracks: Sequence[Track],
+        speed_sd: float = 0.0,
+        correct: Callable[[list[int], Beliefs], None] | None = None,
     ) -> Estimates:
-        """Move everyone on by `dt` while the vehicle moves at `velocity`, and take in the boxes."""
+        """Move everyone on by `dt` while the vehicle moves at `velocity`, and take in the boxes.
+
+        `correct` then adds other sensors' measurements, given each row's id and the beliefs.
+        """
         if speed_sd > self._speed_sd:
             self._beliefs.doubt_speed(list(range(len(self._ids))), speed_sd**2 - self._speed_sd**2)
         self._speed_sd, self._time_s = speed_sd, self._time_s + dt
@@ -74,6 +82,8 @@ class GroundFilter:
             self._measure(by_id, new, (priors.LOOMING_LAG * speed) ** 2 * dt)
         else:
             self._aligning.clear()
+        if correct:
+            correct(self._ids, self._beliefs)
         self._followed = self._aligning - {track.id for track in tracks if track.detection}
         self._suspects |= set(self._ids) - by_id.keys()
         X, P, mu, contributions = self._beliefs

@@ -14,17 +14,20 @@ from articulated_kf_tracker._events import (
     DetectionsEvent,
     Event,
     FrameEvent,
+    PointsEvent,
     SetupEvent,
     VelocityEvent,
 )
 from articulated_kf_tracker.inputs.clock import SIMULATOR_START_S
 from articulated_kf_tracker.inputs.state import Remarks
 from articulated_kf_tracker.messages._commands import to_command
+from articulated_kf_tracker.messages._ranges import RangeReader
 from articulated_kf_tracker.messages.intake import Intake, intakes
 from articulated_kf_tracker.messages.packets import PACKET_TYPES, load_pyav, with_header
 from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
 from articulated_kf_tracker.offline.bags import topics
 from articulated_kf_tracker.offline.bags._cameras import BagCamera, find_cameras, with_boxes
+from articulated_kf_tracker.offline.bags._ranges import find_sensors
 from articulated_kf_tracker.offline.bags.pictures import with_pictures
 from articulated_kf_tracker.offline.bags.reader import Bag, Message
 from articulated_kf_tracker.offline.bags.storage import Topic
@@ -39,7 +42,7 @@ _STRAGGLER_NS = 50_000_000
 _USUAL_HZ = 10.0
 _SIMULATOR_START_NS = SIMULATOR_START_S * NS_PER_S
 
-_Timed = VelocityEvent | DetectionsEvent | CommandEvent
+_Timed = VelocityEvent | DetectionsEvent | PointsEvent | CommandEvent
 
 
 @dataclass
@@ -131,6 +134,11 @@ class BagRecording:
         self._velocity = None
         if job.velocity is None and settings.velocity_source != "camera":
             self._velocity = topics.velocity_topic(bag, job.velocity_topic)
+        held = {camera.name: camera.intake for camera in self._cameras}
+        self._sensors = {
+            RangeReader(name, sensor.points.name, held): sensor
+            for name, sensor in find_sensors(bag, settings.range_topics, job.range_topics).items()
+        }
         self._commands = topics.command_topic(bag, job.command_topic)
         self._transforms = topics.transform_topics(bag, self._cameras[0].topics.images)
         say("reading " + ", ".join(topic.name for topic in self._chosen()))
@@ -141,6 +149,7 @@ class BagRecording:
         own = [camera.topics for camera in self._cameras]
         chosen = [topic for images, info, _ in own for topic in (images, info)]
         chosen += [self._velocity, *(camera.boxes for camera in own), self._commands]
+        chosen += [topic for sensor in self._sensors.values() for topic in sensor]
         return list(dict.fromkeys(topic for topic in (*chosen, *self._transforms) if topic))
 
     def _read_opening(self) -> float:
@@ -153,6 +162,8 @@ class BagRecording:
                 time_ns > earliest[0][0] + _OPENING_NS or len(earliest) > _OPENING_FRAMES
             ):
                 break
+            for reader, sensor in self._sensors.items():
+                reader.info = reader.info or (content if topic == sensor.info else None)
             if topic in self._by_images:
                 image = with_header(content)
                 seen.setdefault(topic, []).append((time_ns, stamp_ns(image), _frame_id(image)))
@@ -186,6 +197,11 @@ class BagRecording:
     def _convert(self, message: Message) -> Iterator[_Timed]:
         """One topic may serve twice: a bag's only velocity can be the command."""
         topic, time_ns, content = message
+        for reader, sensor in self._sensors.items():
+            if topic == sensor.points:
+                yield reader.event(content, time_ns)
+            elif topic == sensor.info:
+                reader.info = content or reader.info
         if content is None:
             self._warn_once(f"{topic.name}: a message is damaged, and is left out")
             return

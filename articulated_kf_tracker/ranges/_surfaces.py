@@ -1,0 +1,143 @@
+"""Which points in a person's box can be the person.
+
+The points are grouped by range into surfaces. A person is a surface that
+
+- stops the rays through their tracked areas, up to the top. A trolley or a desk in front lets the
+  upper rays pass, and a post lets most pass;
+- and stands out from what is on both sides of the box. A wall and the floor do not.
+
+A scan shows only legs, with a gap between them, so it is held to the second test alone.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from articulated_kf_tracker.ranges._sweep import Sweep, Wedge
+from articulated_kf_tracker.records import Array
+from articulated_kf_tracker.tracking.layout import UPRIGHT_ASPECT
+
+
+class Sensing(NamedTuple):
+    """How one kind of sensor shows a body."""
+
+    thickness_m: float
+    """From its nearest to its farthest point: a trunk with arms, or a stride."""
+    to_middle_m: float
+    """From its surface to its middle: half the depth of a chest, or of a calf."""
+    sd_m: float
+    """Of that middle, from clothes and gait."""
+    sd_per_m2: float = 0.0
+    """The error of triangulation grows as the range squared: about 2% at 4 m."""
+
+    def sd_at(self, range_m: float) -> float:
+        """Return the standard deviation of a person's range."""
+        return math.hypot(self.sd_m, self.sd_per_m2 * range_m**2)
+
+
+SENSING = {
+    "depth": Sensing(0.5, 0.1, 0.05, 0.005),
+    "cloud": Sensing(0.5, 0.1, 0.07),
+    "scan": Sensing(0.7, 0.06, 0.1),
+}
+_LEAST_SHARE = 0.15
+"""Of the points in the areas. A head and shoulders over a desk, or one leg in a scan, have this."""
+_STOPPED, _STOPPED_AT_TOP = 0.3, 0.2
+"""The share of the rays that a body stops, of those that reach it. It fills about 60% of its areas
+and 40% of their top third. Half of that allows for a sensor that sees past it from another side."""
+_FLANKS = 2.0
+"""The wedge is this many times as wide as the box."""
+_SLACK = 0.05
+"""Of the box's height, for the errors of its edges."""
+
+
+class Surface(NamedTuple):
+    """Points that can be a person."""
+
+    range_m: float
+    """From the camera to the body's middle, over the ground, at the time of the sweep."""
+    sd_m: float
+    share: float
+    """Of the points in the person's areas."""
+
+
+def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float) -> list[Surface]:
+    """Return what can be the person in a box. The box and the areas are `world.sightings`.
+
+    `turn` is the angle by which the person has moved to the left since the sweep.
+    """
+    half = box["width"] / 2
+    wedge = sweep.wedge(eye, box["bearing"] - turn, _FLANKS * half)
+    height = box["head"] - box["foot"]
+    top = math.inf if box["head_cut"] else box["head"]
+    bottom = -math.inf if box["foot_cut"] else box["foot"] - _SLACK * height
+    level = (wedge.rise < top) & (wedge.rise > bottom)
+    inside = level & (np.abs(wedge.across) < half)
+    if np.count_nonzero(inside) < 2:
+        return []
+    heights = wedge.rise[inside] * wedge.range_m[inside]
+    flat = sweep.kind == "scan" or np.ptp(heights) < 0.02  # Scans are also sent as clouds.
+    if not flat:
+        inside = _in_areas(wedge, inside, box, areas)
+    order = np.argsort(wedge.range_m[inside])
+    ranges, rises = wedge.range_m[inside][order], wedge.rise[inside][order]
+    upper = rises >= np.sort(rises)[len(rises) * 2 // 3]
+    lies = box["width"] > UPRIGHT_ASPECT * height and not (box["head_cut"] or box["foot_cut"])
+    sensing, found = SENSING["scan" if flat else sweep.kind], []
+    for first, end in _groups(ranges, sensing):
+        count, own = end - first, slice(first, end)
+        stops = count >= _STOPPED * (len(ranges) - first)
+        at_top = np.count_nonzero(upper[own]) >= _STOPPED_AT_TOP * np.count_nonzero(upper[first:])
+        # Legs are two surfaces, and the body is between them.
+        range_m = float(ranges[own].mean() if flat else ranges[(first + end) // 2])
+        sd_m = sensing.sd_at(range_m)
+        beside = level if flat else _between(wedge.rise, rises[own].min(), rises[own].max())
+        solid = flat or (stops and (at_top or lies))
+        if solid and not _continues(wedge, beside, half, range_m, 2 * sd_m):
+            found.append(Surface(range_m + sensing.to_middle_m, sd_m, count / len(ranges)))
+    return found
+
+
+def _in_areas(wedge: Wedge, inside: np.ndarray, box: Any, areas: np.ndarray) -> np.ndarray:
+    """Narrow the points in the box to those in the areas, if the sensor reaches these."""
+    middles = (areas["bearing"] - box["bearing"] + math.pi) % math.tau - math.pi
+    within = np.abs(wedge.across - middles[:, None]) < areas["width"][:, None] / 2
+    within &= _between(wedge.rise, areas["foot"][:, None], areas["head"][:, None])
+    narrowed = inside & within.any(axis=0)
+    enough = np.count_nonzero(narrowed) >= max(_LEAST_SHARE * np.count_nonzero(inside), 4)
+    return narrowed if enough else inside
+
+
+def _groups(ranges: Array, sensing: Sensing) -> list[tuple[int, int]]:
+    """Return slices of the sorted ranges that are as thick as a body, the fullest first."""
+    ends = np.searchsorted(ranges, ranges + sensing.thickness_m + 2 * sensing.sd_per_m2 * ranges**2)
+    starts = np.arange(len(ranges))
+    groups: list[tuple[int, int]] = []
+    while True:
+        first = int((ends - starts).argmax())
+        end = int(ends[first])
+        if end - first < max(_LEAST_SHARE * len(ranges), 2):
+            return groups
+        groups.append((first, end))
+        ends[:end] = np.minimum(ends[:end], first)
+
+
+def _continues(wedge: Wedge, rows: np.ndarray, half: float, range_m: float, sd_m: float) -> bool:
+    """Return whether a surface lies in one plane with what is left and right of the box.
+
+    Along a plane, 1 / range changes evenly with the angle.
+    """
+    inverse = 0.0
+    for side in (wedge.across > half, wedge.across < -half):
+        ranges = np.sort(wedge.range_m[rows & side])
+        if not len(ranges):
+            return False
+        inverse += 0.5 / float(ranges[len(ranges) // 2])
+    return abs(1 / inverse - range_m) < sd_m
+
+
+def _between(values: Array, low: Any, high: Any) -> np.ndarray:
+    return np.asarray((values >= low) & (values <= high))

@@ -1,0 +1,81 @@
+"""One message's points, brought into the base frame of a camera's frame."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from articulated_kf_tracker.ranges.points import Points
+from articulated_kf_tracker.records import Array
+from articulated_kf_tracker.settings import VehicleSettings
+
+_MOST = 1500
+"""Points that are looked at for one person. Their median is then good to a centimetre."""
+
+
+class Wedge(NamedTuple):
+    """Points as a camera sees them, in the terms of `world.sightings`."""
+
+    across: Array
+    """rad, to the left of the wedge's middle."""
+    rise: Array
+    """The tangent of the elevation."""
+    range_m: Array
+    """Over the ground."""
+
+
+class Sweep:
+    """Nothing is computed until someone is looked for."""
+
+    def __init__(
+        self, sensor: str, points: Points, pose: Array, lag_s: float, body: VehicleSettings
+    ) -> None:
+        self.sensor, self.kind, self._points = sensor, points.kind, points
+        self.pose, self._body = pose, body
+        self.lag_s = lag_s
+        """How long before the frame it was measured. `pose` allows for the vehicle's motion."""
+        self._polar: dict[bytes, tuple[Array, Array]] = {}
+
+    @cached_property
+    def _xyz(self) -> Array:
+        pose = self.pose.astype(np.float32)
+        with np.errstate(all="ignore"):
+            xyz: Array = np.asarray(pose[:3, :3] @ self._points.xyz)
+            xyz += pose[:3, 3:]
+        return xyz
+
+    @property
+    def origin(self) -> complex:
+        """The sensor's place."""
+        return complex(self.pose[0, 3], self.pose[1, 3])
+
+    def wedge(self, eye: Array, bearing: float, half_width: float) -> Wedge:
+        """Return the points within an angle of a bearing, as seen from `eye`."""
+        if (key := eye.tobytes()) not in self._polar:
+            x, y = (self._xyz[axis] - np.float32(eye[axis]) for axis in (0, 1))
+            ranges, bearings = cv2.cartToPolar(x, y)
+            self._polar[key] = ranges.ravel(), bearings.ravel()
+        (ranges, bearings), bearing = self._polar[key], bearing % math.tau
+        apart = np.abs(bearings - np.float32(bearing))
+        found = self._outside((apart < half_width) | (apart > math.tau - half_width))
+        across = (bearings[found] - bearing + math.pi) % math.tau - math.pi
+        range_m = np.maximum(ranges[found], 1e-3)
+        return Wedge(across, (self._xyz[2, found] - eye[2]) / range_m, range_m)
+
+    def around(self, place: complex, reach_m: float, low_m: float, high_m: float) -> np.ndarray:
+        """Return x + iy of the points in a square about a place, between two heights."""
+        x, y, z = self._xyz
+        near = (np.abs(x - place.real) < reach_m) & (np.abs(y - place.imag) < reach_m)
+        found = self._outside(near & (z > low_m) & (z < high_m))
+        return np.asarray(x[found] + 1j * y[found])
+
+    def _outside(self, chosen: np.ndarray) -> np.ndarray:
+        """Return the numbers of the chosen points, thinned, and without the vehicle's own."""
+        found, body = np.flatnonzero(chosen), self._body
+        found = found[:: len(found) // _MOST + 1]
+        x, y = self._xyz[0, found], self._xyz[1, found]
+        return found[(x > body.front) | (x < -body.rear) | (np.abs(y) > body.width / 2)]
