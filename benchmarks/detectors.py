@@ -15,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
+from articulated_kf_tracker._scores import FAIR_SCORE, LEAST_SCORE
 from articulated_kf_tracker.alignment.threads import limit_threads
 from articulated_kf_tracker.detection.choice import open_detector
-from articulated_kf_tracker.detection.detector import LEAST_SCORE, Detector
+from articulated_kf_tracker.detection.detector import Detector
 from articulated_kf_tracker.detection.scanner import Parts, Scanner
 from articulated_kf_tracker.detection.windows import Zoomable
 from articulated_kf_tracker.errors import InputError
@@ -28,7 +29,6 @@ from benchmarks.footage import COLUMNS, FLAG, FRAME, HEIGHT, SCORE, UNKNOWN
 from benchmarks.markdown import print_header, print_row
 
 KINDS = ("yolox", "rtmdet", "detr", "hog")
-SURE = 0.5
 INTERVAL = 5
 SCORE_BANDS = (LEAST_SCORE, 0.3, 0.45, 0.55, 0.65, 0.75, 1.0)
 
@@ -102,12 +102,17 @@ def measure(folder: Path, detectors: Sequence[Detector], count: int) -> dict[str
 
 def print_tables(results: dict[str, dict[str, Tally]]) -> None:
     """Print the figures of each folder, and then how often each score is right in all of them."""
-    shares = ("AP", f"Recall at {SURE}", f"Precision at {SURE}", f"Recall at {LEAST_SCORE}")
+    shares = (
+        "AP",
+        f"Recall at {FAIR_SCORE}",
+        f"Precision at {FAIR_SCORE}",
+        f"Recall at {LEAST_SCORE}",
+    )
     print_header("Footage", "Detector", *shares, "Height", "Time")
     for folder, tallies in results.items():
         first_s = np.mean(next(iter(tallies.values())).seconds)
         for name, tally in tallies.items():
-            sure, recall = tally.hits(SURE), tally.hits(LEAST_SCORE).sum() / tally.labels
+            sure, recall = tally.hits(FAIR_SCORE), tally.hits(LEAST_SCORE).sum() / tally.labels
             figures = (tally.average_precision(), sure.sum() / tally.labels, sure.mean(), recall)
             ratios = (np.nanmedian(tally.heights), np.mean(tally.seconds) / first_s)
             print_row(folder, name, *(f"{each:.2f}" for each in (*figures, *ratios)))

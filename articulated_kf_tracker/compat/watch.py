@@ -6,8 +6,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from articulated_kf_tracker._scores import SURE_SCORE
 from articulated_kf_tracker.people._memory import FADE_S
-from articulated_kf_tracker.people._placing import CONFIRMING_SCORE, NEWCOMER_S
+from articulated_kf_tracker.people._placing import NEWCOMER_S
 from articulated_kf_tracker.records import Box, Level, Track
 from articulated_kf_tracker.risk._levels import NEWCOMER, URGENT, Hysteresis
 from articulated_kf_tracker.risk.collision import Collision
@@ -55,7 +56,7 @@ class Watch:
         """Take in a frame that shows them. `sure` is whether the tracker has confirmed them."""
         self.seen_s = time_s
         self.detections += track.detection is not None
-        self.confirmed |= sure or (self.detections > 1 and track.score >= CONFIRMING_SCORE)
+        self.confirmed |= sure or (self.detections > 1 and track.score >= SURE_SCORE)
 
     def is_new(self, time_s: float) -> bool:
         """Return whether they have only just stepped into view."""

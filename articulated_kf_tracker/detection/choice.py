@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from articulated_kf_tracker.detection._trial import UNPROVEN, finds_figure
 from articulated_kf_tracker.detection._worker import Worker
 from articulated_kf_tracker.detection.detector import Detector
 from articulated_kf_tracker.detection.downloads import fetch_detr, fetch_rtmdet, fetch_yolox
@@ -19,12 +20,16 @@ from articulated_kf_tracker.settings import Settings
 _AUTO_ORDER = ("rtmdet", "yolox", "detr", "hog")
 _FETCH = {"rtmdet": fetch_rtmdet, "yolox": fetch_yolox, "detr": fetch_detr}
 _DETR_SUFFIX = ".safetensors"
+_FELL_BACK = (
+    "detector.kind auto fell back to a weaker detector: %s. Run "
+    "`python -m articulated_kf_tracker download rtmdet`, or set detector.model"
+)
 
 
 class _Choice(NamedTuple):
     detector: Detector
     description: str
-    fell_back: bool = False
+    doubt: str | None = None
 
 
 def open_source(settings: Settings, background: bool) -> Source | None:
@@ -41,16 +46,12 @@ def open_sources(settings: Settings, names: Iterable[str], background: bool) -> 
         return {}
     if settings.detector.kind == "topic":
         return {name: PushedDetections() for name in names}
-    detector, description, fell_back = _choose(settings)
+    detector, description, doubt = _choose(settings)
     kind, worker = BackgroundDetections if background else InlineDetections, Worker(detector)
     sources: dict[str, Source] = {}
     for name in dict.fromkeys(names):
         sources[name] = kind(detector, description, worker=worker)
-        if fell_back:
-            sources[name].doubt = (
-                f"detector.kind auto fell back to a weaker detector: {description}. Run "
-                "`python -m articulated_kf_tracker download rtmdet`, or set detector.model"
-            )
+        sources[name].doubt = doubt
     return sources
 
 
@@ -64,7 +65,8 @@ def _choose(settings: Settings) -> _Choice:
     path = Path(os.path.expanduser(model))
     if model and kind in ("auto", *_kinds_of(path)):
         detector = _open_file(path, settings)
-        return _Choice(detector, f"{detector.name}, because detector.model is {model}")
+        doubt = None if finds_figure(detector) else UNPROVEN
+        return _Choice(detector, f"{detector.name}, because detector.model is {model}", doubt)
     if kind != "auto":
         detector = _open_kind(kind, settings)
         unused = f"; detector.model {model} is of another kind, and unused" if model else ""
@@ -79,7 +81,8 @@ def _choose(settings: Settings) -> _Choice:
         else:
             why = " and ".join(failures) or "it is the first choice of detector.kind auto"
             weak = ". HOG misses most people: set detector.model" if kind == "hog" else ""
-            return _Choice(detector, f"{detector.name}, because {why}{weak}", bool(failures))
+            description = f"{detector.name}, because {why}{weak}"
+            return _Choice(detector, description, _FELL_BACK % description if failures else None)
     raise InputError("no detector: " + "; ".join(failures))
 
 

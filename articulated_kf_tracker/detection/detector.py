@@ -8,10 +8,8 @@ from typing import Protocol
 import cv2
 import numpy as np
 
+from articulated_kf_tracker._scores import LEAST_SCORE
 from articulated_kf_tracker.records import Box, Detection, Image
-
-LEAST_SCORE = 0.1
-"""Weak detections start no track, but they keep one alive."""
 
 _MOST_CANDIDATES = 5000
 _SMALL_PIXELS = 230_000

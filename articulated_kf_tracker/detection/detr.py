@@ -9,6 +9,7 @@ import numpy as np
 from safetensors import SafetensorError
 from safetensors.numpy import load_file
 
+from articulated_kf_tracker.detection._trial import check_outputs, figure
 from articulated_kf_tracker.detection.detector import best_boxes, corners_of, rescaled
 from articulated_kf_tracker.detection.detr_graph import build_graph
 from articulated_kf_tracker.detection.runtime import Network
@@ -34,6 +35,10 @@ class Detr:
         except KeyError as error:
             raise InputError(f"{weights} is not DETR with a ResNet-50: it lacks {error}") from None
         self._network = Network(graph, settings.threads, settings.detector.gpu)
+        try:
+            check_outputs(self._network.run(figure(64, 64)))
+        except InputError as error:
+            raise InputError(f"{weights}: {error}") from None
         self._pixels = settings.detector.max_pixels
         self.name = f"DETR on {self._network.device}"
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from articulated_kf_tracker.detection._trial import check_outputs, check_weights
 from articulated_kf_tracker.detection.detector import Detector, one_line
 from articulated_kf_tracker.detection.graphs import cut, free_size, parse
 from articulated_kf_tracker.detection.rtmdet import Rtmdet, head_outputs
@@ -30,10 +31,14 @@ def open_export(path: Path, settings: Settings) -> Detector:
     """Return the detector in an ONNX file. Raises InputError if it is none that is known."""
     try:
         model = _read(path)
+        detector: Detector
         if heads := head_outputs(model):
-            return _rtmdet(model, heads, path, settings)
-        freed = free_size(model).SerializeToString()
-        return _yolox_at_any_size(freed, path, settings) or _as_exported(path, settings)
+            detector = _rtmdet(model, heads, path, settings)
+        else:
+            freed = free_size(model).SerializeToString()
+            detector = _yolox_at_any_size(freed, path, settings) or _as_exported(path, settings)
+        check_weights(model, detector)
+        return detector
     except InputError as error:
         raise InputError(f"detector.model {path}: {error}") from None
 
@@ -119,9 +124,11 @@ def _load(model: str | bytes, path: Path, settings: Settings, once: bool = False
 def _probe(network: Network, size: tuple[int, int]) -> list[np.ndarray]:
     """Return the outputs for a black image."""
     try:
-        return [np.asarray(output) for output in network.run(np.zeros((*size, 3), np.uint8))]
+        outputs = [np.asarray(output) for output in network.run(np.zeros((*size, 3), np.uint8))]
     except Exception as error:
         raise InputError(f"ONNX Runtime cannot run it: {one_line(error)}") from None
+    check_outputs(outputs)
+    return outputs
 
 
 def _person_class(about: dict[str, str], classes: int) -> int:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker._scores import FAIR_SCORE
 from articulated_kf_tracker.detection.windows import (
     STRIDE,
     Sighting,
@@ -45,7 +46,6 @@ _GUESSES = ((0.56, 0.68), (0.4, 0.52))
 _FINE_SCALE = 0.6
 """Without a view, an image that fits the pixels at this scale is taken in one window."""
 _REMEMBERED_RUNS = 30
-_SURE_SCORE = 0.5
 _ROW_ERROR = 0.25  # Of a person's height, for the horizon that they imply. Statures differ.
 _OUTLIERS = 0.1
 _LEAST_GAIN = 1.1  # Of a strip's scale over that of one window on everything.
@@ -78,8 +78,8 @@ class Planner:
 
     def learn(self, sightings: Sequence[Sighting]) -> None:
         """Take the people of one run."""
-        sure = [each.box for each in sightings if each.score >= _SURE_SCORE]
-        self._seen.append(list(filter(is_upright, sure)))
+        fair = [each.box for each in sightings if each.score >= FAIR_SCORE]
+        self._seen.append(list(filter(is_upright, fair)))
         self._runs += 1
 
     def plan(

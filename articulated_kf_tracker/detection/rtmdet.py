@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 from scipy.special import expit, logit
 
+from articulated_kf_tracker.detection._trial import figure
 from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, overlaps
 from articulated_kf_tracker.detection.runtime import Network
 from articulated_kf_tracker.detection.yolox import STRIDES, letterbox
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from onnx import ModelProto
 
 _MEAN, _DEVIATION = (103.53, 116.28, 123.675), (57.375, 57.12, 58.395)  # BGR, as it was trained.
+_NORMALISED = ((np.arange(256)[:, None, None] - np.array(_MEAN)) / _DEVIATION).astype(np.float32)
 _MOST_OVERLAP = 0.5
 # RTMDet's scores, and those at which a box of YOLOX-nano is a person as often, on 692 labels of
 # JAAD, KITTI and MOT15. That share is 3, 15, 28, 53, 75, 86, 95 and 99%.
@@ -29,8 +31,6 @@ _RAW = (0.25, 0.325, 0.375, 0.425, 0.475, 0.525, 0.65, 0.8, 1.0)
 _MAPPED = (0.1, 0.33, 0.44, 0.56, 0.65, 0.7, 0.79, 0.9, 1.0)
 _SIDES = 4  # A cell gives its distances to the left, top, right and bottom of the box, in pixels.
 _VOTE_POWER = 4
-_SHORT = 0.02
-"""Its boxes are shorter than the labels by 2.6% on JAAD, 3.3% on KITTI, and 0% on MOT15."""
 
 
 def head_outputs(model: ModelProto) -> list[str] | None:
@@ -46,8 +46,11 @@ def head_outputs(model: ModelProto) -> list[str] | None:
             followed.update(node.input)
             last.insert(0, node.output[0])
     # Distances are multiplied by the stride, unless an optimiser has folded that into the weights.
-    products = {node.input[0]: node.output[0] for node in model.graph.node if node.op_type == "Mul"}
-    return [products.get(name, name) for name in last] if len(last) == 2 * len(STRIDES) else None
+    # RTMDet-m, -l and -x take the exponential first.
+    for kind in ("Exp", "Mul"):
+        after = {n.input[0]: n.output[0] for n in model.graph.node if n.op_type == kind}
+        last = [after.get(name, name) for name in last]
+    return last if len(last) == 2 * len(STRIDES) else None
 
 
 class Rtmdet:
@@ -69,12 +72,12 @@ class Rtmdet:
 
     def check_against(self, whole: Network, size: tuple[int, int]) -> None:
         """Raise InputError unless the whole file's best box is decoded here too."""
-        pixels = _normalised(_figure(*size))
+        pixels = _normalised(figure(*size))
         rows = whole.run(pixels)[0].reshape(-1, 5).astype(float)
         if rows[:, 4].max(initial=0) <= 0:  # Its own threshold left nothing to compare.
             return
         *corners, score = rows[rows[:, 4].argmax()]
-        decoded, raw = self._cells(pixels, 0.9 * score)
+        decoded, raw = self._cells(pixels, 0.9 * score, classes=None)
         limits = np.tile(size[::-1], 2)
         apart_px = np.abs(np.clip(decoded, 0, limits) - np.clip(corners, 0, limits)).max(axis=1)
         if not (apart_px < 1).any() or raw.max() > 1.1 * score:
@@ -87,26 +90,29 @@ class Rtmdet:
     def _people(self, pixels: Image) -> tuple[Array, Array]:
         corners, raw = self._cells(_normalised(pixels), _RAW[0])
         kept = local_maxima(corners, raw, _MOST_OVERLAP)
-        boxes = _voted(corners[kept], corners, raw)
-        boxes += np.outer(boxes[:, 3] - boxes[:, 1], (0, -_SHORT / 2, 0, _SHORT / 2))
-        return boxes, np.interp(raw[kept], _RAW, _MAPPED)
+        return _voted(corners[kept], corners, raw), np.interp(raw[kept], _RAW, _MAPPED)
 
-    def _cells(self, pixels: np.ndarray, least: float) -> tuple[Array, Array]:
-        """Return the corners and the raw score of each cell that scores at least this."""
+    def _cells(
+        self, pixels: np.ndarray, least: float, classes: int | None = 1
+    ) -> tuple[Array, Array]:
+        """Return the corners and the raw score of each cell that scores at least this.
+
+        The score is the best of the first `classes`, or of all.
+        """
         outputs, corners, scores = self._network.run(pixels), [], []
         outputs.sort(key=lambda output: (-output.shape[3], output.shape[1] == _SIDES))
-        for stride, classes, sides in zip(STRIDES, outputs[::2], outputs[1::2], strict=True):
-            y, x = np.nonzero(classes[0, 0] >= logit(least))
+        for stride, logits, sides in zip(STRIDES, outputs[::2], outputs[1::2], strict=True):
+            best = logits[0, :classes].max(axis=0)
+            y, x = np.nonzero(best >= logit(least))
             cells = stride * np.column_stack([x, y, x, y])
             corners.append(cells + sides[0][:, y, x].T * (-1, -1, 1, 1))
-            scores.append(expit(classes[0, 0, y, x].astype(float)))
+            scores.append(expit(best[y, x].astype(float)))
         return np.vstack(corners), np.concatenate(scores)
 
 
 def _normalised(pixels: np.ndarray) -> np.ndarray:
     """(pixel - mean) / deviation, through a table because that is several times as fast."""
-    table = (np.arange(256)[:, None, None] - np.array(_MEAN)) / _DEVIATION
-    return cv2.LUT(pixels, table.astype(np.float32))
+    return cv2.LUT(pixels, _NORMALISED)
 
 
 def _voted(kept: Array, corners: Array, scores: Array) -> Array:
@@ -117,14 +123,3 @@ def _voted(kept: Array, corners: Array, scores: Array) -> Array:
     """
     weights = (overlaps(kept, corners) > _MOST_OVERLAP) * scores**_VOTE_POWER
     return weights @ corners / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
-
-
-def _figure(height: int, width: int) -> Image:
-    """A dark figure on a light ground, which any person detector scores a little."""
-    image = np.full((320, 320, 3), 200, np.uint8)
-    cv2.circle(image, (160, 70), 16, (110, 140, 190), -1)
-    cv2.line(image, (160, 110), (160, 165), (40, 40, 150), 44)
-    for side in (-1, 1):
-        cv2.line(image, (160 + 24 * side, 102), (160 + 38 * side, 175), (40, 40, 150), 14)
-        cv2.line(image, (160 + 11 * side, 180), (160 + 20 * side, 275), (70, 40, 30), 20)
-    return np.asarray(cv2.resize(image, (width, height)), np.uint8)

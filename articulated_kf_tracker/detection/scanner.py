@@ -8,6 +8,9 @@ from itertools import chain
 
 import numpy as np
 
+from articulated_kf_tracker._scores import FAINT_SCORE, SURE_SCORE
+from articulated_kf_tracker.detection._groups import with_group_scores
+from articulated_kf_tracker.detection._unchanged import Unchanged
 from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, pixel_budget
 from articulated_kf_tracker.detection.regions import (
     FOUND_PX,
@@ -19,7 +22,7 @@ from articulated_kf_tracker.detection.regions import (
 )
 from articulated_kf_tracker.detection.second_look import SecondLook, lying_down
 from articulated_kf_tracker.detection.way_up import WayUp
-from articulated_kf_tracker.detection.windows import FAINT_SCORE, Sighting, Zoomable, corners, look
+from articulated_kf_tracker.detection.windows import Sighting, Zoomable, corners, look
 from articulated_kf_tracker.records import Array, Box, Detection, Image, View
 
 # Shares of the pixels that one pass over the whole image would take.
@@ -27,7 +30,6 @@ _FIRST_SHARE, _FIRST_SHARE_WITH_VIEW = 0.54, 0.44
 _LYING_SHARE, _WAY_UP_SHARE = 0.08, 0.2
 _CROPS_SHARE = 0.1  # Of `detector.max_pixels`: a crop is no smaller in a small image.
 _MOST_OVERLAP = 0.5
-_ROAD_SCORE = 0.7  # The shadow under a van has scored 0.63 as someone who lies.
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Parts:
     """Enlarged crops of those who were seen small."""
     turned_pass: bool = True
     """Turned windows on the whole image and on the road ahead, and the check of the way up."""
+    groups: bool = True
+    """Higher scores for those who stand side by side."""
 
 
 class Scanner:
@@ -48,6 +52,8 @@ class Scanner:
     def __init__(self, detector: Zoomable, parts: Parts) -> None:
         self._detector, self._parts = detector, parts
         self._planner, self._way_up = Planner(), WayUp()
+        self._unchanged = Unchanged()
+        self._found: tuple[Detection, ...] = ()
 
     @property
     def fault(self) -> str | None:
@@ -58,6 +64,14 @@ class Scanner:
         self, image: Image, view: View | None, expected: Sequence[Box]
     ) -> tuple[Detection, ...]:
         """Return the people in an image. `expected` is where the tracker has people."""
+        if not self._unchanged.spares(image) or self.fault:
+            found = self._search(image, view, expected)
+            self._found = with_group_scores(found) if self._parts.groups else found
+        return self._found
+
+    def _search(
+        self, image: Image, view: View | None, expected: Sequence[Box]
+    ) -> tuple[Detection, ...]:
         parts, pixels = self._parts, pixel_budget(image, self._detector.max_pixels)
         first_pixels = pixels * (_FIRST_SHARE if view is None else _FIRST_SHARE_WITH_VIEW)
         if parts.regions:
@@ -107,7 +121,8 @@ class Scanner:
         if road := road_ahead(image, view):
             for turn in (1, -1):
                 found = lying_down(look(self._detector, image, road._replace(turn=turn)))
-                lying += [each for each in found if each.score >= _ROAD_SCORE]
+                # The shadow under a van has scored 0.63 as someone who lies.
+                lying += [each for each in found if each.score >= SURE_SCORE]
         return lying
 
 

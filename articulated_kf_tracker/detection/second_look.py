@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from articulated_kf_tracker._scores import FAIR_SCORE
 from articulated_kf_tracker.detection.windows import (
     Sighting,
     Window,
@@ -25,10 +26,10 @@ _BODY_PX, _CROP = 80, (96, 128)
 _MOST_SCALE = 1.5
 _SHARP_SCALE = 0.7
 """A crop of what was seen at this scale has few new pixels, and takes more poles for people."""
-_MOST_DOUBTFUL_SCORE = 0.45
 _SAME_OVERLAP, _SETTLED_OVERLAP = 0.4, 0.6
 _SIMILAR_HEIGHT = 1.6
-_BOX_WEIGHT = 0.75  # Of the crop's box in the mean with the first. Their scores count alike.
+_BOX_WEIGHT, _SCORE_WEIGHT = 0.75, 0.3
+"""Of the crop in the mean with the first look. It places better, but sees less around a person."""
 
 
 class SecondLook:
@@ -43,7 +44,7 @@ class SecondLook:
 
     def doubtful(self) -> None:
         """Look at those who were seen small and coarsely, the most doubtful first."""
-        for each in sorted(self.sightings, key=lambda each: abs(each.score - _MOST_DOUBTFUL_SCORE)):
+        for each in sorted(self.sightings, key=lambda each: abs(each.score - FAIR_SCORE)):
             if each.scale < _SHARP_SCALE and each.box.height * each.scale < _BODY_PX:
                 self._enlarge(each.box)
 
@@ -68,7 +69,7 @@ class SecondLook:
             if (shown or first.box == box) and first not in self._settled:
                 self.sightings[index] = _mean(first, second or first._replace(score=0.0))
                 self._settled += [first, self.sightings[index]]
-        others = [_mean(each._replace(score=0.0), each) for each in found if not each.cut]
+        others = [each._replace(score=each.score / 2) for each in found if not each.cut]
         self.sightings += others
         self._settled += others
 
@@ -86,7 +87,8 @@ def lying_down(sightings: Sequence[Sighting]) -> list[Sighting]:
 
 def _mean(first: Sighting, second: Sighting) -> Sighting:
     box = (1 - _BOX_WEIGHT) * np.array(first.box) + _BOX_WEIGHT * np.array(second.box)
-    return Sighting(Box(*box.tolist()), (first.score + second.score) / 2, second.scale)
+    score = (1 - _SCORE_WEIGHT) * first.score + _SCORE_WEIGHT * second.score
+    return Sighting(Box(*box.tolist()), score, second.scale)
 
 
 def _best_on(box: Box, sightings: Sequence[Sighting]) -> Sighting | None:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from articulated_kf_tracker._scores import SURE_SCORE
+from articulated_kf_tracker.detection._trial import UNPROVEN
 from articulated_kf_tracker.detection._worker import Worker
 from articulated_kf_tracker.detection.detector import Detector, one_line
 from articulated_kf_tracker.detection.scanner import Parts, Scanner
@@ -27,7 +29,7 @@ class Offer:
     stamp_s: float
     """The stamp as it came."""
     due: bool
-    """True on frames 1, 1 + N, ... for `detector.interval` N."""
+    """True on frames 1, 1 + N, ... for `detector.interval` N. With `period_s`, also by risk."""
     wanted: bool
     """True on those, and on the first frame after a dropped due frame, a gap or a restart."""
     view: View | None = None
@@ -126,6 +128,8 @@ class InlineDetections(Source):
                 found = self._detector.detect(frame.image)
         except Exception as error:  # Whatever the cause, the answer is blind, and another try.
             return [], f"the detector failed: {one_line(error)}"
+        if self.doubt == UNPROVEN and any(score >= SURE_SCORE for _, score in found):
+            self.doubt = None
         return [DetectorResult(frame.time_s, tuple(found))], scanner.fault if scanner else None
 
 

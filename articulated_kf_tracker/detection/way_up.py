@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from articulated_kf_tracker._scores import FAINT_SCORE
 from articulated_kf_tracker.detection.regions import horizon_row
 from articulated_kf_tracker.detection.windows import (
-    FAINT_SCORE,
     Sighting,
     Zoomable,
     is_upright,

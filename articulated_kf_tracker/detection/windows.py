@@ -13,8 +13,6 @@ from articulated_kf_tracker.records import Array, Box, Detection, Image
 
 STRIDE = 32
 """The sides of a network's input are multiples of this."""
-FAINT_SCORE = 0.3
-"""A box under this score is a person less than one time in five."""
 _EDGE_PX = 3  # A box that ends this near to the edge of the network's input may go on beyond it.
 _DARK, _MOST_GAIN = 60, 4.0
 """A mean grey level. At a tenth of the light, amplifying adds 15 points of average precision."""

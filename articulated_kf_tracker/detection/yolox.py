@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from articulated_kf_tracker._scores import LEAST_SCORE
 from articulated_kf_tracker.detection.detector import (
-    LEAST_SCORE,
     best_boxes,
     corners_of,
     pixel_budget,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+from articulated_kf_tracker._scores import LIKELY_SCORE
 from articulated_kf_tracker.inputs.state import InputState, missing
 from articulated_kf_tracker.records import Box, Calibration, Mount, Track
 
@@ -14,7 +15,6 @@ _WITNESSES = 3
 _MAJORITY = 4  # People on stairs or behind a counter do not fit either.
 _KEPT = 20
 _STANDING_ASPECT = 0.6
-_SURE_SCORE = 0.6
 
 
 class Footing:
@@ -27,7 +27,7 @@ class Footing:
         """Take the tracks of an upright image. Someone who has fitted once counts as fitting."""
         for person in people:
             found = person.detection
-            if found and found.score >= _SURE_SCORE and _is_whole(found.box, calibration):
+            if found and found.score >= LIKELY_SCORE and _is_whole(found.box, calibration):
                 fitted = self._fits.pop(person.id, False)
                 self._fits[person.id] = fitted or _fits(found.box, calibration, mount)
         for oldest in list(self._fits)[:-_KEPT]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from articulated_kf_tracker._scores import SURE_SCORE
 from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.records import (
@@ -25,8 +26,6 @@ from articulated_kf_tracker.world.people import GroundFilter
 
 NEWCOMER_S = 0.6
 """For this long a new track's velocity is unknown: two runs of the detector at 10 Hz."""
-CONFIRMING_SCORE = 0.7
-"""Two detections with this score confirm someone of whom too little shows for the tracker to."""
 
 
 class Observation(NamedTuple):
@@ -200,7 +199,7 @@ class Placer:
         history = self._histories[track.id]
         history.seen_s = time_s
         history.detections += track.detection is not None
-        history.confirmed |= sure or (history.detections > 1 and track.score >= CONFIRMING_SCORE)
+        history.confirmed |= sure or (history.detections > 1 and track.score >= SURE_SCORE)
         if track.detection and not history.confirmed:
             nobody = candidates.is_impossible(track, place, self.camera, self.settings)
             age_s = time_s - history.first_s

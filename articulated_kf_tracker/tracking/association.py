@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from articulated_kf_tracker._scores import FAIR_SCORE
 from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.tracking import posture
 from articulated_kf_tracker.tracking.boxes import cut_sides, detection_deviation
@@ -26,7 +27,6 @@ from articulated_kf_tracker.tracking.layout import (
     overlaps,
 )
 from articulated_kf_tracker.tracking.person import Person
-from articulated_kf_tracker.tracking.score import FAIR_SCORE
 
 PRIOR = -1.5
 APPEARANCE = 25.0
@@ -35,12 +35,12 @@ USUAL_SIMILARITY = 0.88
 OTHER_COLOURS = -2.5
 """The most that colours count against a pair: light changes, and a box may be off the body.
 There is no such limit where the detection could be someone else's."""
-DETECTION_SCORE = 2.0
+DETECTION_WEIGHT = 2.0
 """For the log of a detection's score. A second of misses adds one to it."""
 NEWCOMER = 8.0
 """For a detection's score above the fair one: left over, it would have to be someone new.
 This holds where its colours fit, and it could be nobody else's."""
-TRACK_SCORE = 2.0
+TRACK_WEIGHT = 2.0
 """For the track's mean score."""
 UNCONFIRMED = 0.4
 """The share of its log odds with which a track that was never confirmed competes."""
@@ -102,13 +102,13 @@ def associate(
     )
     coasted += STRAYED + missed_s
     priors = [
-        [PRIOR + TRACK_SCORE * (p.score.mean - 0.8) + HIDDEN * (1 - p.visible)] for p in people
+        [PRIOR + TRACK_WEIGHT * (p.score.mean - 0.8) + HIDDEN * (1 - p.visible)] for p in people
     ]
     near = (np.maximum(followed, coasted) > 0) & [[person.known] for person in people]
     contested = near.sum(0) > near
     colours = np.maximum(_similarity(people, looks), np.where(contested, -np.inf, OTHER_COLOURS))
     odds = np.maximum(followed, coasted) + colours + priors
-    odds += (DETECTION_SCORE + missed_s) * log_scores
+    odds += (DETECTION_WEIGHT + missed_s) * log_scores
     odds += NEWCOMER * np.maximum(scores - FAIR_SCORE, 0) * (~contested & (colours > OTHER_COLOURS))
     odds += posture.shape_odds(
         own_aspects, aspects, cut_sides(corners_of(detected, aspects), frame.size)
@@ -116,10 +116,10 @@ def associate(
 
     reshaped = (odds <= 0) & (np.maximum(own_aspects, aspects) >= posture.CROUCHING_ASPECT)
     if reshaped.any():
-        weights = [[DETECTION_SCORE * (1 + person.stays_down)] for person in people]
+        weights = [[DETECTION_WEIGHT * (1 + person.stays_down)] for person in people]
         changed = posture.posture_odds(people, frame, detected, aspects) + weights * log_scores
         odds[reshaped] = changed[reshaped]
-    partly = posture.part_odds(people, frame, detected, aspects) + DETECTION_SCORE * log_scores
+    partly = posture.part_odds(people, frame, detected, aspects) + DETECTION_WEIGHT * log_scores
     part = (partly > 0) & ((odds <= 0) | reshaped)
     odds[part], reshaped[part] = np.minimum(partly[part], 1.0), False
     strayed = (coasted > followed) & ~reshaped & ~part
@@ -146,8 +146,12 @@ def reidentify(people: Sequence[Person], frame: Frame) -> list[tuple[Person, Per
     odds[:, [person.known for person in seen]] = 0
     odds[[not person.known for person in missing]] = 0
     for i, j in np.argwhere(overlaps(_bodies(missing), _bodies(seen)) > SAME_BOX):
-        a, b = missing[i].score.hits, seen[j].score.hits
-        if _take_turns(a, b) if missing[i].known else seen[j].known and not a & b:
+        earlier, later = missing[i].score.runs_seen, seen[j].score.runs_seen
+        if missing[i].known:
+            same = _take_turns(earlier, later)
+        else:
+            same = seen[j].known and earlier.isdisjoint(later)
+        if same:
             odds[i, j] = 1.0
     return [(missing[i], seen[j]) for i, j in _best_pairs(odds)]
 
@@ -156,9 +160,12 @@ def _bodies(people: Sequence[Person]) -> Array:
     return corners_of(poses_of(people), body_aspect(np.array([p.aspect for p in people])))
 
 
-def _take_turns(a: int, b: int) -> bool:
-    """Whether two tracks were never detected together, and `b` already before `a` last was."""
-    return not a & b and 0 < a & -a < b
+def _take_turns(a: set[int], b: set[int]) -> bool:
+    """Whether two tracks were never detected together, and `b` already before `a` last was.
+
+    Each set holds how many runs ago its track was detected.
+    """
+    return bool(a and b) and a.isdisjoint(b) and max(b) > min(a)
 
 
 def _similarity(people: Sequence[Person], descriptors: Array) -> Array:

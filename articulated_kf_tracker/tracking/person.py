@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker._scores import LIKELY_SCORE, SURE_SCORE
 from articulated_kf_tracker.alignment.sampling import Patch
 from articulated_kf_tracker.filtering.articulated import Layout
 from articulated_kf_tracker.filtering.body import Bodies, BodyFilter
@@ -25,7 +26,7 @@ from articulated_kf_tracker.tracking.correction import (
 )
 from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.layout import BODY_ASPECT, UPRIGHT_ASPECT, layout_for, pose_of
-from articulated_kf_tracker.tracking.score import SURE_SCORE, Run, TrackScore
+from articulated_kf_tracker.tracking.score import Run, TrackScore
 from articulated_kf_tracker.tracking.signature import signatures
 from articulated_kf_tracker.tracking.silhouette import Silhouette
 from articulated_kf_tracker.tracking.stillness import Stillness
@@ -37,8 +38,6 @@ APPEARANCE_RATE = 0.2
 """The least share of the appearance descriptor that a clear, sure detection replaces."""
 ANCHOR_WEIGHT = 0.45
 """Templates are cut anew when the runs since the last time weigh this much."""
-FIX_SCORE = 0.6
-"""Detections from this score on fix the trajectory."""
 FIXED_RATE = 0.08
 """Under this many body heights a second, a box stands still. A slow walk is 0.5."""
 FALL = 0.75
@@ -149,7 +148,7 @@ class Person:
         fixed = unchanged or (self.aligned == 1 and max(abs(self.body.rate)) < FIXED_RATE * height)
         self.score.hit(score, run, box.width > UPRIGHT_ASPECT * box.height, fixed)
         self.by_hand = False
-        if score >= FIX_SCORE:
+        if score >= LIKELY_SCORE:
             self._sure = box, frame.panned_px
 
     def sure_box(self, frame: Frame) -> Box:
@@ -185,7 +184,7 @@ class Person:
         if aspect > self.aspect or 1 < box.left < then.size[0] - 1 - box.width:
             steady = max(aspect, self.aspect) <= UPRIGHT_ASPECT  # Then it varies with the stride.
             self.aspect += (0.5 if steady else 1.0) * weight * (aspect - self.aspect)
-        if score >= FIX_SCORE:
+        if score >= LIKELY_SCORE:
             self.trajectory.fix(now)
         self._weight_since_anchor += weight
         self.silhouette.anchor(_sureness(score) * weight)

@@ -9,12 +9,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-FAINT_SCORE = 0.25
-"""From here on a whole upright box starts a candidate. Groups and dark clothes score no more."""
-FAIR_SCORE = 0.5
-"""A box with this score is a person about as often as not."""
-SURE_SCORE = 0.7
-"""A box with this score is a person about six times in seven."""
+from articulated_kf_tracker._scores import FAIR_SCORE, SURE_SCORE
+
 CORRELATION_S = 0.08
 """τ, over which a detector's errors are alike."""
 REPEAT_MARGIN = 0.15
@@ -83,6 +79,11 @@ class TrackScore:
     def score(self) -> float:
         """The same as `mean`."""
         return self.mean
+
+    @property
+    def runs_seen(self) -> set[int]:
+        """How many runs ago each of the last 32 that saw them was."""
+        return {ago for ago in range(32) if self.hits >> ago & 1}
 
     @property
     def holds(self) -> bool:

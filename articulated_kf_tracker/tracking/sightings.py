@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker._scores import FAINT_SCORE, FAIR_SCORE
 from articulated_kf_tracker.records import MAX_PEOPLE, Array, Detection
 from articulated_kf_tracker.tracking.boxes import cut_sides, usable
 from articulated_kf_tracker.tracking.layout import (
@@ -17,7 +18,6 @@ from articulated_kf_tracker.tracking.layout import (
     corners_of,
     overlaps,
 )
-from articulated_kf_tracker.tracking.score import FAINT_SCORE, FAIR_SCORE
 
 DUPLICATE_OVERLAP = 0.4
 """A detection that overlaps a better one by more than this starts no track."""

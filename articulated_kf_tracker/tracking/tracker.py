@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from articulated_kf_tracker._scores import FAIR_SCORE, SURE_SCORE
 from articulated_kf_tracker.alignment.background import Background
 from articulated_kf_tracker.alignment.people import Aligner
 from articulated_kf_tracker.errors import InputError
@@ -29,7 +30,7 @@ from articulated_kf_tracker.tracking.following import follow, poses_of
 from articulated_kf_tracker.tracking.frames import Frame, Frames
 from articulated_kf_tracker.tracking.layout import corners_of, layout_for, layout_of, overlaps
 from articulated_kf_tracker.tracking.person import Person, correct_all
-from articulated_kf_tracker.tracking.score import FAIR_SCORE, SURE_SCORE, Run
+from articulated_kf_tracker.tracking.score import Run
 from articulated_kf_tracker.tracking.sightings import Sightings
 from articulated_kf_tracker.tracking.signature import signatures
 

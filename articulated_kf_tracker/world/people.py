@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker._scores import LIKELY_SCORE
 from articulated_kf_tracker.filtering import imm
 from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import Array, Box, Track, Velocity
@@ -297,7 +298,7 @@ def _evidence(track: Track | None, new: bool) -> tuple[_Evidence, _Evidence]:
         return _NOTHING, _NOTHING
     if track.detection or new or track.since_detection_s == 0:
         box, score = track.detection or (track.box, 1.0)
-        noise = max(priors.FAIR_SCORE / max(score, 0.1), 1.0) * (2 - track.visible)
+        noise = max(LIKELY_SCORE / max(score, 0.1), 1.0) * (2 - track.visible)
         return _Evidence(box, noise), _Evidence(track.box, priors.ALIGNED_SHARE)
     if not track.aligned > 0:
         return _NOTHING, _NOTHING

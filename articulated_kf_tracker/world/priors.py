@@ -20,8 +20,6 @@ ASPECT_TIME_S = 10.0
 """How long someone's own width lasts. Fitted."""
 WIDE = 1.2
 """A box that is this much wider than the person also holds a bag, an arm or a neighbour."""
-FAIR_SCORE = 0.6
-"""The errors grow as the score falls below this. Fitted."""
 CORRELATION_S = 0.15
 """τ, over which its errors are alike, so that frequent detections count for less each. Fitted."""
 HUBER = 1.8

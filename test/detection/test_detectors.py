@@ -211,5 +211,5 @@ def test_real_people_are_found(shared, kind, recall):
     for image, labels in benchmark.samples(shared / "footage" / "tud-stadtmitte", 8):
         if labels is not None:
             tally.run(detector.detect, image, labels)
-    hits = tally.hits(benchmark.SURE)
+    hits = tally.hits(benchmark.FAIR_SCORE)
     assert hits.sum() >= recall * tally.labels and hits.mean() >= 0.8

@@ -18,11 +18,11 @@ def opened(model, kind="auto"):
     return open_detector(Settings().updated(values))[0]
 
 
-@pytest.mark.parametrize("kind", ["auto", "rtmdet"])
-def test_a_fixed_export_runs_at_the_images_own_size(tmp_path, kind):
-    detector = opened(networks.rtmdet(tmp_path / "end2end.onnx"), kind)
+@pytest.mark.parametrize(("kind", "exp"), [("auto", False), ("rtmdet", False), ("auto", True)])
+def test_a_fixed_export_runs_at_the_images_own_size(tmp_path, kind, exp):
+    detector = opened(networks.rtmdet(tmp_path / "end2end.onnx", exp=exp), kind)
     (found,) = detector.detect(red_square(1000, 300, 896, 128, 32))
-    np.testing.assert_allclose(found.box, (896, 128 - 0.64, 32, 1.02 * 64), atol=0.01)
+    np.testing.assert_allclose(found.box, (896, 128, 32, 64), atol=0.01)
     assert detector.name == "RTMDet on CPU" and found.score == pytest.approx(0.79, abs=0.01)
 
 

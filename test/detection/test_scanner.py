@@ -131,7 +131,7 @@ def test_without_a_view_the_whole_picture_is_seen(top):
 def test_a_second_look_confirms_a_faint_person():
     box = Box(300, 100, 50, 140)
     assert score_on(box, scans(picture(box), faint=False)[0]) == 0.45
-    assert score_on(box, scans(picture(box))[0]) == pytest.approx((0.45 + 0.9) / 2)
+    assert score_on(box, scans(picture(box))[0]) == pytest.approx(0.7 * 0.45 + 0.3 * 0.9)
 
 
 def test_a_second_look_refutes_what_only_the_first_saw():
@@ -140,13 +140,37 @@ def test_a_second_look_refutes_what_only_the_first_saw():
             return () if pixels.shape[:2] == (128, 96) else super().detect_unscaled(pixels)
 
     (found,) = Scanner(Fooled(), Parts()).scan(picture(Box(300, 100, 50, 140)), None, ())
-    assert found.score == pytest.approx(0.45 / 2)
+    assert found.score == pytest.approx(0.7 * 0.45)
 
 
 def test_a_second_look_parts_two_people_in_one_box():
     pair = Box(300, 100, 40, 135), Box(342, 100, 40, 135)
     assert len(scans(picture(*pair), faint=False)[0]) == 1
     assert all(score_on(box, scans(picture(*pair))[0]) > 0.4 for box in pair)
+
+
+def test_faint_people_in_a_group_are_sure_and_a_faint_box_alone_stays_faint():
+    group, alone = [Box(300 + 70 * k, 100, 40, 140) for k in range(3)], Box(1500, 100, 40, 140)
+    (found,) = scans(picture(*group, alone), faint=False)
+    assert score_on(group[1], found) >= 0.7 and score_on(group[0], found) > 0.6
+    assert score_on(alone, found) == 0.45
+
+
+def test_a_neighbour_on_other_ground_is_no_group():
+    boxes = Box(300, 100, 40, 140), Box(370, 160, 40, 140)
+    assert [score for _, score in scans(picture(*boxes), faint=False)[0]] == [0.45] * 2
+
+
+def test_a_picture_that_only_has_noise_is_seldom_searched_and_a_newcomer_at_once():
+    near, child, random = person(8.0), person(38.0, 1.1, 0.4, 3.0), np.random.default_rng(0)
+    scanner, searched = Scanner(network := Network(), Parts()), []
+    for _ in range(13):
+        before, image = network.pixels, picture(near)
+        found = scanner.scan(image + random.integers(0, 5, image.shape, np.uint8), view(16.0), ())
+        searched.append(network.pixels > before)
+        assert score_on(near, found) > 0.7
+    assert sum(searched[4:]) == 2 and not searched[-1]
+    assert score_on(child, scanner.scan(picture(near, child), view(16.0), ())) > 0.7
 
 
 def test_someone_who_lies_on_the_road_ahead_is_found_in_every_run():
@@ -170,7 +194,8 @@ def test_someone_is_found_in_a_quarter_of_the_light():
 def test_a_crowd_costs_less_than_three_quarters_of_one_pass():
     crowd = picture(*(person(20.0, left_m=left_m) for left_m in range(-17, 18)))
     scanner = Scanner(network := Network(), Parts())
-    *_, last = (scanner.scan(crowd, None, [Box(100, 100, 100, 300)] * 20) for _ in range(30))
+    expected = [Box(100, 100, 100, 300)] * 20
+    *_, last = (scanner.scan(np.roll(crowd, k % 2 * 9, 0), None, expected) for k in range(30))
     assert len(last) == 35 and network.pixels / 30 < 0.75 * network.max_pixels
 
 

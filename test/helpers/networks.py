@@ -55,14 +55,17 @@ def yolov8(path, names, person, size=(128, 128), **options):
     return save(path, nodes, constants, [1, 3, *size], about=about, **options)
 
 
-def rtmdet(path, size=(320, 320), offset=0.0):
+def rtmdet(path, size=(320, 320), offset=0.0, exp=False):
     """Takes normalised BGR, decodes at a fixed size, and gives its best box, as after NMS.
 
     A person starts at the corner of a cell of 32 px, is as wide, and twice as tall. The score is
-    0.65 on (0, 0, 230). `offset` moves the decoded boxes by that many cells.
+    0.65 on (0, 0, 230). `offset` moves the decoded boxes by that many cells. `exp` gives the
+    box head of RTMDet-m, -l and -x.
     """
     nodes, rows = [], []
     constants = {"sides": np.float32([0, 0, 1, 2]), "flat": np.array([-1, 5]), "one": np.array([4])}
+    if exp:
+        constants["sides"] = np.log(constants["sides"] + np.float32(1e-9))
     at_red = (230 - 123.675) / 58.395 + 103.53 / 57.375
     constants["bias"] = np.float32([np.log(0.65 / 0.35) - at_red])
     constants["never"] = np.float32([-20])
@@ -82,7 +85,8 @@ def rtmdet(path, size=(320, 320), offset=0.0):
             helper.make_node("Conv", ["pixels", f"red{s}", bias], [f"cls{s}"], **step),
         ]
         nodes += [
-            helper.make_node("Mul", [f"reg{s}", f"stride{s}"], [f"px{s}"]),
+            *[helper.make_node("Exp", [f"reg{s}"], [f"exp{s}"])] * exp,
+            helper.make_node("Mul", [f"exp{s}" if exp else f"reg{s}", f"stride{s}"], [f"px{s}"]),
             helper.make_node("Mul", [f"px{s}", f"signs{s}"], [f"apart{s}"]),
             helper.make_node("Add", [f"apart{s}", f"cells{s}"], [f"box{s}"]),
             helper.make_node("Sigmoid", [f"cls{s}"], [f"score{s}"]),

@@ -211,6 +211,20 @@ def test_pushed_detections_find_their_frame(stamp_s, times):
     assert [result.time_s for result in source.step(frame(5))] == times
 
 
+@pytest.mark.parametrize(
+    ("stamp_s", "words"),
+    [(0.0, "newest image"), (1.7e9, "newest image"), (START_S - 20, "dropped")],
+)
+def test_detections_with_a_wrong_stamp_are_a_doubt_until_it_is_right(stamp_s, words):
+    source = PushedDetections()
+    for number in range(1, 30):
+        source.push(stamp_s, [PERSON])
+        source.step(frame(number))
+    assert words in source.doubt
+    source.push(START_S + 2.9, [PERSON])
+    assert source.step(frame(30)) and source.doubt is None
+
+
 def test_pushed_detections_that_overtake_their_image_wait_for_it():
     source = PushedDetections()
     source.push(START_S + 0.2, [PERSON])
