@@ -45,6 +45,13 @@ class DetectorResult:
     detections: tuple[Detection, ...]
 
 
+class Late(NamedTuple):
+    """A detector's box in an earlier frame."""
+
+    box: Box
+    ago_s: float
+
+
 @dataclass(frozen=True)
 class Track:
     """One person in one image."""
@@ -63,6 +70,8 @@ class Track:
     """Time since a detection or a starting box last fixed the box. Drift grows with it."""
     aligned: float = 0.0
     """Share of the areas that were found in this image. At 0 the box is only predicted."""
+    late: Late | None = None
+    """`detection` as it was found, if that was in an earlier frame."""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ Constants without a source of their own were chosen with benchmarks/tracking.py.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -32,6 +33,8 @@ LOOMING = 0.5
 """Of the growth a second that the camera's approach gives a newcomer, away from the centre."""
 SHIFT_NOISE = 0.4
 """Of the camera's measured turning, as a share of itself."""
+NEAR_GROWTH_S = 0.5
+"""The time in which the growth of someone taller than the image fades, unless it is measured."""
 LEAST_HEIGHT_PX = 4.0
 _LEAST_DEVIATION_PX = 0.5
 _UNMEASURED = 1e14
@@ -93,6 +96,7 @@ class BodyFilter:
     ) -> None:
         """`deviation` is that of the pose, and `size` the image's width and height."""
         self._model = m = _extended(model, layout)
+        self.rows = size[1]
         P = (m.moving * np.square(START_RATE) * pose[2] ** 2) @ m.moving.T
         looming = m.moving @ (pose - (size[0] / 2, size[1] / 2, 0))
         P += LOOMING**2 * np.outer(looming, looming)
@@ -167,6 +171,9 @@ class Bodies:
         noise += (SPEED_NOISE**2 * dt * velocities)[:, None] * velocities[..., None]
         # Someone who nears at a steady speed moves ever faster in the image.
         gained = (rates[:, 2] / heights * dt).clip(*_GROWTH)[:, None] * velocities
+        # Not so the body that is taller than the image: its part in view tells little of growth.
+        tall = heights > [f.rows for f in self._filters]
+        gained[tall] = math.expm1(-dt / (2 * NEAR_GROWTH_S)) * rates[tall, 1:] @ m.moving[:, 1:].T
         self._X, self._P = predict(self._X + gained, self._P, A, noise)
         self._X += gained + shift.sum(1)
         self.hand_back()

@@ -47,7 +47,7 @@ def correct(
     """Take in independent measurements Y[t, r] = C[t, r] · X + noise of variance R[t, r].
 
     A row with infinite R is absent. A row marked `at_most` says only that C · X ≤ Y, and leaves
-    alone the models that agree. Beyond `outlier` standard deviations an innovation is weighted as
+    alone the models that agree; the others it moves in full. Beyond `outlier` standard deviations an innovation is weighted as
     by Huber, so that one wild measurement neither throws the state nor decides the model.
     Return each row's innovation in standard deviations, under the model that it fits best.
     """
@@ -185,6 +185,7 @@ def _correct(
                 z = innovations[t, m, r] = abs(residual) / math.sqrt(S)
                 huber = outlier / z if z > outlier else 1.0
                 cost[t, m] += z * z * huber * (1 - huber / 2)
+                huber = 1.0 if at_most[t, r] else huber
                 cost[t, m] += 0.0 if at_most[t, r] else math.log(S) / 2
                 for a in range(n):
                     gain = Pc[a] * huber / S

@@ -58,7 +58,8 @@ class Turn:
             return track
         found = track.detection and self.detection(track.detection)
         areas = tuple(map(self.box, track.areas))
-        return replace(track, box=self.box(track.box), areas=areas, detection=found)
+        late = track.late and track.late._replace(box=self.box(track.late.box))
+        return replace(track, box=self.box(track.box), areas=areas, detection=found, late=late)
 
     def calibration(self, c: Calibration) -> Calibration:
         """Return the intrinsics of the turned image. The tangential terms (p2, p1) turn with it."""

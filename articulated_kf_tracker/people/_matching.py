@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from articulated_kf_tracker.people._memory import Memory
 from articulated_kf_tracker.people._readings import Readings
+from articulated_kf_tracker.records import Presence
 from articulated_kf_tracker.world.vehicle import Pose
 
 GATE = 9.2
@@ -42,10 +43,18 @@ def pairs(
         elif time_s - new.first_s > YOUNG_S:
             allowed[i, j] = False
         elif old.tracks.keys() == {camera}:
-            distance = abs(new.views[camera].seen.readings.position - expected[j].position)
-            allowed[i, j] = math.sqrt(distance**2 + spreads[i, j].trace()) < SAME_PLACE_M
+            allowed[i, j] = _comes_from(new.views[camera].seen.readings, old, expected[j], time_s)
     rows, columns = linear_sum_assignment(np.where(allowed, costs, 1e6))
     return [(shown[i], others[j]) for i, j in zip(rows, columns, strict=True) if allowed[i, j]]
+
+
+def _comes_from(new: Readings, old: Memory, expected: Readings, time_s: float) -> bool:
+    """Someone out of view may have walked since, so the new track is traced back that long."""
+    way, velocity = new.position - expected.position, complex(*new.mean[2:])
+    if old.presence is not Presence.HIDDEN and velocity:
+        way -= velocity * min(max((way / velocity).real, 0.0), time_s - old.seen_s)
+    spread = (new.covariance + old.fix.seen.readings.covariance)[:2, :2].trace()
+    return math.sqrt(abs(way) ** 2 + spread) < SAME_PLACE_M
 
 
 def disagree(person: Memory, camera: str) -> bool:

@@ -35,6 +35,8 @@ Chosen with `benchmarks.approaches`.
 """
 FADED = 0.2
 """No level can be raised by less existence than this."""
+WALKING_MS = 1.0
+"""Someone who was seen to step out of the picture goes on at least at this slow walk."""
 CREEP_S = 60.0
 """For this long the governor creeps past the place of someone who was held there and is gone."""
 
@@ -90,7 +92,16 @@ class Memory:
         self.now = fix.seen.readings
         """As of the last call to `advance`."""
         self._keeper = Keeper()
-        self._confirmed, self._held_s = False, -math.inf
+        self._confirmed, self._continued, self._held_s = False, False, -math.inf
+
+    def absorb(self, other: Memory) -> None:
+        """Take over all of the same person. Of two tracks in one camera, the shown one counts."""
+        self.views = other.views | self.views
+        shown = {name: fix.seen.track_id for name, fix in self.views.items()}
+        self.tracks = other.tracks | self.tracks | shown
+        self.first_s = min(self.first_s, other.first_s)
+        self._confirmed |= other._confirmed
+        self._continued = self._confirmed
 
     def advance(self, around: Surroundings, settings: Settings) -> Person | None:
         """Return them as they are now, or None if they are forgotten."""
@@ -109,7 +120,9 @@ class Memory:
             self.now,
             1.0 if self._confirmed else existence,
             self._confirmed or seen.detections > 1,
-            self._keeper.follows or any(view.seen.sure for view in self.views.values()),
+            self._keeper.follows
+            or (in_view and self._continued)
+            or any(view.seen.sure for view in self.views.values()),
             time_s - self.first_s,
             in_view and all(view.seen.stepped_out for view in self.views.values()),
             self._held_s == time_s,
@@ -141,10 +154,18 @@ class Memory:
             self.now = now
         return self._keeper.follows
 
+    def _vanish(self) -> None:
+        seen, time_s, pose = self.fix
+        self.presence = Presence.OUT_OF_VIEW if seen.at_the_side else Presence.HIDDEN
+        self.fix = Fix(seen._replace(readings=seen.readings.vanished()), time_s, pose)
+        if seen.leaving:
+            lacking = WALKING_MS - (complex(*seen.readings.mean[2:]) / seen.leaving).real
+            self.fix = self.fix.faster(time_s, pose, max(lacking, 0.0) * seen.leaving)
+
     def _remember(self, around: Surroundings, settings: Settings) -> bool:
         time_s, pose, risk = around.time_s, around.pose, settings.risk
         if self.presence is Presence.SEEN:
-            self.presence = Presence.OUT_OF_VIEW if self.fix.seen.at_the_side else Presence.HIDDEN
+            self._vanish()
         before, self.now = self.now.position, self.fix.at(time_s, pose)
         unseen_s = time_s - self.seen_s
         if self.presence is Presence.GONE:

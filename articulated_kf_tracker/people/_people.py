@@ -99,10 +99,7 @@ class People:
         return Snapshot(time_s, tuple(found.values()), merged=merged)
 
     def _join(self, kept: Memory, ended: Memory) -> None:
-        """Where both have a track in one camera, the one that is shown counts."""
-        shown = {name: fix.seen.track_id for name, fix in (ended.views | kept.views).items()}
-        kept.views, kept.tracks = ended.views | kept.views, ended.tracks | kept.tracks | shown
-        kept.first_s = min(kept.first_s, ended.first_s)
+        kept.absorb(ended)
         self._merged.append((ended.id, kept.id))
         self._people.remove(ended)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from articulated_kf_tracker._scores import SURE_SCORE
-from articulated_kf_tracker.geometry import Camera
+from articulated_kf_tracker.geometry import Camera, ray_of
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.records import (
     Calibration,
@@ -44,6 +45,8 @@ class Observation(NamedTuple):
     stepped_out: bool
     at_the_side: bool
     """Whether their box is at the left or right edge of the picture."""
+    leaving: complex = 0j
+    """The direction out of the picture, if their box has gone that way faster than the estimate."""
     ranged_by: str = "camera"
 
 
@@ -131,6 +134,7 @@ class Placer:
                             history.detections,
                             history.sudden and time_s - history.first_s < NEWCOMER_S,
                             _is_at_the_side(track, view.calibration),
+                            _leaving(track, readings.position, self.camera),
                         )
                     )
         self._familiar = [shown[each.track_id] for each in observations if not each.stepped_out]
@@ -205,6 +209,19 @@ class Placer:
             age_s = time_s - history.first_s
             history.existence = 0.0 if nobody else candidates.existence(track.score, age_s)
         return history
+
+
+def _leaving(track: Track, place: complex, camera: Camera) -> complex:
+    """Someone near who steps aside is out of the picture before the ground filter believes it."""
+    box, width = track.box, camera.calibration.width
+    side = (box.left < 1) - (box.left + box.width > width - 1)
+    if not side:
+        return 0j
+    inner = box.left + box.width * (side > 0)
+    x, y, _ = ray_of(camera.lens, inner, box.top + box.height / 2).tolist()
+    outward = side * 1j * complex(x, y) / (math.hypot(x, y) + 1e-9)
+    from_lens = place - complex(camera.mount.x, camera.mount.y)
+    return outward if (from_lens / outward).real < 0 else 0j
 
 
 def _is_at_the_side(track: Track, calibration: Calibration) -> bool:

@@ -12,6 +12,8 @@ from articulated_kf_tracker.world.estimates import Estimates
 from articulated_kf_tracker.world.priors import STILL_NOISE, WALKING_NOISE
 from articulated_kf_tracker.world.vehicle import Pose
 
+_PLACE = np.array([1.0, 1.0, 0.0, 0.0])
+
 
 class Readings(NamedTuple):
     """Each way to read someone's boxes, as x, y, vx and vy in a base frame, in metres."""
@@ -33,8 +35,8 @@ class Readings(NamedTuple):
     def after(self, dt: float, pose: Pose) -> Readings:
         """Return them `dt` later, seen from a base frame that has this pose in theirs.
 
-        x' = R (A x − origin) and P' = R (A P Aᵀ + Q) Rᵀ, for constant velocity. Q is a walker's,
-        but a reading in which they stand keeps them standing.
+        x' = R (A x − origin) and P' = R (A P Aᵀ + Q) Rᵀ, for constant velocity. Each reading gains
+        the Q of someone who stands, and the whole mixture that of a walker, if they may be one.
         """
         cos, sin, origin = pose.heading.real, pose.heading.imag, pose.origin / pose.heading
         F = np.array(
@@ -51,20 +53,26 @@ class Readings(NamedTuple):
             [[a, 0, b, 0], [0, a, 0, b], [b, 0, t, 0], [0, b, 0, t]]
         )
         standing = STILL_NOISE**2 * np.diag([t, t, 0, 0])
-        walks = self.covariances[:, 3, 3] > 1e-9
-        share, shift = self.weights @ walks, (origin.real, origin.imag, 0, 0)
+        shift = origin.real, origin.imag, 0, 0
         return Readings(
             self.weights,
             self.means @ F.T - shift,
-            F @ self.covariances @ F.T + np.where(walks[:, None, None], walking, standing),
+            F @ self.covariances @ F.T + standing,
             self.widths_m,
             F @ self.mean - shift,
-            F @ self.covariance @ F.T + share * walking + (1 - share) * standing,
+            F @ self.covariance @ F.T + (walking if self.covariance[3, 3] else standing),
         )
+
+    def vanished(self) -> Readings:
+        """Return them with each reading's velocity taken as exact.
+
+        Else the readings would spread over ground where the cameras show that they are not.
+        """
+        return self._replace(covariances=self.covariances * np.outer(_PLACE, _PLACE))
 
     def halted(self, shift: complex = 0j) -> Readings:
         """Return them standing, and moved by `shift`."""
-        kept, by = np.array([1.0, 1.0, 0.0, 0.0]), (shift.real, shift.imag, 0, 0)
+        kept, by = _PLACE, (shift.real, shift.imag, 0, 0)
         both = np.outer(kept, kept)
         return self._replace(
             means=self.means * kept + by,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from articulated_kf_tracker.people._snapshot import Person, Snapshot
 from articulated_kf_tracker.records import Limit, Presence, Velocity
 from articulated_kf_tracker.risk._coverage import coverage
-from articulated_kf_tracker.risk._separation import safe_shares
+from articulated_kf_tracker.risk._separation import can_pass, safe_shares
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
 
@@ -52,10 +52,14 @@ def allowed(
             # If the present motion is too fast for someone, no command may keep it up.
             present = safe_shares(snapshot.people, settings, velocity, snapshot.age_s)
             shares[present < 1] = shares.clip(max=present / ahead)[present < 1]
-        creep = limits.unseen_speed / speed
+        creep = min(limits.unseen_speed / speed, most)
         for person, share in zip(snapshot.people, shares.tolist(), strict=True):
+            if share < creep and (
+                person.presence is Presence.GONE
+                or can_pass(person, settings, vehicle.scaled(command, creep))
+            ):
+                share = creep
             if share < most:
-                share = max(share, creep) if person.presence is Presence.GONE else share
                 bounds.append(Bound(share, _why(person), person.id))
     return min(bounds, key=lambda bound: bound.share)
 

@@ -58,15 +58,34 @@ def safe_shares(
     people: Sequence[Person], settings: Settings, motion: Velocity, age_s: float, most: float = 1.0
 ) -> Array:
     """Return each person's largest safe share of the motion, up to `most`."""
-    body, risk, found = settings.vehicle, settings.risk, stacked([p.readings for p in people])
+    return _shares(
+        people, settings, motion, settings.risk.reaction_s + age_s, settings.risk.margin, most
+    )
+
+
+def can_pass(person: Person, settings: Settings, motion: Velocity) -> bool:
+    """Return whether a slow motion, kept up until it is past someone, leaves half of the margin."""
+    past_s = abs(person.readings.position) / vehicle.fastest_speed(settings, motion)
+    return bool(_shares([person], settings, motion, past_s, settings.risk.margin / 2, 1.0)[0] == 1)
+
+
+def _shares(
+    people: Sequence[Person],
+    settings: Settings,
+    motion: Velocity,
+    reaction_s: float,
+    margin: float,
+    most: float,
+) -> Array:
+    body, found = settings.vehicle, stacked([person.readings for person in people])
     stop = _Stop(
         float(body.front),
         float(body.rear),
         body.width / 2,
-        float(risk.margin),
+        float(margin),
         complex(motion.forward, motion.left),
         float(motion.yaw_rate),
-        float(risk.reaction_s + age_s),
+        float(reaction_s),
         vehicle.braking_time_s(settings, motion),
     )
     assert found.widths_m is not None

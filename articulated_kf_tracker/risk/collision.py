@@ -17,9 +17,8 @@ from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
 from articulated_kf_tracker.world.estimates import Estimates
+from articulated_kf_tracker.world.priors import BODY_RADIUS_M
 
-BODY_RADIUS_M = 0.25
-"""Half an adult's width across the shoulders."""
 SOON_S = 1.9
 """Just above the 1.7 s of warning that Euro NCAP asks for."""
 ROOM_M, TIMING_S = 0.05, 0.3

@@ -189,8 +189,9 @@ def _log_density(
     variances[:, 0] += (WIDE_SLACK * overhang) ** 2
     bottom = np.minimum(poses[:, 1] + poses[:, 2] / 2, frame.size[1])
     top = np.minimum(np.maximum(poses[:, 1] - poses[:, 2] / 2, 0), bottom - 1)
+    shown = (bottom - top) / poses[:, 2]
     poses[:, 1], poses[:, 2] = (top + bottom) / 2, bottom - top
-    heights = (poses[:, None, 2] + detected[:, 2]) / 2
+    heights = (poses[:, None, 2] + detected[:, 2]) / 2 / np.maximum(shown, 0.25)[:, None]
     S = variances[:, None] + detection_deviation(heights, scores) ** 2
     S += np.multiply.outer(heights, SLACK) ** 2
     distance = ((detected - poses[:, None]) ** 2 / S).sum(-1)

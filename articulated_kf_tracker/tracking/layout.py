@@ -27,6 +27,7 @@ NESTED = 0.7
 SAME_BOX = 0.6
 """Boxes that overlap this much are of one thing."""
 _WIDEST_LAYOUT = 8.0
+_SHOULDERS, _LEGS_WIDTH = -0.25, 0.26  # In body heights, as in the silhouette's profile.
 
 
 def layout_for(model: str, aspect: float) -> Layout:
@@ -44,6 +45,20 @@ def layout_for(model: str, aspect: float) -> Layout:
     if aspect > 1.1 and model != "method1":  # That model keeps one area above the other.
         return tuple((place * aspect, 0.0, step * aspect, 0.8) for place in places)
     return tuple((0.0, place, 0.8 * aspect, step) for place in places)
+
+
+def layout_in_view(model: str, aspect: float, pose: Array, rows: int) -> Layout:
+    """`layout_for`, unless the head is above an image of so many rows.
+
+    The areas then share the part of the body that is in view, rounded to eighths of it.
+    """
+    _, y, h = pose.tolist()
+    top, bottom = math.ceil(8 * -y / h) / 8, min(round(8 * (rows - y) / h) / 8, 0.5)
+    if aspect > UPRIGHT_ASPECT or top <= _SHOULDERS or top >= 0.5:
+        return layout_for(model, aspect)
+    count = len(LAYOUTS[model])
+    step = max(bottom - top, 1 / 8) / count
+    return tuple((0.0, top + (k + 0.5) * step, _LEGS_WIDTH, step) for k in range(count))
 
 
 def body_aspect(aspect: Array) -> Array:

@@ -14,7 +14,7 @@ from articulated_kf_tracker._scores import LIKELY_SCORE, SURE_SCORE
 from articulated_kf_tracker.alignment.sampling import Patch
 from articulated_kf_tracker.filtering.articulated import Layout
 from articulated_kf_tracker.filtering.body import Bodies, BodyFilter
-from articulated_kf_tracker.records import Array, Box, Detection, Track
+from articulated_kf_tracker.records import Array, Box, Detection, Late, Track
 from articulated_kf_tracker.settings import TrackingSettings
 from articulated_kf_tracker.tracking import boxes
 from articulated_kf_tracker.tracking.correction import (
@@ -25,7 +25,13 @@ from articulated_kf_tracker.tracking.correction import (
     weigh_pixels,
 )
 from articulated_kf_tracker.tracking.frames import Frame
-from articulated_kf_tracker.tracking.layout import BODY_ASPECT, UPRIGHT_ASPECT, layout_for, pose_of
+from articulated_kf_tracker.tracking.layout import (
+    BODY_ASPECT,
+    UPRIGHT_ASPECT,
+    layout_for,
+    layout_in_view,
+    pose_of,
+)
 from articulated_kf_tracker.tracking.score import Run, TrackScore
 from articulated_kf_tracker.tracking.signature import signatures
 from articulated_kf_tracker.tracking.silhouette import Silhouette
@@ -68,6 +74,7 @@ class Person:
     """When alignment last found them."""
     aligned: float
     """The share of their areas that it found on this frame."""
+    _late: Late | None
     _stillness: Stillness | None
     _weight_since_anchor: float
 
@@ -80,16 +87,16 @@ class Person:
         """Whether they have ever been reported as confirmed."""
         self.by_hand = False
         """Started by the user, and not yet seen by the detector, which therefore has no say."""
-        self.aspect = found.box.width / found.box.height
+        self.aspect = boxes.aspect_of(found.box, frame.size)
         """Their box's width over its height."""
         self.score = TrackScore(found.score, run, not self.upright)
         self.clutter = np.empty((0, 4))
         """The corners of the boxes that were nobody's when they were last surely detected."""
         self._usual_layout = layout_for(settings.model, self.aspect)
-        self._detections, self._fell = 1.0, False
+        self._detections, self._fell, self._has_moved = 1.0, False, False
         self._sure = found.box, frame.panned_px
-        self._place(frame, found, pose_of(found.box), None)
-        self.appearance = signatures(frame.image, self.body.pose[None])[0]
+        self._place(frame, found, boxes.whole_pose(found.box, self.aspect, frame.size), None)
+        self.appearance = signatures(frame.image, pose_of(found.box)[None])[0]
 
     @property
     def upright(self) -> bool:
@@ -120,11 +127,16 @@ class Person:
         return self._stillness is not None
 
     def can_be_aligned(self, frame: Frame) -> bool:
-        """Whether ESM could tell anything of them. An unchanged picture counts as finding them."""
+        """Whether ESM could tell anything of them. An unchanged picture counts as finding them.
+
+        Someone who has moved in the picture and now stands is aligned, or they would coast on.
+        """
         if self._stillness and not self.by_hand and self._stillness.holds(frame.image):
             self.found_s = frame.time_s
-            return False
-        self._stillness = None
+            if not self._has_moved:
+                return False
+        else:
+            self._stillness, self._has_moved = None, self._has_moved or self._stillness is not None
         return not self.score.lost and self.in_view(frame) > ALIGN_IN_VIEW
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
@@ -146,7 +158,7 @@ class Person:
         x, _, height = self.body.pose
         unchanged = self.still and abs(pose_of(box)[0] - x) < 2 * boxes.DETECTION_NOISE[0] * height
         fixed = unchanged or (self.aligned == 1 and max(abs(self.body.rate)) < FIXED_RATE * height)
-        self.score.hit(score, run, box.width > UPRIGHT_ASPECT * box.height, fixed)
+        self.score.hit(score, run, boxes.aspect_of(box, frame.size) > UPRIGHT_ASPECT, fixed)
         self.by_hand = False
         if score >= LIKELY_SCORE:
             self._sure = box, frame.panned_px
@@ -181,25 +193,34 @@ class Person:
         body, (box, score), scale = self.body, found, pose[2] / before[2]
         self.trajectory.revise(then.time_s, (body.pose - pose) / scale)
         aspect = float(box.width * scale / body.pose[2])
-        if aspect > self.aspect or 1 < box.left < then.size[0] - 1 - box.width:
+        left, above, right, _ = boxes.cut_of(box, then.size)
+        if not above and (aspect > self.aspect or not (left or right)):
             steady = max(aspect, self.aspect) <= UPRIGHT_ASPECT  # Then it varies with the stride.
             self.aspect += (0.5 if steady else 1.0) * weight * (aspect - self.aspect)
         if score >= LIKELY_SCORE:
             self.trajectory.fix(now)
         self._weight_since_anchor += weight
         self.silhouette.anchor(_sureness(score) * weight)
-        if then is not now:
-            left, top = (pose[:2] + scale * (box[:2] - before[:2])).tolist()
-            box = Box(left, top, float(box.width * scale), float(box.height * scale))
-        self.detection = Detection(box, score)
+        self.note_detection(then, now, found, before, pose)
         self.detected_s = self.found_s = now.time_s
         if self._weight_since_anchor < ANCHOR_WEIGHT:
             return False
         self._weight_since_anchor = 0.0
-        if layout_for(self._settings.model, self.aspect) == self._usual_layout:
+        if self._fitting_layout(now, body.pose) == self._usual_layout:
             return True
-        self._begin(now, body.pose, 1.0, body.rate)  # The box has another shape by now.
+        aligned = self.aligned
+        self._begin(now, body.pose, 1.0, body.rate)  # Another shape, or another part, shows now.
+        self.aligned = aligned
         return False
+
+    def note_detection(
+        self, then: Frame, now: Frame, found: Detection, before: Array, after: Array
+    ) -> None:
+        """Report a detection with this frame. Since its own, their pose has changed as given."""
+        self.detection, self._late = found, None
+        if then is not now:
+            self._late = Late(found.box, now.time_s - then.time_s)
+            self.detection = found._replace(box=boxes.moved_on(found.box, before, after, now.size))
 
     def restart(self, frame: Frame, found: Detection) -> None:
         """Begin anew from a detection in this frame, keeping the identity."""
@@ -208,9 +229,10 @@ class Person:
 
     def reshape(self, frame: Frame, found: Detection) -> None:
         """Begin anew from a detection in another posture, which says nothing of their velocity."""
-        self.aspect = found.box.width / found.box.height
-        self._fell |= found.box.height < FALL * self.trajectory.last_fix(frame)[2]
-        self._place(frame, found, pose_of(found.box), None)
+        self.aspect = boxes.aspect_of(found.box, frame.size)
+        pose = boxes.whole_pose(found.box, self.aspect, frame.size)
+        self._fell |= pose[2] < FALL * self.trajectory.last_fix(frame)[2]
+        self._place(frame, found, pose, None)
 
     def miss(self, now: Frame, run: Run) -> None:
         """Note a run that did not see them. Someone who has fallen is still where they fell."""
@@ -255,6 +277,7 @@ class Person:
             self.visible,
             frame.time_s - self.detected_s,
             self.aligned,
+            self._late if self.detection else None,
         )
 
     # The names under which these were first released.
@@ -265,11 +288,14 @@ class Person:
 
     def _place(self, frame: Frame, found: Detection, pose: Array, rate: Array | None) -> None:
         self._begin(frame, pose, found.score, rate)
-        self.detection = found
+        self.detection, self._late = found, None
         self.detected_s = self.found_s = frame.time_s
 
+    def _fitting_layout(self, frame: Frame, pose: Array) -> Layout:
+        return layout_in_view(self._settings.model, self.aspect, pose, frame.size[1])
+
     def _begin(self, frame: Frame, pose: Array, score: float, rate: Array | None) -> None:
-        settings, usual = self._settings, layout_for(self._settings.model, self.aspect)
+        settings, usual = self._settings, self._fitting_layout(frame, pose)
         if usual != self._usual_layout:
             self._layout = self._usual_layout = usual
         deviation = boxes.detection_deviation(pose[2], score)

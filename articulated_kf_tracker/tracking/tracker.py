@@ -25,7 +25,7 @@ from articulated_kf_tracker.records import (
 )
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.association import associate, reidentify
-from articulated_kf_tracker.tracking.boxes import usable
+from articulated_kf_tracker.tracking.boxes import aspect_of, usable
 from articulated_kf_tracker.tracking.following import follow, poses_of
 from articulated_kf_tracker.tracking.frames import Frame, Frames
 from articulated_kf_tracker.tracking.layout import corners_of, layout_for, layout_of, overlaps
@@ -193,7 +193,7 @@ class Tracker:
                 followed[person] = found
         correct_all(followed, then, now, run.weight)
         for j in seen.newcomers(list(matches), run.start_score, then.size):
-            layout = layout_for(self._settings.model, seen.aspects[j])
+            layout = layout_for(self._settings.model, aspect_of(seen.found[j].box, then.size))
             behind.append(Person(self._settings, layout, then, seen.found[j], run))
             self._people.append(behind[-1])
 
@@ -204,10 +204,14 @@ class Tracker:
 
     def _catch_up(self, people: list[Person], frames: list[Frame]) -> None:
         """Carry those who were placed in the first of these frames to the last."""
+        starts = [(person, person.detection, person.body.pose) for person in people]
         for last, frame in pairwise(frames if people else []):
             follow(self._aligner, people, [], last, frame)
             for person in people:
                 person.trajectory.remember(frame.time_s)
+        for person, found, pose in starts:
+            if found:
+                person.note_detection(frames[0], frames[-1], found, pose, person.body.pose)
 
     def _reidentify(self, frame: Frame) -> None:
         """Of two tracks of one person, the one that is seen goes on, with the older known id."""

@@ -29,7 +29,7 @@ from articulated_kf_tracker.world.state import (
 
 _DRIFT = slice(DRIFT_ACROSS, DRIFT_ALONG + 1)
 _MOVING = slice(VELOCITY.start, ACCELERATION.stop)
-_UNKNOWN_DRIFT = 100.0 * np.eye(2)
+_FIRST_DRIFT = np.diag([(2 * priors.ACROSS_SD) ** 2, 100.0])
 _WALKS_MS = 0.5
 _LENGTHS = np.r_[POSITION, _MOVING, STEP]
 _KEPT = np.r_[_LENGTHS, SLOPE, PITCH, YAW]
@@ -131,10 +131,13 @@ class Beliefs(NamedTuple):
         self.X[row, :, _MOVING] = self.P[row, :, _MOVING] = self.P[row, :, :, _MOVING] = 0.0
 
     def restart_drift(self, rows: list[int]) -> None:
-        """Declare the aligned box's errors unknown, so that the next such box only sets them."""
+        """Forget the aligned box's errors, so that the next such box mostly just sets them.
+
+        Across, it is known to be near the last detection. So a step aside since then shows.
+        """
         for row in rows:
             self.X[row, :, _DRIFT] = self.P[row, :, _DRIFT] = self.P[row, :, :, _DRIFT] = 0.0
-            self.P[row, :, _DRIFT, _DRIFT] = _UNKNOWN_DRIFT
+            self.P[row, :, _DRIFT, _DRIFT] = _FIRST_DRIFT
 
     def allow_lag(self, variance_m2: float) -> None:
         """Add an error of range to the aligned box's drift, which is a share of the range."""

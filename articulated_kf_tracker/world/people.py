@@ -6,6 +6,7 @@ The tracker alone decides who is who. Each of its ids is one person here.
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -21,19 +22,23 @@ from articulated_kf_tracker.world.beliefs import Beliefs
 from articulated_kf_tracker.world.estimates import Estimates, in_metres
 from articulated_kf_tracker.world.ground import Ground
 from articulated_kf_tracker.world.sightings import sightings_of
-from articulated_kf_tracker.world.state import AHEAD, ASPECT, POSITION, SCALE, Dynamics
+from articulated_kf_tracker.world.state import AHEAD, ASPECT, POSITION, SCALE, VELOCITY, Dynamics
+from articulated_kf_tracker.world.vehicle import Pose
 
 GATE = 5.0
 """Standard deviations beyond which a box cannot be explained by the filter's state."""
 VAGUE = 100.0
 """The standard deviation, in box heights, at which nothing is left of a position."""
+_LATEST_S = 4.0
+"""No detection is later: the tracker keeps its frames for this long."""
 
 
 class _Evidence(NamedTuple):
-    """A box, and a factor on its errors."""
+    """A box, a factor on its errors, and how long ago it was true."""
 
     box: Box
     noise: float
+    ago_s: float = 0.0
 
 
 _NOTHING = _Evidence(Box(0.0, 0.0, 1.0, 1.0), math.inf)
@@ -48,12 +53,14 @@ class GroundFilter:
         self._newcomer = Beliefs.of_newcomer(self.dynamics, velocity_known)
         self._beliefs = self._newcomer.taken([])
         self._ids: list[int] = []
-        self._aligning: set[int] = set()  # Those whose drift entries describe the tracker's box.
+        # Those whose drift entries describe the tracker's box, with where the image cuts that.
+        self._aligning: dict[int, tuple[float, ...]] = {}
         self._suspects: set[int] = set()  # Those who were absent, or whose last box did not fit.
         self._unranged: set[int] = set()  # Those whose boxes so far had neither height nor width.
         self._detected_s: dict[int, float] = {}  # When each was last detected.
         self._followed: set[int] = set()  # Those whose last box was aligned, and not detected.
         self._ground, self._speed_sd, self._time_s = Ground(), 0.0, 0.0
+        self._poses = deque([(0.0, Pose())])  # The vehicle's, with their times.
 
     def update(
         self,
@@ -70,6 +77,9 @@ class GroundFilter:
         if speed_sd > self._speed_sd:
             self._beliefs.doubt_speed(list(range(len(self._ids))), speed_sd**2 - self._speed_sd**2)
         self._speed_sd, self._time_s = speed_sd, self._time_s + dt
+        self._poses.append((self._time_s, self._poses[-1][1].after(velocity, dt)))
+        while self._poses[0][0] < self._time_s - _LATEST_S:
+            self._poses.popleft()
         speed = math.hypot(velocity.forward, velocity.left)
         self._ground.advance((speed + 0.2) * dt)
         if self._ids:
@@ -85,7 +95,7 @@ class GroundFilter:
             self._aligning.clear()
         if correct:
             correct(self._ids, self._beliefs)
-        self._followed = self._aligning - {track.id for track in tracks if track.detection}
+        self._followed = self._aligning.keys() - {track.id for track in tracks if track.detection}
         self._suspects |= set(self._ids) - by_id.keys()
         X, P, mu, contributions = self._beliefs
         sure = {track.id for track in tracks if track.score >= priors.TEACHING_SCORE}
@@ -178,19 +188,33 @@ class GroundFilter:
         detected, aligned = zip(*pairs, strict=True)
         camera, people = self._camera, len(pairs)
         size = camera.calibration.width, camera.calibration.height
-        rows = np.array([(*box, noise) for box, noise in (*detected, *aligned)], float)
+        rows = np.array([(*box, noise) for box, noise, _ in (*detected, *aligned)], float)
         sightings, noise = sightings_of(camera.lens, size, rows[:, :-1]), rows[:, -1].copy()
         found = {p for p, each in zip(self._ids, detected, strict=True) if each is not _NOTHING}
+        ago_s = np.array([each.ago_s for each in detected])
         if found:
             self._restart_unranged(found, new, sightings[:people])
-            self._detect(found, sightings[:people], noise[:people])
-        continuing = self._aligning - found
-        self._aligning = {
-            p for p, each in zip(self._ids, aligned, strict=True) if each is not _NOTHING
-        }
+            self._detect(found, sightings[:people], noise[:people], ago_s)
+        cuts = sightings[people:][["head_cut", "foot_cut", "sides_cut"]].tolist()
+        before, self._aligning = (
+            self._aligning,
+            {
+                p: cut
+                for p, cut, each in zip(self._ids, cuts, aligned, strict=True)
+                if each is not _NOTHING
+            },
+        )
+        continuing = {p for p, cut in self._aligning.items() if before.get(p) == cut} - found
         if self._aligning:
             self._beliefs.allow_lag(lag_m2)
-            self._beliefs.restart_drift(self._rows_of(self._aligning - continuing))
+            self._beliefs.restart_drift(self._rows_of(self._aligning.keys() - continuing))
+            # A late newcomer was aligned all the way from their detection, which gives a velocity.
+            if caught_up := self._rows_of(
+                {p for p in new & found if tracks[p].late and tracks[p].aligned}
+            ):
+                first = np.full(people, math.inf)
+                first[caught_up] = priors.ALIGNED_SHARE
+                self._align(sightings[:people], first, ago_s)
             self._align(sightings[people:], noise[people:])
 
     def _restart_unranged(self, found: set[int], new: set[int], sightings: np.ndarray) -> None:
@@ -205,11 +229,11 @@ class GroundFilter:
             in_corner = seen.side and (seen.head_cut or seen.foot_cut)
             (self._unranged.add if in_corner else self._unranged.discard)(self._ids[row])
 
-    def _detect(self, found: set[int], sightings: np.ndarray, noise: Array) -> None:
+    def _detect(self, found: set[int], sightings: np.ndarray, noise: Array, ago_s: Array) -> None:
         """Take in detections. Start afresh from one that does not fit, if its person is suspect."""
         since_s = self._time_s - np.array([self._detected_s.get(p, -math.inf) for p in self._ids])
         self._detected_s |= dict.fromkeys(found, self._time_s)
-        innovations = self._correct_or_doubt(sightings, noise, since_s)
+        innovations = self._correct_or_doubt(sightings, noise, since_s, ago_s)
         misfits = innovations[:, : ranging.WIDTH].max(axis=1).tolist()
         wild = {person for person, z in zip(self._ids, misfits, strict=True) if z > GATE}
         lying = self._beliefs.mu @ self.dynamics.lying > 0.5
@@ -219,9 +243,11 @@ class GroundFilter:
         if lost:
             self._restart(self._rows_of(lost))
             again = np.where([person in lost for person in self._ids], noise, math.inf)
-            self._correct(sightings, again, aligned=False)
+            self._correct(sightings, again, False, ago_s)
 
-    def _correct_or_doubt(self, sightings: np.ndarray, noise: Array, since_s: Array) -> Array:
+    def _correct_or_doubt(
+        self, sightings: np.ndarray, noise: Array, since_s: Array, ago_s: Array
+    ) -> Array:
         """Take in detections. Where one does not fit, take it in again under a wider belief.
 
         One like the last, Δt after it, adds only the share tanh(Δt / 2τ) of a new one.
@@ -233,7 +259,7 @@ class GroundFilter:
         before = self._beliefs.taken(list(range(len(self._ids))))
         news = np.tanh(np.maximum(since_s, 1e-3) / (2 * priors.CORRELATION_S))
         news[reshaped] = 1.0
-        innovations = self._correct(sightings, noise / np.sqrt(news), aligned=False)
+        innovations = self._correct(sightings, noise / np.sqrt(news), False, ago_s)
         too_tall = self._beliefs.means()[:, SCALE] < 1 / priors.BOX_HEIGHTS_M[1]
         changed = reshaped & (too_tall | _fits_only_in_bearing(innovations))
         stuck = _misses_only_in_bearing(innovations) & (since_s < priors.ALONE_S) & ~changed
@@ -246,24 +272,48 @@ class GroundFilter:
         if rows := np.flatnonzero(changed | stuck).tolist():
             self._beliefs.put(rows, before.taken(rows))
             again = np.where(changed | stuck, noise, math.inf)
-            innovations[rows] = self._correct(sightings, again, aligned=False)[rows]
+            innovations[rows] = self._correct(sightings, again, False, ago_s)[rows]
         return innovations
 
-    def _align(self, sightings: np.ndarray, noise: Array) -> None:
+    def _align(self, sightings: np.ndarray, noise: Array, ago_s: Array | None = None) -> None:
         """Take in aligned boxes, but keep the hypotheses' probabilities.
 
         Alignment errs smoothly, which would pass for ever more evidence on someone's height.
         """
         mu, membership = self._beliefs.mu, self.dynamics.membership
         before = mu @ membership
-        self._correct(sightings, noise, aligned=True)
+        self._correct(sightings, noise, True, ago_s)
         mu *= before / (mu @ membership + 1e-300) @ membership.T
 
-    def _correct(self, sightings: np.ndarray, noise: Array, aligned: bool) -> Array:
+    def _correct(
+        self, sightings: np.ndarray, noise: Array, aligned: bool, ago_s: Array | None
+    ) -> Array:
+        """A late box measures the state of its own frame, B x. So its rows are C B."""
         X, P, mu, _ = self._beliefs
         means, height_m = self._beliefs.means(), self.dynamics.height_m
+        B = self._back(ago_s) if ago_s is not None and ago_s.any() else None
+        if B is not None:  # Someone who has no position yet stays at the origin, which says so.
+            means = np.where(
+                means[:, POSITION].any(axis=1)[:, None], (B @ means[..., None])[..., 0], means
+            )
         Y, C, R, at_most = ranging.measure(sightings, noise, aligned, means, height_m)
-        return imm.correct(X, P, mu, Y, C, R, priors.HUBER, at_most)
+        return imm.correct(X, P, mu, Y, C if B is None else C @ B, R, priors.HUBER, at_most)
+
+    def _back(self, ago_s: Array) -> Array:
+        """Return each B: position then = R(turn) (position − velocity · ago) + scale · way.
+
+        The turn and the way are the camera's since then.
+        """
+        B = np.tile(np.eye(self._beliefs.X.shape[2]), (len(ago_s), 1, 1))
+        camera = complex(self._camera.mount.x, self._camera.mount.y)
+        for ago in set(ago_s.tolist()) - {0.0}:
+            _, then = min(self._poses, key=lambda each: abs(each[0] - self._time_s + ago))
+            origin, heading = self._poses[-1][1].within(then)
+            way, rows = origin + (heading - 1) * camera, ago_s == ago
+            turn = np.array([[heading.real, -heading.imag], [heading.imag, heading.real]])
+            B[rows, POSITION, POSITION], B[rows, POSITION, VELOCITY] = turn, -ago * turn
+            B[rows, POSITION, SCALE] = way.real, way.imag
+        return B
 
     def _rows_of(self, people: set[int]) -> list[int]:
         return [row for row, person in enumerate(self._ids) if person in people]
@@ -276,7 +326,8 @@ def _aspects(sightings: np.ndarray) -> Array:
 def _has_new_shape(sightings: np.ndarray, aspects: Array) -> np.ndarray:
     """A box that changes its size and keeps its shape shows someone else, not another posture."""
     ratio = _aspects(sightings) / (np.abs(aspects) + 1e-9)
-    return np.asarray((ratio > priors.RESHAPED) | (ratio < 1 / priors.RESHAPED))
+    reshaped = (ratio > priors.RESHAPED) | (ratio < 1 / priors.RESHAPED)
+    return np.asarray(reshaped & (sightings["head_cut"] == 0))
 
 
 def _fits_only_in_bearing(innovations: Array) -> np.ndarray:
@@ -299,7 +350,8 @@ def _evidence(track: Track | None, new: bool) -> tuple[_Evidence, _Evidence]:
     if track.detection or new or track.since_detection_s == 0:
         box, score = track.detection or (track.box, 1.0)
         noise = max(LIKELY_SCORE / max(score, 0.1), 1.0) * (2 - track.visible)
-        return _Evidence(box, noise), _Evidence(track.box, priors.ALIGNED_SHARE)
+        box, ago_s = track.late or (box, 0.0)
+        return _Evidence(box, noise, ago_s), _Evidence(track.box, priors.ALIGNED_SHARE)
     if not track.aligned > 0:
         return _NOTHING, _NOTHING
     noise = 1 / max(track.aligned, 0.01)

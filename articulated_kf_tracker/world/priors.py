@@ -20,6 +20,11 @@ ASPECT_TIME_S = 10.0
 """How long someone's own width lasts. Fitted."""
 WIDE = 1.2
 """A box that is this much wider than the person also holds a bag, an arm or a neighbour."""
+PART_WIDTH = 3.0
+"""A box that fills the picture's height may be one leg. If it is narrow, it errs this much more."""
+WITHIN_BOUND = 0.75
+"""Such a box is first placed at this share of the lowest ground in view: half way between that and
+a body that touches a robot's lens."""
 CORRELATION_S = 0.15
 """τ, over which its errors are alike, so that frequent detections count for less each. Fitted."""
 HUBER = 1.8
@@ -44,6 +49,8 @@ ALONE_S, ALONE_ERROR = 2.0, 2.0
 # People's motion.
 STILL_NOISE, WALKING_NOISE, STARTING_NOISE = 0.04, 0.25, 1.5
 """What the three motion models gain in one second: m, m/s and m/s². Fitted."""
+STEP_OFF_NOISE = 2.5
+"""m/s in one second, in the model that accelerates: people start and stop within a step."""
 RUNNING_SD = 1.9
 """m/s, added to a first speed in the model that accelerates: Euro NCAP's runner does 2.2."""
 SWITCHING_HZ = {
@@ -59,6 +66,8 @@ GAIT_HZ, GAIT_SD, GAIT_COHERENCE_S = 1.9, 0.012, 1.0
 """A walker's head bobs by about 3 cm each way, at just under two steps a second."""
 
 # Postures.
+BODY_RADIUS_M = 0.25
+"""Half an adult's width across the shoulders."""
 BOX_HEIGHTS_M = 0.15, 2.3
 """The least and greatest true height of anyone's box."""
 NEGLIGIBLE = 0.003

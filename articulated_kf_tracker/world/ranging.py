@@ -2,7 +2,7 @@
 
 Each is one row y = c · state + noise of variance r. Lengths are in box heights, ρ is the range,
 and `head` and `foot` are the tangents of the box's elevations. A box that the image's edge cuts
-gives only the end that is in view, and its width.
+gives the edges that are in view, and a bound for each that is not.
 """
 
 from __future__ import annotations
@@ -14,7 +14,16 @@ import numpy as np
 
 from articulated_kf_tracker.compiled import kernel
 from articulated_kf_tracker.records import Array
-from articulated_kf_tracker.world.priors import ACROSS_SD, EDGE_SD_PX, SIZE_SD, WIDE, WIDTH_SD
+from articulated_kf_tracker.world.priors import (
+    ACROSS_SD,
+    BODY_RADIUS_M,
+    EDGE_SD_PX,
+    PART_WIDTH,
+    SIZE_SD,
+    WIDE,
+    WIDTH_SD,
+    WITHIN_BOUND,
+)
 from articulated_kf_tracker.world.state import (
     AHEAD,
     ASPECT,
@@ -100,30 +109,48 @@ def _measure(
         if noise[i] == math.inf:
             continue
         seen, x = sightings[i], predicted[i]
-        at = _linearise(seen, x)
+        at = _linearise(seen, x, height_m)
         Y[i, BEARING], R[i, BEARING] = _bearing(seen, at, aligned, C[i, BEARING])
-        Y[i, SIZE], R[i, SIZE] = _size(at, aligned, C[i, SIZE])
-        if not (at.whole or at.new or at.rho > at.by_size):
-            R[i, SIZE] = math.inf
-        if not (aligned or (seen.head_cut and seen.foot_cut)):
+        if at.whole or at.new:
+            Y[i, SIZE], R[i, SIZE] = _size(at, aligned, C[i, SIZE])
+        elif not aligned:
+            lens = height_m * x[SCALE]  # Of two bounds, the nearer one counts.
+            head = not seen.foot_cut or (
+                seen.head_cut and lens * seen.head > (lens - 1) * seen.foot
+            )
+            Y[i, SIZE], R[i, SIZE] = _beyond(seen, at, head, height_m, C[i, SIZE])
+            at_most[i, SIZE] = True
+        if seen.head_cut and (seen.foot_cut or aligned):
+            c = C[i, CONTACT]  # No body is nearer to the lens than its own radius.
+            c[AHEAD], c[LEFT], c[SCALE] = -at.cos, -at.sin, BODY_RADIUS_M
+            R[i, CONTACT], at_most[i, CONTACT] = at.size_variance, True
+        elif not aligned:
             Y[i, CONTACT], R[i, CONTACT] = _contact(seen, at, x, height_m, C[i, CONTACT])
-        if not (aligned or seen.side):
+        if aligned:
+            continue
+        if not seen.sides_cut:
             Y[i, WIDTH], R[i, WIDTH] = _width(seen, at, C[i, WIDTH])
+        elif not at.whole:  # The body is at least as wide as the box.
+            c = C[i, WIDTH]
+            c[AHEAD], c[LEFT], c[ASPECT] = seen.width * at.cos, seen.width * at.sin, -WIDE
+            R[i, WIDTH], at_most[i, WIDTH] = WIDTH_SD * WIDTH_SD, True
 
 
 @kernel
-def _linearise(seen: Any, x: Array) -> _Linearisation:
+def _linearise(seen: Any, x: Array, height_m: float) -> _Linearisation:
     new, whole = x[AHEAD] == 0 and x[LEFT] == 0, not (seen.head_cut or seen.foot_cut)
     aspect, by_size = max(x[ASPECT], 0.1), 1 / max(seen.head - seen.foot, 1e-3)
     if new:
         rho = by_size if whole else min(by_size, aspect / max(seen.width, 1e-4))
+        if seen.head_cut and seen.foot_cut and seen.foot < 0:
+            rho = min(rho, WITHIN_BOUND * height_m * x[SCALE] / -seen.foot)
     else:
         rho = max(math.hypot(x[AHEAD], x[LEFT]), 0.05)
     beyond = abs(seen.side) * max(1 - seen.width * rho / aspect, 0.0)
-    bearing = seen.bearing + seen.side * beyond * aspect / rho / 2
+    bearing = seen.bearing + seen.side * (math.atan(aspect / rho / 2) - seen.width / 2)
     # Without a measured range, linearise about the prediction, or noise would shorten it.
     axis = bearing if whole or new else math.atan2(x[LEFT], x[AHEAD])
-    edge = EDGE_SD_PX * seen.pixel * rho
+    edge, shown = EDGE_SD_PX * seen.pixel * rho, 1.0 if whole else min(rho / by_size, 1.0)
     return _Linearisation(
         new=new,
         whole=whole,
@@ -135,7 +162,7 @@ def _linearise(seen: Any, x: Array) -> _Linearisation:
         aspect=aspect,
         beyond=beyond,
         edge_variance=edge * edge,
-        size_variance=SIZE_SD * SIZE_SD + 2 * edge * edge + 0.09 * beyond * beyond,
+        size_variance=(SIZE_SD * shown) ** 2 + 2 * edge * edge + 0.09 * beyond * beyond,
     )
 
 
@@ -143,26 +170,29 @@ def _linearise(seen: Any, x: Array) -> _Linearisation:
 def _bearing(seen: Any, at: _Linearisation, aligned: bool, c: Array) -> tuple[float, float]:
     """The distance across the line of sight + ρ · yaw + drift = ρ · sin(the angle off that line).
 
-    The body's middle is vague in a box that is cut at the side, or is too wide for it.
+    Of a box that one side of the image cuts, the other side is the body's, half a width from its
+    middle. The middle is vague in a box that is too wide for the body, or as wide as the image.
     """
     c[AHEAD], c[LEFT], c[YAW], c[DRIFT_ACROSS] = -at.sin, at.cos, at.rho, aligned
-    vague = abs(seen.side) * (0.3 + at.beyond) * at.aspect
-    vague += max(seen.width * at.rho - WIDE * at.aspect, 0.0)
-    return at.rho * at.off_axis, ACROSS_SD * ACROSS_SD + at.edge_variance / 2 + vague * vague / 4
+    c[ASPECT] = -seen.side / 2
+    vague = max(seen.width * at.rho - WIDE * at.aspect, 0.0)
+    vague += abs(seen.side) * WIDTH_SD + (seen.sides_cut == 2) * at.aspect
+    across = at.rho * at.off_axis - seen.side * at.aspect / 2
+    return across, ACROSS_SD * ACROSS_SD + at.edge_variance / 2 + vague * vague / 4
 
 
 @kernel
 def _size(at: _Linearisation, aligned: bool, c: Array) -> tuple[float, float]:
     """ρ (1 + bias + gait + drift) = 1 / (head − foot).
 
-    A box that is cut gives only an upper bound, and for someone new a rough start.
+    A box that is cut gives only a rough start, for someone new.
     """
     c[AHEAD], c[LEFT], c[SIZE_BIAS], c[DRIFT_ALONG] = at.cos, at.sin, at.rho, at.rho * aligned
     if len(c) > _GAIT:
         c[_GAIT] = at.rho
-    if at.new and not at.whole:
+    if not at.whole:
         return at.rho, at.rho * at.rho / 4
-    return at.by_size, at.size_variance * at.rho * at.rho * (1 if at.whole else 4)
+    return at.by_size, at.size_variance * at.rho * at.rho
 
 
 @kernel
@@ -188,6 +218,21 @@ def _contact(
 
 
 @kernel
+def _beyond(
+    seen: Any, at: _Linearisation, head: bool, height_m: float, c: Array
+) -> tuple[float, float]:
+    """The equation of `_contact` as a bound, for an end of the body that the image's edge cuts.
+
+    Feet below the picture are nearer than the lowest ground in view, and likewise a head above it.
+    """
+    sign, end = (1.0, seen.head) if head else (-1.0, seen.foot)
+    c[AHEAD], c[LEFT], c[SCALE] = sign * end * at.cos, sign * end * at.sin, sign * height_m
+    c[STEP] = c[LIFT] = -sign
+    c[SLOPE] = c[PITCH] = -sign * at.rho
+    return 1.0 * head, at.size_variance
+
+
+@kernel
 def _width(seen: Any, at: _Linearisation, c: Array) -> tuple[float, float]:
     """ρ · the angle across the box − aspect = 0.
 
@@ -204,4 +249,6 @@ def _width(seen: Any, at: _Linearisation, c: Array) -> tuple[float, float]:
     c[AHEAD], c[LEFT] = expected * at.cos, expected * at.sin
     # A bag, an arm or a neighbour can double a box. Little can halve it.
     excess = max(seen.width / expected - WIDE, 0.0) / 0.05
+    if seen.head_cut and seen.foot_cut and seen.width * at.rho < at.aspect:
+        excess = PART_WIDTH
     return (expected - seen.width) * at.rho, WIDTH_SD * WIDTH_SD * (1 + excess * excess)

@@ -22,6 +22,7 @@ SIGHTING = np.dtype(
             ("head_cut", float),  # 1 if the image's edge cuts off that end, else 0
             ("foot_cut", float),
             ("side", float),  # +1 or −1 if they go on beyond the image's left or right edge
+            ("sides_cut", float),  # how many of those two edges cut the box
         ],
     )
 )
@@ -58,7 +59,8 @@ def _sight(rays: Array, boxes: Array, columns: float, rows: float, found: np.nda
         # A box that reaches well beyond the image was not clipped: its far end is still a measure.
         slack = min(1.5 + 0.03 * height, 0.025 * rows)
         top_cut, bottom_cut = abs(top) < slack, abs(top + height - rows) < slack
-        side = 1.0 * (2 * abs(left) < slack) - 1.0 * (2 * abs(left + width - columns) < slack)
+        left_cut, right_cut = 2 * abs(left) < slack, 2 * abs(left + width - columns) < slack
+        side, seen.sides_cut = 1.0 * left_cut - 1.0 * right_cut, 1.0 * left_cut + 1.0 * right_cut
         if upper < lower:  # The camera is upside down.
             top_cut, bottom_cut, side = bottom_cut, top_cut, -side
         seen.head_cut, seen.foot_cut, seen.side = top_cut, bottom_cut, side

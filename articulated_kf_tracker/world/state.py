@@ -156,6 +156,9 @@ class Dynamics:
             "constant_velocity": motion.constant_velocity(dt, priors.WALKING_NOISE),
             "constant_acceleration": motion.constant_acceleration(dt, priors.STARTING_NOISE),
         }
+        along_axis["constant_acceleration"][1][:] += motion.constant_velocity(
+            dt, priors.STEP_OFF_NOISE
+        )[1]
         A = np.tile(np.eye(self._size), (self.models, 1, 1))
         Q = np.zeros_like(A)
         transitions, noises = np.array([along_axis[name] for _, name in self.kinds]).swapaxes(0, 1)
