@@ -47,8 +47,9 @@ def correct(
     """Take in independent measurements Y[t, r] = C[t, r] · X + noise of variance R[t, r].
 
     A row with infinite R is absent. A row marked `at_most` says only that C · X ≤ Y, and leaves
-    alone the models that agree; the others it moves in full. Beyond `outlier` standard deviations an innovation is weighted as
-    by Huber, so that one wild measurement neither throws the state nor decides the model.
+    alone the models that agree; the others it moves in full. Beyond `outlier` standard deviations
+    an innovation is weighted as by Huber, so that one wild measurement neither throws the state
+    nor decides the model.
     Return each row's innovation in standard deviations, under the model that it fits best.
     """
     at_most = np.zeros(Y.shape, bool) if at_most is None else at_most
