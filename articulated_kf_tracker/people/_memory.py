@@ -12,15 +12,18 @@ they are where it says, and these times have not begun.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import cv2
+import numpy as np
 
 from articulated_kf_tracker.people._keeping import Keeper
 from articulated_kf_tracker.people._placing import Observation
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.people._snapshot import Person
 from articulated_kf_tracker.ranges._sweep import Sweep
-from articulated_kf_tracker.records import Presence
+from articulated_kf_tracker.records import Array, Presence
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world.vehicle import Pose, enters_body
 
@@ -72,11 +75,14 @@ class Surroundings(NamedTuple):
     time_s: float
     pose: Pose
     stands: bool
-    gap_m: Callable[[complex], float]
-    """From a place to the zone."""
+    zone: Array
     sweeps: Sequence[Sweep] = ()
     in_view: Sequence[complex] = ()
     """Where those are whom a camera sees. Given only with sweeps."""
+
+    def gap_m(self, place: complex) -> float:
+        """Return the distance to the zone, which is negative inside it."""
+        return -cv2.pointPolygonTest(self.zone.astype(np.float32), (place.real, place.imag), True)
 
 
 class Memory:

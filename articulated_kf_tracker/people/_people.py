@@ -3,10 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
-
-import cv2
-import numpy as np
 
 from articulated_kf_tracker.people import _matching
 from articulated_kf_tracker.people._memory import Fix, Memory, Surroundings
@@ -80,12 +76,7 @@ class People:
         self, time_s: float, pose: Pose, zone: Array, sweeps: Sequence[Sweep] = ()
     ) -> Snapshot:
         """Bring everyone to this time. A view ends when its camera has been silent too long."""
-        outline = cache(lambda: zone.astype(np.float32))
-
-        def gap_m(place: complex) -> float:
-            return -cv2.pointPolygonTest(outline(), (place.real, place.imag), True)
-
-        around, found = Surroundings(time_s, pose, stands(self._velocity or STANDING), gap_m), {}
+        around, found = Surroundings(time_s, pose, stands(self._velocity or STANDING), zone), {}
         if sweeps:
             shown = [fix.at(time_s, pose) for each in self._people for fix in each.views.values()]
             around = around._replace(sweeps=sweeps, in_view=[each.position for each in shown])
