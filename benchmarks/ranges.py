@@ -24,7 +24,7 @@ from articulated_kf_tracker.offline.reading.camera_file import read_camera_info
 from articulated_kf_tracker.records import Array, Box, Mount, Report, Velocity
 from benchmarks import footage
 from benchmarks.markdown import print_header, print_row
-from benchmarks.ranges_room import EYE, LENS, POSES, Room, Walker, errors_m
+from benchmarks.ranges_room import EYE, LENS, POSES, ROBOT, Room, Walker, errors_m
 
 _SETTLED = 5  # Frames that are not scored, in which a track starts.
 
@@ -84,6 +84,8 @@ def simulated(seed: int) -> None:
 def _drive(clip: Path, model: Path, ranged: bool) -> Iterator[tuple[Report, Points, Camera, float]]:
     """Yield each frame's report, points, camera and processor time."""
     settings = load_settings(clip / "params.yaml").updated({"detector.model": str(model)})
+    if "vehicle.front" not in settings.given:
+        settings = settings.updated({k: v for k, v in ROBOT.items() if k != "detector.interval"})
     pipeline = Pipeline(settings, open_source(settings, background=False))
     lens = to_calibration(read_camera_info(clip / "camera.yaml"))
     assert lens is not None

@@ -152,8 +152,7 @@ class RangeSensors:
                 pose = _since(seen.velocity or STANDING, lag_s)
                 if points.camera is not None:
                     pose = pose @ optical_pose(mount_of(points.camera))
-                sweep = Sweep(name, points, pose @ points.pose, lag_s, channel.settings.vehicle)
-                self.sweeps.append(sweep)
+                self.sweeps.append(Sweep(name, points, pose @ points.pose, lag_s))
         wrong = {name for name, sensor in self._sensors.items() if sensor.contradicts}
         channel.ranged.placer.settings = channel.settings
         estimates = channel.motion.refinement, channel.motion.speed_sd

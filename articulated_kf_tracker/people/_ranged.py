@@ -26,6 +26,7 @@ from articulated_kf_tracker.world import _range_row
 from articulated_kf_tracker.world.beliefs import Beliefs
 from articulated_kf_tracker.world.sightings import sightings_of
 from articulated_kf_tracker.world.state import POSITION, VELOCITY
+from articulated_kf_tracker.world.vehicle import is_inside
 
 RANGED_S = 0.6
 """A range is recent for this long: a scanner at 5 Hz may miss someone twice."""
@@ -88,7 +89,7 @@ class RangedPlacer:
         self._sweeps: Sequence[Sweep] = ()
         self._contradicting: set[str] = set()
         self._found: list[tuple[str, int, float | None]] = []
-        self._time_s = 0.0
+        self._time_s, self._eye = 0.0, 0j
 
     def update(
         self,
@@ -105,13 +106,13 @@ class RangedPlacer:
         self._tracks = sorted(shown, key=lambda track: -track.box.height)[:_MOST_PEOPLE]
         self._ranged = {t.id: self._ranged.get(t.id) or _Ranged() for t in shown}
         self._time_s, self._sweeps, self._contradicting = time_s, sweeps, contradicting
-        self._found = []
+        self._found, self._eye = [], complex(view.mount.x, view.mount.y)
         for person, each in self._ranged.items():
             if each.misses >= _MISSES or each.used.sensor in contradicting:
                 self.placer.restart(person)
                 each.used, each.misses = _NONE, 0
         fused = {o.track_id: o for o in self.placer.update(time_s, tracks, view, *estimates)}
-        eye, own = complex(view.mount.x, view.mount.y), {each.track_id: each for each in alone}
+        eye, own = self._eye, {each.track_id: each for each in alone}
         looks = [
             _look(sensor, range_m, own[person].readings, eye)
             for sensor, person, range_m in self._found
@@ -154,6 +155,8 @@ class RangedPlacer:
                 found = surfaces(sweep, camera.position, seen[0], seen[1:], turning * sweep.lag_s)
                 if track.visible < 1:  # Whoever hides them has a taller box, and has chosen.
                     found = [each for each in found if _is_free(each.range_m * way, taken)]
+                if found and sweep.kind != "scan":  # What shows past a body is its background.
+                    found = [each for each in found if each.range_m <= found[0].range_m]
                 range_m = self._take(sweep, track, found, beliefs, person) if found else None
                 taken += [range_m * way] if range_m else []
                 if track.visible == 1:
@@ -161,22 +164,25 @@ class RangedPlacer:
 
     def _take(
         self, sweep: Sweep, track: Track, found: list[Surface], beliefs: Beliefs, person: int
-    ) -> float:
+    ) -> float | None:
         """Correct the filter by the likeliest surface. Return its range, or else the fullest's."""
         ranged, mean = self._ranged[track.id], beliefs.mu[person] @ beliefs.X[person]
         rows = [_range_row.row_of(mean, each.range_m, each.sd_m, sweep.lag_s) for each in found]
         odds = [
-            each.share * _range_row.likelihood(beliefs, person, row)
+            each.possible * each.share * _range_row.likelihood(beliefs, person, row)
             for each, row in zip(found, rows, strict=True)
         ]
         best = odds.index(max(odds))
         reading = _Reading(sweep.sensor, sweep.kind, found[best].range_m, self._time_s)
+        place = self._eye + cmath.rect(reading.range_m, cmath.phase(complex(*mean[POSITION])))
+        if not odds[best] and is_inside(place, self.placer.settings.vehicle):
+            return None  # The vehicle's own mast or load.
         if sweep.sensor in self._contradicting:
             ranged.doubted = reading
         elif odds[best]:
             _range_row.correct(beliefs, person, rows[best], self._time_s - ranged.used.time_s)
             ranged.used, ranged.misses = reading, 0
-        elif track.visible == 1 and ranged.used.time_s < self._time_s:
+        elif found[best].possible and track.visible > 0.5 and ranged.used.time_s < self._time_s:
             ranged.misses += 1
         return reading.range_m
 

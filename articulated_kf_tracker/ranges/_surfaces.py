@@ -4,7 +4,8 @@ The points are grouped by range into surfaces. A person is a surface that
 
 - stops the rays through their tracked areas, up to the top. A trolley or a desk in front lets the
   upper rays pass, and a post lets most pass;
-- and stands out from what is on both sides of the box. A wall and the floor do not.
+- and stands out from what is on both sides of the box. A wall and the floor do not. A surface that
+  is not the fullest must also have free space on one side, as a wall behind clutter has not.
 
 A scan shows only legs, with a gap between them, so it is held to the second test alone.
 """
@@ -52,6 +53,11 @@ _FLANKS = 2.0
 """The wedge is this many times as wide as the box."""
 _SLACK = 0.05
 """Of the box's height, for the errors of its edges."""
+_UNDER_M, _FALL = 0.2, 0.06
+"""How far feet can seem to be under the ground: by a mount's error in height, and by this share of
+the range for a road that falls away or a box that is too long."""
+_TALLEST_M = 2.6
+"""A rider's 2.1 m, in a box that is a quarter too tall."""
 
 
 class Surface(NamedTuple):
@@ -62,12 +68,15 @@ class Surface(NamedTuple):
     sd_m: float
     share: float
     """Of the points in the person's areas."""
+    possible: bool
+    """Whether a box at this range has a human height, and does not reach under the ground."""
 
 
 def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float) -> list[Surface]:
-    """Return what can be the person in a box. The box and the areas are `world.sightings`.
+    """Return what can be the person in a box, the fullest first.
 
-    `turn` is the angle by which the person has moved to the left since the sweep.
+    The box and the areas are `world.sightings`. `turn` is the angle by which the person has moved
+    to the left since the sweep.
     """
     half = box["width"] / 2
     wedge = sweep.wedge(eye, box["bearing"] - turn, _FLANKS * half)
@@ -87,7 +96,7 @@ def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float)
     upper = rises >= np.sort(rises)[len(rises) * 2 // 3]
     lies = box["width"] > UPRIGHT_ASPECT * height and not (box["head_cut"] or box["foot_cut"])
     sensing, found = SENSING["scan" if flat else sweep.kind], []
-    for first, end in _groups(ranges, sensing):
+    for rank, (first, end) in enumerate(_groups(ranges, sensing)):
         count, own = end - first, slice(first, end)
         stops = count >= _STOPPED * (len(ranges) - first)
         at_top = np.count_nonzero(upper[own]) >= _STOPPED_AT_TOP * np.count_nonzero(upper[first:])
@@ -96,8 +105,15 @@ def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float)
         sd_m = sensing.sd_at(range_m)
         beside = level if flat else _between(wedge.rise, rises[own].min(), rises[own].max())
         solid = flat or (stops and (at_top or lies))
-        if solid and not _continues(wedge, beside, half, range_m, 2 * sd_m):
-            found.append(Surface(range_m + sensing.to_middle_m, sd_m, count / len(ranges)))
+        if not solid:
+            continue
+        sides = [np.sort(wedge.range_m[beside & (s * wedge.across > half)]) for s in (1, -1)]
+        apart = rank == 0 or any(_passes(side, range_m, 2 * sd_m) for side in sides)
+        if apart and not _is_in_plane(sides, range_m, 2 * sd_m):
+            under_m = -eye[2] - box["foot"] * range_m
+            possible = under_m < _UNDER_M + _FALL * range_m and height * range_m < _TALLEST_M
+            share = count / len(ranges)
+            found.append(Surface(range_m + sensing.to_middle_m, sd_m, share, possible))
     return found
 
 
@@ -125,18 +141,21 @@ def _groups(ranges: Array, sensing: Sensing) -> list[tuple[int, int]]:
         ends[:end] = np.minimum(ends[:end], first)
 
 
-def _continues(wedge: Wedge, rows: np.ndarray, half: float, range_m: float, sd_m: float) -> bool:
-    """Return whether a surface lies in one plane with what is left and right of the box.
+def _is_in_plane(sides: list[Array], range_m: float, within_m: float) -> bool:
+    """Return whether a surface lies in one plane with the sorted ranges left and right of the box.
 
     Along a plane, 1 / range changes evenly with the angle.
     """
-    inverse = 0.0
-    for side in (wedge.across > half, wedge.across < -half):
-        ranges = np.sort(wedge.range_m[rows & side])
-        if not len(ranges):
-            return False
-        inverse += 0.5 / float(ranges[len(ranges) // 2])
-    return abs(1 / inverse - range_m) < sd_m
+    if not all(map(len, sides)):
+        return False
+    left, right = (float(side[len(side) // 2]) for side in sides)
+    return abs(2 / (1 / left + 1 / right) - range_m) < within_m
+
+
+def _passes(side: Array, range_m: float, within_m: float) -> bool:
+    """Return whether most rays that get as far as a surface go on beside it, or none come back."""
+    reached, beyond = len(side) - np.searchsorted(side, (range_m - within_m, range_m + within_m))
+    return bool(2 * beyond > reached or not len(side))
 
 
 def _between(values: Array, low: Any, high: Any) -> np.ndarray:

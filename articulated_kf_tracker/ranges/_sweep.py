@@ -11,7 +11,6 @@ import numpy as np
 
 from articulated_kf_tracker.ranges.points import Points
 from articulated_kf_tracker.records import Array
-from articulated_kf_tracker.settings import VehicleSettings
 
 _MOST = 1500
 """Points that are looked at for one person. Their median is then good to a centimetre."""
@@ -31,11 +30,9 @@ class Wedge(NamedTuple):
 class Sweep:
     """Nothing is computed until someone is looked for."""
 
-    def __init__(
-        self, sensor: str, points: Points, pose: Array, lag_s: float, body: VehicleSettings
-    ) -> None:
+    def __init__(self, sensor: str, points: Points, pose: Array, lag_s: float) -> None:
         self.sensor, self.kind, self._points = sensor, points.kind, points
-        self.pose, self._body = pose, body
+        self.pose = pose
         self.lag_s = lag_s
         """How long before the frame it was measured. `pose` allows for the vehicle's motion."""
         self._polar: dict[bytes, tuple[Array, Array]] = {}
@@ -61,7 +58,7 @@ class Sweep:
             self._polar[key] = ranges.ravel(), bearings.ravel()
         (ranges, bearings), bearing = self._polar[key], bearing % math.tau
         apart = np.abs(bearings - np.float32(bearing))
-        found = self._outside((apart < half_width) | (apart > math.tau - half_width))
+        found = _some((apart < half_width) | (apart > math.tau - half_width))
         across = (bearings[found] - bearing + math.pi) % math.tau - math.pi
         range_m = np.maximum(ranges[found], 1e-3)
         return Wedge(across, (self._xyz[2, found] - eye[2]) / range_m, range_m)
@@ -70,12 +67,11 @@ class Sweep:
         """Return x + iy of the points in a square about a place, between two heights."""
         x, y, z = self._xyz
         near = (np.abs(x - place.real) < reach_m) & (np.abs(y - place.imag) < reach_m)
-        found = self._outside(near & (z > low_m) & (z < high_m))
+        found = _some(near & (z > low_m) & (z < high_m))
         return np.asarray(x[found] + 1j * y[found])
 
-    def _outside(self, chosen: np.ndarray) -> np.ndarray:
-        """Return the numbers of the chosen points, thinned, and without the vehicle's own."""
-        found, body = np.flatnonzero(chosen), self._body
-        found = found[:: len(found) // _MOST + 1]
-        x, y = self._xyz[0, found], self._xyz[1, found]
-        return found[(x > body.front) | (x < -body.rear) | (np.abs(y) > body.width / 2)]
+
+def _some(chosen: np.ndarray) -> np.ndarray:
+    """Return the numbers of the chosen points, or of enough of them."""
+    found = np.flatnonzero(chosen)
+    return found[:: len(found) // _MOST + 1]
