@@ -10,8 +10,10 @@ unexport AMENT_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMP
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 .PHONY: demo compile test lint benchmark-tools benchmark-tracking benchmark-speed benchmark-alarms
+.PHONY: benchmark-loop
 
 demo: .venv/installed
+	$(BIN)/python -m articulated_kf_tracker demo robot-shuttle --out out/demo/robot
 	$(BIN)/python -m articulated_kf_tracker demo
 
 compile: .venv/installed
@@ -30,6 +32,9 @@ benchmark-tools: .venv-bench/installed
 
 benchmark-tracking benchmark-speed benchmark-alarms: benchmark-%: benchmark-tools
 	$(BENCH)/python -m benchmarks.$* "$(FOOTAGE)" $(OPTIONS)
+
+benchmark-loop: .venv/installed
+	$(BIN)/python -m benchmarks.closed_loop $(OPTIONS)
 
 benchmark-speed: OPTIONS = $(if $(RELEASE),--release "$(RELEASE)")
 

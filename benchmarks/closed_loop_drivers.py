@@ -26,8 +26,7 @@ from articulated_kf_tracker.world.vehicle import fastest_speed, scaled
 from benchmarks.options import LATE_FRAMES
 
 SLOW = 0.3
-"""The share of the speed in a slow zone, as in Nav2's tutorial, and at `caution`."""
-LEVEL_SHARES = {Level.CLEAR: 1.0, Level.CAUTION: SLOW, Level.DANGER: 0.0, Level.BLIND: 0.0}
+"""The share of the speed in a slow zone, as in Nav2's tutorial."""
 BEFORE_CONTACT_S = 0.2
 _BODY_M = 0.25
 _MOUNT_ERROR_DEG = 0.5
@@ -60,8 +59,8 @@ def by_governor(now: Moment) -> Decision:
 
 
 def by_level(now: Moment) -> Decision:
-    """Slow down at `caution`, and stop at `danger` and `blind`."""
-    return Decision(LEVEL_SHARES[now.report.alert.level], now.report.alert.reason)
+    """Stop unless the level is `clear`."""
+    return Decision(float(now.report.alert.level is Level.CLEAR), now.report.alert.reason)
 
 
 def by_zones(now: Moment) -> Decision:

@@ -7,7 +7,13 @@ import sys
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, SetEnvironmentVariable, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    SetEnvironmentVariable,
+    Shutdown,
+)
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
@@ -29,13 +35,6 @@ def generate_launch_description():
         "loop": ("true", "Start again at the end"),
         "rviz": ("true", "Start RViz"),
     }
-    rviz = Node(
-        package="rviz2",
-        executable="rviz2",
-        namespace="demo",
-        arguments=["-d", str(CONFIG / "tracker.rviz")],
-        condition=IfCondition(LaunchConfiguration("rviz")),
-    )
     return LaunchDescription(
         [
             *(
@@ -43,10 +42,29 @@ def generate_launch_description():
                 for name, (default, text) in arguments.items()
             ),
             *(SetEnvironmentVariable(*entry) for entry in on_loopback().items()),
-            rviz,
+            OpaqueFunction(function=rviz),
             drive(),
         ]
     )
+
+
+def rviz(context):
+    """Show the picture of the scenario's first camera."""
+    with kept_environment():
+        from articulated_kf_tracker.simulation.scenarios import find_scenario
+
+    camera = find_scenario(LaunchConfiguration("scenario").perform(context)).vehicle.cameras[0].name
+    pictures = ("pedestrian_tracker/debug_image", f"pedestrian_tracker/{camera}/debug_image")
+    return [
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace="demo",
+            arguments=["-d", str(CONFIG / "tracker.rviz")],
+            remappings=[pictures] if camera else [],
+            condition=IfCondition(LaunchConfiguration("rviz")),
+        )
+    ]
 
 
 def drive():

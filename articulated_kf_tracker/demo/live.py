@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import os
 import shutil
-import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from articulated_kf_tracker.demo._governed import drive_governed
+from articulated_kf_tracker.demo._vehicle import START_WAIT_S, RunningNode
 from articulated_kf_tracker.demo.console import conclude, introduce, print_level
 from articulated_kf_tracker.demo.node import node_command
 from articulated_kf_tracker.demo.rig import Rig, node_arguments, running
-from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
@@ -32,35 +32,50 @@ from articulated_kf_tracker.simulation.scenarios import Scenario
 NAMESPACE = "/demo"
 
 _CLOCK_TYPE = "rosgraph_msgs/msg/Clock"
-_START_WAIT_S = 600.0
 _ANSWER_WAIT_S = 30.0
 
 
 def run_demo(scenario: Scenario, out: Path) -> int:
-    """Print each change of level, leave annotated.mp4 in `out`, and return the exit code."""
+    """Print what happens, leave annotated.mp4 in `out`, and return the exit code.
+
+    A scenario with a route runs in a closed loop, through the governor.
+    """
     stop = Stop()
     out.mkdir(parents=True, exist_ok=True)
     os.environ.update(on_loopback())
     os.environ.update(for_large_images())
     introduce(scenario)
-    drive = Drive(scenario)
+    with tempfile.TemporaryDirectory() as scratch:
+        boxes, draft = Path(scratch, "boxes.json"), Path(scratch, "annotated.mp4")
+        if scenario.route:
+            parameters = {**scenario.vehicle.parameters, "governor.enabled": True}
+            command = node_command({}, boxes) + node_arguments(NAMESPACE, parameters)
+            with _started(command, out, stop) as node:
+                drive_governed(node, scenario, boxes, draft)
+        else:
+            _replay(Drive(scenario), boxes, draft, out, stop)
+        shutil.move(draft, out / draft.name)
+    conclude(out / draft.name, next_steps=not scenario.route)
+    return 0
+
+
+@contextmanager
+def _started(command: list[str], out: Path, stop: Stop) -> Iterator[RunningNode]:
+    print("Starting the node. The first time, it compiles its kernels for a while.", flush=True)
+    log = out / "node.log"
+    with closing(Rig(NAMESPACE)) as rig, running(command, log) as process:
+        yield RunningNode(rig, process, log, stop)
+
+
+def _replay(drive: Drive, boxes: Path, video: Path, out: Path, stop: Stop) -> None:
     start_ns, stamped = int(time.time()) * NS_PER_S, {}
     for frame in tqdm(drive, "Drawing the street", unit="frame", leave=False, disable=None):
         stop.check()
         stamped[start_ns + round(frame.time_s * NS_PER_S)] = frame
-    arguments = node_arguments(NAMESPACE, {**drive.parameters, "use_sim_time": True})
-    arguments += ["-r", f"/clock:={NAMESPACE}/clock"]
-
-    print("Starting the node. The first time, it compiles its kernels for a while.", flush=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        boxes = {stamp / NS_PER_S: frame.detections for stamp, frame in stamped.items()}
-        command = node_command(boxes, Path(scratch, "boxes.json")) + arguments
-        log, draft = out / "node.log", Path(scratch, "annotated.mp4")
-        with closing(Rig(NAMESPACE)) as rig, running(command, log) as process:
-            _record(_Player(rig, process, log, stop).play(drive, stamped), draft, drive.rate_hz)
-        shutil.move(draft, out / draft.name)
-    conclude(out / draft.name)
-    return 0
+    command = node_command({ns / NS_PER_S: each.detections for ns, each in stamped.items()}, boxes)
+    command += node_arguments(NAMESPACE, {**drive.parameters, "use_sim_time": True})
+    with _started([*command, "-r", f"/clock:={NAMESPACE}/clock"], out, stop) as node:
+        _record(_Player(node).play(drive, stamped), video, drive.rate_hz)
 
 
 class _Player:
@@ -69,8 +84,8 @@ class _Player:
     The node follows the drive's clock. By the computer's, such images would fall ever more behind.
     """
 
-    def __init__(self, rig: Rig, process: subprocess.Popen[bytes], log: Path, stop: Stop) -> None:
-        self._rig, self._process, self._log, self._stop = rig, process, log, stop
+    def __init__(self, node: RunningNode) -> None:
+        self._node, self._rig = node, node.rig
 
     def play(
         self, drive: Drive, frames: dict[int, SimulatedFrame]
@@ -81,7 +96,7 @@ class _Player:
         rig.advertise("clock", _CLOCK_TYPE)
         rig.listen("warning")
         rig.listen("debug_image")
-        self._await(_START_WAIT_S, lambda: rig.heard["warning"] and rig.is_connected())
+        self._node.until(START_WAIT_S, lambda: rig.heard["warning"] and rig.is_connected())
         stamp, first = next(iter(frames.items()))
         for _ in range(5):  # The vehicle is under way before the first picture.
             self._send(stamp, None, drive.calibration, first.velocity)
@@ -105,19 +120,8 @@ class _Player:
         def found() -> list[Any]:
             return [message for message, _ in self._rig.heard[name] if stamp_ns(message) == stamp]
 
-        self._await(_ANSWER_WAIT_S, found)
+        self._node.until(_ANSWER_WAIT_S, found)
         return found()[0]
-
-    def _await(self, seconds: float, condition: Callable[[], object]) -> None:
-        def is_over() -> object:
-            return condition() or self._stop.requested or self._process.poll() is not None
-
-        self._rig.wait(seconds, is_over)
-        self._stop.check()
-        if not condition():
-            fault = "does not answer" if self._process.poll() is None else "has ended"
-            last = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
-            raise InputError(f"the node {fault}; its log {self._log} ends with: {last}")
 
 
 def _record(answers: Iterator[tuple[SimulatedFrame, Any, Any]], path: Path, rate_hz: float) -> None:

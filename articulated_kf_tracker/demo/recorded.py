@@ -19,6 +19,8 @@ def run_demo(scenario: Scenario, out: Path) -> int:
     """Print each change of level, leave the results of `track` in `out`, and return 0."""
     introduce(scenario)
     print("ROS 2 is not installed, so the drive goes through `track`, not the node.", flush=True)
+    if scenario.route:
+        print("Without the node, no governor holds the vehicle back.", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         bag = Path(scratch, scenario.name)
         write_scenario(scenario, bag)
@@ -28,5 +30,5 @@ def run_demo(scenario: Scenario, out: Path) -> int:
         rows = list(csv.DictReader(file))
     for level, (first, *_) in groupby(rows, lambda row: row["level"]):
         print_level(float(first["time"]) - float(rows[0]["time"]), level, first["reason"])
-    conclude(out / VIDEO)
+    conclude(out / VIDEO, next_steps=not scenario.route)
     return 0

@@ -98,6 +98,12 @@ class Rig:
                 return bool(until())
         return True
 
+    def catch_up(self) -> None:
+        """Receive all that has come, without waiting."""
+        count = -1
+        while count != (count := sum(map(len, self.heard.values()))):
+            self._executor.spin_once(timeout_sec=0.0)
+
     def close(self) -> None:
         """Leave the ROS graph."""
         self._executor.shutdown()

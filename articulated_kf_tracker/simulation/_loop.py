@@ -100,7 +100,8 @@ class Loop:
         for turn, (name, sensors) in enumerate(self._sensors.items()):
             if (self._steps - turn) % round(FRAME_S / STEP_S) == 0:
                 frame = sensors.frame(self.time_s, pose, self.chassis.velocity)
-                frames[name] = replace(frame, image=cv2.add(frame.image, next(self._noise[name])))
+                noisy = cv2.add(frame.image, next(self._noise[name]))
+                frames[name] = replace(frame, image=np.asarray(noisy, np.uint8))
         return frames
 
     def step(self, allowed: Velocity) -> None:

@@ -29,7 +29,6 @@ from articulated_kf_tracker.simulation._vehicles import (
 )
 from articulated_kf_tracker.world.vehicle import STANDING, rotation
 
-ROBOT_DEMO = "robot-shuttle"
 _AHEAD, _BACK = Velocity(1.0), Velocity(-0.6)
 
 
@@ -65,7 +64,7 @@ def meeting(
     x, y, heading = drive.pose_at(time_s)
     x, y = ((x, y) + rotation(heading) @ point).tolist()
     person = Walker((x, y), velocity, walker.get("start_s", time_s), turns_to_wait=True, **walker)
-    return replace(drive, walkers=(*drive.walkers, person), impact_s=time_s)
+    return replace(drive, walkers=(*drive.walkers, person), impact_s=time_s, duration_s=time_s)
 
 
 def random_manoeuvre(seed: int) -> Scenario:

@@ -211,7 +211,7 @@ def _in_picture(limbs: list[figure.Limb], camera: Camera, square: Array) -> list
     heights = np.array([(limb.start[2:], limb.end[2:]) for limb in limbs])
     rows = camera.project(square[2:].mean(axis=0) + heights * (square[0] - square[3]))[..., 1]
     shown = (rows >= 0).any(axis=1) & (rows <= camera.calibration.height).any(axis=1)
-    return list(compress(limbs, shown)) or limbs
+    return list(compress(limbs, shown.flat)) or limbs
 
 
 def _posed(
