@@ -1,19 +1,28 @@
-"""The live node at 640x480 and 30 frames a second, with ten people and the detector running.
+"""The live node at 640x480, with ten people and the detector running.
 
     python -m benchmarks.live path/to/rtmdet_nano.onnx [--seconds 30] [--cold]
+    python -m benchmarks.live path/to/rtmdet_nano.onnx --governor
+    python -m benchmarks.live path/to/rtmdet_nano.onnx --cameras 4 [--people 10]
 
-Latency runs from just before an image is published until its warning is back in this process, so it
-includes DDS both ways. CPU share and memory are the node's, from /proc.
+Latency runs from just before a message is published until its answer is back in this process, so it
+includes DDS both ways. CPU share and memory are the node's, from /proc. Images come at 30 Hz.
+
+With --governor a command follows each frame at a random moment. The same command goes to a node
+that only repeats it, which shows how much of the latency is ROS's and the computer's.
+
+With --cameras a ring of cameras at 15 Hz is held against one. Each shows people of its own.
 """
 
 from __future__ import annotations
 
 import argparse
+import math
 import os
+import random
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,19 +30,32 @@ from typing import Any
 import numpy as np
 
 from articulated_kf_tracker.demo.rig import CAMERA_FRAME, Rig, node_arguments, running
-from articulated_kf_tracker.messages.common import header
+from articulated_kf_tracker.messages.common import header, of_camera
 from articulated_kf_tracker.messages.outputs import STALE, image_message
+from articulated_kf_tracker.messages.sensors import camera_info_message, twist_message
 from articulated_kf_tracker.messages.stamps import stamp_ns
-from articulated_kf_tracker.records import Calibration, Velocity
+from articulated_kf_tracker.records import Calibration, Mount, Velocity
 from articulated_kf_tracker.ros.environment import for_large_images, on_loopback
 from articulated_kf_tracker.ros.factory import make
+from articulated_kf_tracker.ros.inlet import Inlet
 from articulated_kf_tracker.simulation.drive import Drive
 from articulated_kf_tracker.simulation.scenarios import Scenario, Walker
 
-RATE_HZ = 30
+RATE_HZ, RING_RATE_HZ = 30, 15
 CALIBRATION = Calibration(640, 480, 500.0, 500.0, 320.0, 240.0)
 _SCENE_S = 2.0
 _START_WAIT_S = 900.0
+_STAMPED = "geometry_msgs/msg/TwistStamped"
+_COMMAND = Velocity(9.0)  # Too fast for the people ahead, so the governor has its full work.
+_ECHO = """
+import rclpy
+from geometry_msgs.msg import TwistStamped
+rclpy.init()
+node = rclpy.create_node("echo")
+out = node.create_publisher(TwistStamped, "echo", 10)
+node.create_subscription(TwistStamped, "cmd_vel_in", out.publish, 10)
+rclpy.spin(node)
+"""
 
 
 @dataclass(frozen=True)
@@ -54,6 +76,8 @@ class LiveFigures:
     peak_mb: float
     start_s: float
     """From starting the process until it has subscribed."""
+    commands: dict[str, str]
+    """The figures of the governor, if it ran."""
 
     def lines(self) -> dict[str, str]:
         """Return each figure as text, under its name."""
@@ -66,36 +90,94 @@ class LiveFigures:
             "CPU, of one core": f"{self.cpu_percent:.0f}%",
             "Peak memory": f"{self.peak_mb:.0f} MB",
             "Start-up": f"{self.start_s:.1f} s",
+            **self.commands,
         }
 
 
-def measure(model: Path, seconds: float = 30.0, cold: bool = False) -> LiveFigures:
+class _Commands:
+    """Sends commands, and times the answers by when DDS received them."""
+
+    def __init__(self, rig: Rig) -> None:
+        rig.advertise("cmd_vel_in", _STAMPED)
+        self._rig, self._sent_s = rig, dict[int | None, float]()
+        topics = {"Governor": "cmd_vel_out", "Bare relay": "echo"}
+        self._inlets = {name: Inlet(rig.node, t, [_STAMPED], 100) for name, t in topics.items()}
+        self._answered_s: dict[str, dict[int | None, float]] = {name: {} for name in topics}
+        for inlet in self._inlets.values():
+            inlet.follow()
+
+    def send(self) -> None:
+        self._collect()
+        message = twist_message(make, header(make, time.time_ns(), "base_link"), _COMMAND)
+        self._sent_s[stamp_ns(message)] = time.monotonic()
+        self._rig.publishers["cmd_vel_in"].publish(message)
+
+    def lines(self) -> dict[str, str]:
+        self._collect()
+        lines = {}
+        for name, at_s in self._answered_s.items():
+            waits_ms = [
+                1e3 * (at_s[stamp] - s) for stamp, s in self._sent_s.items() if stamp in at_s
+            ]
+            median_ms, p99_ms = np.percentile(waits_ms or [math.nan], (50, 99))
+            lines[f"{name}, commands answered"] = f"{len(waits_ms)} of {len(self._sent_s)}"
+            lines[f"{name}, median"] = f"{median_ms:.2f} ms"
+            lines[f"{name}, 99th percentile"] = f"{p99_ms:.2f} ms"
+        return lines
+
+    def _collect(self) -> None:
+        for name, inlet in self._inlets.items():
+            for message, arrival_s in inlet.take():
+                self._answered_s[name].setdefault(stamp_ns(message), arrival_s)
+
+
+def measure(
+    model: Path,
+    seconds: float = 30.0,
+    cold: bool = False,
+    cameras: int = 1,
+    rate_hz: float = RATE_HZ,
+    people: int = 10,
+    governor: bool = False,
+) -> LiveFigures:
     """Run the node with default parameters. With `cold` it finds no compiled kernels."""
     os.environ.update(on_loopback())
     os.environ.update(for_large_images())
-    drive = Drive(_ten_people(), RATE_HZ, calibration=CALIBRATION)
+    drive = Drive(_crowd(people), rate_hz, calibration=CALIBRATION)
     images = [image_message(make, header(make, 0, ""), frame.image) for frame in drive]
     images += images[-2:0:-1]  # They walk to and fro.
-    parameters = {**drive.parameters, "detector.model": str(model)}
+    names = [f"camera{number}" for number in range(cameras)] if cameras > 1 else [""]
+    parameters = {**drive.parameters, **_ring(names, drive.mount), "detector.model": str(model)}
+    parameters["governor.enabled"] = governor
     namespace = f"/benchmark_{os.getpid()}"
     with tempfile.TemporaryDirectory() as scratch, closing(Rig(namespace)) as rig:
         command = ["env", f"NUMBA_CACHE_DIR={scratch}"] if cold else []
         command += [sys.executable, "-m", "articulated_kf_tracker", "node"]
-        rig.advertise_vehicle()
+        rig.advertise("velocity", _STAMPED)
+        for name in names:
+            rig.advertise(of_camera(name, "image"), "sensor_msgs/msg/Image")
+            rig.advertise(of_camera(name, "camera_info"), "sensor_msgs/msg/CameraInfo")
         rig.listen("warning")
         rig.listen("poses")
+        commands = _Commands(rig) if governor else None
         log, begun_s = Path(scratch, "node.log"), time.monotonic()
-        with running(command + node_arguments(namespace, parameters), log) as node:
+        with ExitStack() as stack:
+            node = stack.enter_context(
+                running(command + node_arguments(namespace, parameters), log)
+            )
+            if governor:
+                echo = [sys.executable, "-c", _ECHO, *node_arguments(namespace, {})]
+                stack.enter_context(running(echo, Path(scratch, "echo.log")))
             rig.wait(_START_WAIT_S, lambda: rig.is_connected() or node.poll() is not None)
             if not rig.is_connected():
                 raise SystemExit(f"the node did not start:\n{log.read_text()}")
             start_s = time.monotonic() - begun_s
             rig.wait(1.0)
             cpu_s, begun_s = _cpu_s(node.pid), time.monotonic()
-            sent_s = _play(rig, images, round(seconds * RATE_HZ))
+            sent_s = _play(rig, images, names, rate_hz, seconds, commands)
             cpu_percent = 100 * (_cpu_s(node.pid) - cpu_s) / (time.monotonic() - begun_s)
             rig.wait(0.4)
-            peak_mb = _peak_mb(node.pid)
+            peak_mb, governed = _peak_mb(node.pid), commands.lines() if commands else {}
         # The watchdog repeats a warning while frames are missing: the first copy counts.
         answers = {stamp_ns(heard.message): heard for heard in reversed(rig.heard["warning"])}
         poses = [len(message.poses) for message, _ in rig.heard["poses"]]
@@ -115,29 +197,57 @@ def measure(model: Path, seconds: float = 30.0, cold: bool = False) -> LiveFigur
         cpu_percent=cpu_percent,
         peak_mb=peak_mb,
         start_s=start_s,
+        commands=governed,
     )
 
 
-def _ten_people() -> Scenario:
+def _crowd(count: int) -> Scenario:
     """They walk to and from a standing vehicle, 9 to 14 m from its camera."""
     walkers = tuple(
-        Walker((12 + 1.5 * (i % 3), 1.1 * (i - 4.5)), (0.8 * (-1) ** i, 0.1), _SCENE_S / 2)
-        for i in range(10)
+        Walker(
+            (12 + 1.5 * (i % 3), 1.1 * (i - (count - 1) / 2)), (0.8 * (-1) ** i, 0.1), _SCENE_S / 2
+        )
+        for i in range(count)
     )
-    return Scenario("ten-people", "Ten people", 0.0, walkers, _SCENE_S)
+    return Scenario("crowd", "A crowd", 0.0, walkers, _SCENE_S)
 
 
-def _play(rig: Rig, images: list[Any], count: int) -> dict[int, float]:
-    """Return when each stamp's image was published."""
-    sent_s, due_s = {}, time.monotonic()
-    for number in range(count):
-        stamp, image = time.time_ns(), images[number % len(images)]
-        image.header = header(make, stamp, CAMERA_FRAME)
-        rig.send(stamp, None, CALIBRATION, Velocity(0.0))
+def _ring(names: list[str], mount: Mount) -> dict[str, object]:
+    """Return the parameters of cameras that look all round from one place."""
+    parameters: dict[str, object] = {"camera_names": names} if any(names) else {}
+    for number, name in enumerate(filter(None, names)):
+        own = {"x": mount.x, "z": mount.z, "yaw": math.tau * number / len(names)}
+        parameters |= {f"cameras.{name}.{leaf}": value for leaf, value in own.items()}
+    return parameters
+
+
+def _play(
+    rig: Rig,
+    images: list[Any],
+    names: list[str],
+    rate_hz: float,
+    seconds: float,
+    commands: _Commands | None,
+) -> dict[int, float]:
+    """Return when each stamp's image was published. The cameras take turns."""
+    sent_s, due_s, step_s = {}, time.monotonic(), 1 / rate_hz / len(names)
+    phases = random.Random(0)
+    for number in range(round(seconds / step_s)):
+        frame, camera = divmod(number, len(names))
+        stamp, image, name = time.time_ns(), images[frame % len(images)], names[camera]
+        image.header = header(make, stamp, name + CAMERA_FRAME)
+        info = camera_info_message(make, image.header, CALIBRATION)
+        rig.publishers[of_camera(name, "camera_info")].publish(info)
+        if camera == 0:
+            base = header(make, stamp, "base_link")
+            rig.publishers["velocity"].publish(twist_message(make, base, Velocity(0.0)))
         sent_s[stamp] = time.monotonic()
-        rig.publishers["image"].publish(image)
+        rig.publishers[of_camera(name, "image")].publish(image)
         # Like a camera, this never makes up for a late frame with a burst.
-        due_s = max(due_s + 1 / RATE_HZ, sent_s[stamp] + 0.5 / RATE_HZ)
+        due_s = max(due_s + step_s, sent_s[stamp] + step_s / 2)
+        if commands:
+            rig.wait(phases.random() * (due_s - time.monotonic()))
+            commands.send()
         rig.wait(due_s - time.monotonic())
     return sent_s
 
@@ -153,14 +263,26 @@ def _peak_mb(pid: int) -> float:
 
 
 def main() -> None:
-    """Print the figures of one run."""
+    """Print the figures of one run, or of one camera and of several side by side."""
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("model", type=Path, help="the detector's ONNX file")
     parser.add_argument("--seconds", type=float, default=30.0, help="default: %(default)s")
     parser.add_argument("--cold", action="store_true", help="start without compiled kernels")
+    parser.add_argument("--governor", action="store_true", help="send commands too")
+    parser.add_argument("--cameras", type=int, default=1, help="hold this many against one")
+    parser.add_argument("--people", type=int, default=10, help="in each camera's view")
     args = parser.parse_args()
-    for name, text in measure(args.model, args.seconds, args.cold).lines().items():
-        print(f"{name:36}{text}")
+    rate_hz = RING_RATE_HZ if args.cameras > 1 else RATE_HZ
+    runs = [
+        measure(args.model, args.seconds, args.cold, count, rate_hz, args.people, args.governor)
+        for count in sorted({1, args.cameras})
+    ]
+    for name in runs[0].lines():
+        print(f"{name:36}" + "".join(f"{run.lines()[name]:36}" for run in runs).rstrip())
+    if len(runs) > 1:
+        one, ring = runs
+        print(f"{'Processor time over one camera':72}{ring.cpu_percent / one.cpu_percent:.2f}")
+        print(f"{'Memory over one camera':72}{ring.peak_mb / one.peak_mb:.2f}")
 
 
 if __name__ == "__main__":
