@@ -3,7 +3,7 @@
 <package format="3">
   <name>articulated_kf_tracker</name>
   <version>0.1.0</version>
-  <description>Pedestrian tracking and collision warnings from one camera, on a CPU.</description>
+  <description>Pedestrian tracking, collision warnings and a speed governor from cameras, on a CPU.</description>
   <maintainer email="maintainers@example.org">The articulated_kf_tracker maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -11,11 +11,13 @@ from pathlib import Path
 
 import pytest
 import yaml
-from live import START_WAIT_S, Tracker, Vehicle, new_namespace, values
+from live import START_WAIT_S, Tracker, Vehicle, make, new_namespace, values
 from rcl_interfaces.srv import GetParameters
 
 from articulated_kf_tracker.cli import main
+from articulated_kf_tracker.messages._commands import COMMAND_TYPES, command_message, to_command
 from articulated_kf_tracker.messages.stamps import stamp_ns
+from articulated_kf_tracker.records import Velocity
 from articulated_kf_tracker.ros.factory import is_installed
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -108,6 +110,37 @@ def test_camera_info_is_beside_the_image_not_its_transport(workspace, tmp_path, 
     with launched(workspace, tmp_path, "vehicle.launch.py", *arguments) as launch:
         assert launch.process.wait(START_WAIT_S) == 0
     assert "camera_info:=/front/camera_info" in launch.log
+
+
+def test_named_cameras_and_the_governors_topics_are_arguments(workspace, tmp_path):
+    space = new_namespace()
+    arguments = [f"namespace:={space}", "params_file:=two_camera_robot", "detector.kind:=none"]
+    arguments += ["front/image:=eye/image_raw", "cameras.front.z:=1.3"]
+    arguments += ["cmd_vel_in:=cmd_vel", "cmd_vel_out:=base/cmd_vel"]
+    with launched(workspace, tmp_path, "vehicle.launch.py", *arguments, namespace=space) as launch:
+        launch.await_log("ready")
+        with closing(Vehicle(launch)) as car:
+            for topic, usual, kind in [
+                ("eye/image_raw", "image", "Image"),
+                ("eye/camera_info", "camera_info", "CameraInfo"),
+            ]:
+                car.messages[topic], car.messages[usual] = car.messages[usual], None
+                car.advertise(topic, f"sensor_msgs/msg/{kind}")
+            twist, forward = COMMAND_TYPES["twist"], Velocity(0.2)
+            car.messages["cmd_vel"] = lambda head: command_message(make, twist, head, forward)
+            car.advertise("cmd_vel", twist)
+            car.listen("base/cmd_vel", twist)
+            car.connect()
+            car.drive_until(lambda: forward in map(to_command, car.all("base/cmd_vel")))
+            car.until_diagnosis("rear/image", f"waiting for {space}/rear/image")
+
+
+@pytest.mark.parametrize("topic", ["fornt/image", "image"])
+def test_a_topic_that_fits_no_camera_is_refused(workspace, tmp_path, topic):
+    arguments = ["camera_names:=front,rear", f"{topic}:=/eye", "launch-prefix:=echo"]
+    with launched(workspace, tmp_path, "vehicle.launch.py", *arguments) as launch:
+        assert launch.process.wait(START_WAIT_S) != 0
+    assert f"{topic}:= fits no camera: camera_names has front, rear" in launch.log
 
 
 NAVIGATION = """<launch>
@@ -210,6 +243,14 @@ def test_the_replay_launch_tracks_a_bag_on_simulated_time(workspace, tmp_path, b
         heard = until_the_end(launch)
     assert len(heard.all("poses")) >= 45 and {"clear", "caution", "danger"} <= levels(heard)
     assert stamp_ns(heard.all("warning")[-1]) == pytest.approx(1005e9, abs=1e9)
+
+
+def test_the_replay_launch_takes_all_cameras(workspace, tmp_path, bag):
+    arguments = [f"bag:={bag}", "rviz:=false", "all_cameras:=true", "detector.kind:=none"]
+    arguments.append(f"namespace:={(space := new_namespace())}")
+    with launched(workspace, tmp_path, "replay.launch.py", *arguments, namespace=space) as launch:
+        heard = until_the_end(launch)
+    assert "clear" in levels(heard) and heard.diagnosis("camera/image")
 
 
 def test_the_replay_launch_shows_the_bag_that_track_wrote(workspace, tmp_path, bag):

@@ -99,6 +99,38 @@ def test_another_nodes_late_detections_start_tracks_and_their_end_is_blind(tmp_p
         car.until_level("blind", "detector")
 
 
+@needs(DETECTIONS_TYPE)
+def test_people_and_boxes_come_under_one_id(tmp_path):
+    with started(tmp_path, {**VEHICLE, **MOUNT}) as node, beside(node) as car:
+        car.listen("people")
+        car.listen("boxes")
+        car.connect()
+        car.until_person()
+        car.drive_until(lambda: car.heard["people"] and car.heard["boxes"])
+        (person,), boxes = car.all("people")[-1].detections, car.all("boxes")[-1]
+    centre, size = person.bbox.center.position, person.bbox.size
+    assert (centre.x, centre.y, size.z) == pytest.approx((6.0, 2.0, 1.73), abs=0.3)
+    assert 0 < person.results[0].pose.covariance[0] < 1
+    parts = {box.results[0].hypothesis.class_id: box.bbox for box in boxes.detections}
+    assert list(parts) == ["person", "head", "torso", "hips"]
+    assert {box.id for box in boxes.detections} == {person.id}
+    whole, rows = parts["person"], [part.center.position.y for part in parts.values()]
+    assert (whole.center.position.x, rows[0], whole.size_y) == pytest.approx((60, 142, 86), abs=4)
+    assert rows[1] < rows[2] < rows[3] and boxes.header.frame_id == CAMERA_FRAME
+
+
+def test_the_level_comes_with_each_warning_and_the_log_says_what_is_left_out(tmp_path):
+    with started(tmp_path, {**VEHICLE, **MOUNT}) as node, beside(node) as car:
+        car.listen("level")
+        car.connect()
+        car.drive_until(lambda: "clear" in {each.data for each in car.all("level")})
+        car.messages["image"] = None
+        car.drive_until(lambda: [each.data for each in car.all("level")[-3:]] == ["blind"] * 3)
+        assert abs(len(car.heard["level"]) - len(car.heard["warning"])) <= 2
+    said = "~/people and ~/boxes are left out: the ROS package vision_msgs" in node.log
+    assert said is not is_installed(DETECTIONS_TYPE)
+
+
 @pytest.mark.skipif(is_installed(DETECTIONS_TYPE), reason="vision_msgs is installed")
 def test_without_vision_msgs_the_topic_detector_says_what_to_install():
     command = [*NODE, "--ros-args", "-p", "detector.kind:=topic"]
