@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 from articulated_kf_tracker._events import CommandEvent
 from articulated_kf_tracker._runner import COMMAND_TIMEOUT_S
-from articulated_kf_tracker.inputs.state import Usual
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.records import Limit, Velocity
 
@@ -19,7 +18,9 @@ Judge = Callable[[CommandEvent], Limit]
 
 STOP = Velocity(0.0)
 
-_OVERDUE_PERIODS = 1.5  # Half a period allows for jitter.
+# After this long the base may have timed out, and any motion would start it again. It is longer
+# than the gaps of a sender at 5 Hz or more, so a vehicle that is driven gets no sudden zero.
+_OVERDUE_S = COMMAND_TIMEOUT_S / 2
 
 
 def stop(reason: str) -> Limit:
@@ -36,7 +37,6 @@ class Relay:
         """The newest, while it holds."""
         self.limit: Limit | None = None
         """The last answer to it."""
-        self._period = Usual()
 
     @property
     def is_moving(self) -> bool:
@@ -45,8 +45,6 @@ class Relay:
 
     def answer(self, event: CommandEvent, now_ns: int) -> Velocity:
         """Return the answer to a command."""
-        if self.command is not None:
-            self._period.add((event.arrival_ns - self.command.arrival_ns) / NS_PER_S)
         self.command = event
         if (now_ns - event.arrival_ns) / NS_PER_S > COMMAND_TIMEOUT_S:
             self.limit = stop("the command is too old: the computer is overloaded")
@@ -61,7 +59,6 @@ class Relay:
         age_s, moving = (now_ns - self.command.arrival_ns) / NS_PER_S, self.is_moving
         if age_s > COMMAND_TIMEOUT_S:
             self.command = self.limit = None
-            self._period = Usual()
             self.judge(CommandEvent(now_ns, STOP))  # So that the pipeline expects no motion.
             return STOP if moving else None
         if not moving:
@@ -69,9 +66,7 @@ class Relay:
         limit = self.judge(CommandEvent(now_ns, self.command.command))
         if _size(limit.velocity) >= _size(self.limit.velocity):
             return None
-        # The base may have timed out by now, and any motion would start it again.
-        overdue = age_s > _OVERDUE_PERIODS * self._period.seconds
-        self.limit = stop(limit.reason) if overdue else limit
+        self.limit = stop(limit.reason) if age_s > _OVERDUE_S else limit
         return self.limit.velocity
 
 

@@ -16,11 +16,11 @@ class Road:
         return Limit(Velocity(self.share * event.command.forward), "someone", self.share)
 
 
-def driving(commands=3):
+def driving():
     """Commands of 1 m/s come every 100 ms, the last at 1000 ms."""
     road = Road()
     relay = Relay(road)
-    for at_ms in range(1100 - 100 * commands, 1100, 100):
+    for at_ms in (800, 900, 1000):
         assert relay.answer(CommandEvent(at_ms * MS, Velocity(1.0)), at_ms * MS) == Velocity(1.0)
     return road, relay
 
@@ -39,11 +39,12 @@ def test_between_commands_it_speaks_only_to_lower_the_speed():
     assert relay.correction(1060 * MS) is None
 
 
-def test_once_a_command_is_overdue_a_lower_speed_is_a_stop():
-    for commands, at_ms in ((3, 1200), (1, 1010)):
-        road, relay = driving(commands)
-        road.share = 0.4
-        assert relay.correction(at_ms * MS) == STOP
+def test_a_late_command_is_no_reason_to_stop_but_an_overdue_one_is():
+    road, relay = driving()
+    road.share = 0.9
+    assert relay.correction(1200 * MS) == Velocity(0.9)
+    road.share = 0.8
+    assert relay.correction(1300 * MS) == STOP
 
 
 def test_after_the_last_command_comes_one_zero_and_then_nothing():
