@@ -97,7 +97,7 @@ class Memory:
         self.presence, self.fix, self.seen_s = Presence.SEEN, fix, fix.time_s
         self.now = fix.seen.readings
         """As of the last call to `advance`."""
-        self._keeper = Keeper()
+        self._keeper, self._pushed = Keeper(), False
         self._confirmed, self._continued, self._held_s = False, False, -math.inf
 
     def absorb(self, other: Memory) -> None:
@@ -143,6 +143,7 @@ class Memory:
         self.fix = min(views, key=_spread) if len(views) > 1 else next(iter(views))
         self.presence, self.now = Presence.SEEN, self.fix.at(around.time_s, around.pose)
         self.seen_s, self._held_s = max(view.time_s for view in views), -math.inf
+        self._pushed = False
         self._confirmed |= any(view.seen.confirmed for view in views)
 
     def _keep(self, around: Surroundings) -> bool:
@@ -187,7 +188,8 @@ class Memory:
         if held:
             self._held_s = time_s  # So `memory_s` is all there when the vehicle moves off.
         longest_s = max(risk.standing_memory_s, risk.memory_s)
-        waits = near and self.presence is Presence.OUT_OF_VIEW
+        self._pushed |= blocked and not around.stands  # Then they were probably never there.
+        waits = near and self.presence is Presence.OUT_OF_VIEW and not self._pushed
         recent = waits or time_s - max(self.seen_s, self._held_s) <= risk.memory_s
         if recent and unseen_s <= longest_s + 1e-6:
             return trusted or not blocked

@@ -7,6 +7,7 @@ With e the probability that a person exists, and the probabilities of `Collision
 
     k = 1 − urgency · (1 − k₀), where k₀ is `URGENT`, or `NEWCOMER` for someone who just stepped out
 
+P(in zone) is left out for someone who is only remembered: most of those are beside the flank.
 A level rises at once. It stays on down to `RELEASE` of its threshold, and then for `risk.hold_s`.
 A vehicle that has slowed or stopped is judged as if it drove on at a walk, for those whom it was
 warned of. One that stands is also cautious of those whom it holds in memory.
@@ -86,7 +87,9 @@ class Levels:
         pedestrians, self.suspected = [], False
         for person, found in zip(people, _collisions(people, settings, velocity), strict=True):
             k = 1 - found.urgency * (1 - (NEWCOMER if person.stepped_out else URGENT))
-            chance = max(found.near, found.in_zone, found.soon / k)
+            chance = max(
+                found.near, found.in_zone * (person.presence is Presence.SEEN), found.soon / k
+            )
             self.suspected |= (
                 chance > k / 2 and person.presence is Presence.SEEN and not person.listed
             )
