@@ -23,6 +23,8 @@ class FrameEvent:
     problem: str = ""
     camera: str = ""
     frame_id: str = ""
+    held_ns: int = 0
+    """For how long a recorder kept it before writing it. That is no age of the picture."""
 
     @property
     def time_ns(self) -> int:

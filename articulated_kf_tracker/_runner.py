@@ -58,7 +58,8 @@ class Clocks:
 
     def age_s(self, frame: FrameEvent) -> float | None:
         """Return the receiver's ROS time at a frame's arrival less its stamp, if both are known."""
-        return (frame.arrival_ns - frame.stamp_ns) / NS_PER_S if frame.stamp_ns else None
+        received_ns = frame.arrival_ns - frame.held_ns
+        return (received_ns - frame.stamp_ns) / NS_PER_S if frame.stamp_ns else None
 
 
 class Runner:

@@ -16,6 +16,8 @@ MOVED: dict[str, dict[str, str]] = {
         "Frame": "detection.sources.Offer",
         "PushedDetections": "detection.pushed.PushedDetections",
     },
+    "inputs.coverage": {"*": "compat.coverage"},
+    "inputs.level": {"overruled": "compat.coverage.overruled"},
     "messages.transforms": {"StaticTransforms": "compat.messages.StaticTransforms"},
     "offline.box_file": {"*": "offline.reading.box_file"},
     "offline.camera_file": {"*": "offline.reading.camera_file"},

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from articulated_kf_tracker.records import Array, Calibration, Mount
+from articulated_kf_tracker.records import Array, Box, Calibration, Mount
 
 _OPTICAL_TO_BODY = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 
@@ -40,6 +40,13 @@ class Camera:
     def project(self, points: Array) -> Array:
         """Return the pixels of points (... × 3) in the base frame; NaN beyond the lens's field."""
         return np.stack(pixel_of(self.lens, *np.moveaxis(points - self.position, -1, 0)), axis=-1)
+
+    def slopes(self, box: Box) -> tuple[float, float, float]:
+        """Return rise over run of the rays to a box's top and bottom, and the bottom's bearing."""
+        column, rows = box.left + box.width / 2, np.array([box.top, box.top + box.height])
+        x, y, z = ray_of(self.lens, np.full(2, column), rows)
+        head, foot = (z / np.maximum(np.hypot(x, y), 1e-6)).tolist()
+        return head, foot, math.atan2(y[1], x[1])
 
     def sees(self, points: Array) -> np.ndarray:
         """Return which points (... × 3) in the base frame fall inside the image."""

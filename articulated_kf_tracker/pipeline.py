@@ -13,6 +13,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker.alignment.threads import limit_threads
 from articulated_kf_tracker.detection.sources import Source
 from articulated_kf_tracker.errors import InputError
@@ -21,8 +22,7 @@ from articulated_kf_tracker.inputs._looks import Attention
 from articulated_kf_tracker.inputs._ranges import RangeSensors
 from articulated_kf_tracker.inputs._vehicle import Moment, VehicleState
 from articulated_kf_tracker.inputs.clock import Tick
-from articulated_kf_tracker.inputs.coverage import Coverage as Gaps
-from articulated_kf_tracker.inputs.level import note_doubts
+from articulated_kf_tracker.inputs.level import joined, named, note_doubts
 from articulated_kf_tracker.inputs.state import (
     SLACK_S,
     Condition,
@@ -44,13 +44,13 @@ from articulated_kf_tracker.records import (
     Limit,
     Mount,
     Report,
-    Scene,
     Track,
     Velocity,
 )
 from articulated_kf_tracker.risk._coverage import NEEDED, coverage, covered
 from articulated_kf_tracker.risk._governor import Governor
 from articulated_kf_tracker.risk._levels import Levels, overall
+from articulated_kf_tracker.risk._verdict import Gaps, blinding, verdict
 from articulated_kf_tracker.risk.zone import outline
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.tracker import Tracker
@@ -58,6 +58,7 @@ from articulated_kf_tracker.world.scene import World
 from articulated_kf_tracker.world.vehicle import STANDING, stands
 
 _COAST_S = 2.0  # For placing people, a stale velocity is a better guess than none for this long.
+_NO_GAP = InputState(Condition.OK, "no known gap")
 
 
 class _Known(NamedTuple):
@@ -97,7 +98,8 @@ class Pipeline:
         self._first = next(iter(self._channels.values()))
         self._people, self._gaps, self._governor = People(settings), Gaps(), Governor()
         self._vehicle, self._last_id = VehicleState(self._notices), 0
-        self._asked, self._ranges = STANDING, RangeSensors(settings.range_topics)
+        self._asked = STANDING, -math.inf  # The governor's last command, and when it came.
+        self._ranges = RangeSensors(settings.range_topics)
         self._arrivals_s: dict[str, float]
         self._forget_people()
 
@@ -240,7 +242,7 @@ class Pipeline:
         self._people.set_velocity(moving)
         pose = self._vehicle.add_frame(time_s, arrival_s, moving, timeout_s)
         self._people.observe(camera, time_s, pose, seen.observations, seen.tracks.merged)
-        report = self._judge(channel, seen, tick, arrival_s, self._velocity(fresh))
+        report = self._judge(channel, seen, arrival_s, self._velocity(fresh))
         return replace(report, time_s=time_s, restarted=restarted)
 
     def limit(self, command: Velocity, now_s: float) -> Limit:
@@ -249,13 +251,13 @@ class Pipeline:
         Inputs that have gone stale by `now_s` count as missing.
         """
         known, reckoned, settings = self._known, self._vehicle.reckoned, self._settings
-        timeout_s, self._asked = settings.input_timeout_s, command
+        timeout_s, self._asked = settings.input_timeout_s, (command, now_s)
         if known is None or reckoned is None:
-            snapshot = Snapshot(now_s, cameras=(CameraState("", None, "no image yet"),))
+            snapshot = Snapshot(now_s, cameras=(CameraState("", None, faults.NO_IMAGE_YET().text),))
             return self._governor.limit(snapshot, settings, command, STANDING, now_s)
-        velocity = self._velocity(self._vehicle.odometry.at(now_s, timeout_s))
-        fault = known.fault or ("" if velocity else f"no velocity for more than {timeout_s:g} s")
-        now, stale = reckoned.at(now_s), f"no image for more than {timeout_s:g} s"
+        velocity = self._velocity(self._vehicle.odometry.newest(now_s, timeout_s))
+        fault = known.fault or ("" if velocity else faults.NO_VELOCITY(timeout_s=timeout_s).text)
+        now, stale = reckoned.at(now_s), faults.NO_IMAGE(timeout_s=timeout_s).text
         dt, pose = now.time_s - known.moment.time_s, now.pose.within(known.moment.pose)
         snapshot = Snapshot(
             now.time_s,
@@ -277,8 +279,7 @@ class Pipeline:
         given = self._vehicle.odometry.at(now_s, timeout_s)
         velocity = None if self._first.motion.from_camera else given
         zone, moment = outline(self._settings, velocity), self._vehicle.framed
-        states = [_named(name, state) for name, state in self.inputs(now_s).items()]
-        alert = Alert(Level.BLIND, worst(*states).text)
+        alert = Alert(Level.BLIND, worst(*named(self.inputs(now_s)).values()).text)
         time_s = moment.at(now_s).time_s if moment else now_s
         return Report(time_s, (), (), zone, alert, velocity, coverage=0.0)
 
@@ -292,7 +293,7 @@ class Pipeline:
         A named camera's keys begin with its name, as in `front/image`.
         """
         own = {name: channel.inputs(now_s) for name, channel in self._channels.items()}
-        return _joined(own, self._vehicle_inputs(now_s))
+        return joined(own, self._vehicle_inputs(now_s))
 
     def _channel(self, camera: str) -> CameraChannel:
         if camera not in self._channels:
@@ -339,20 +340,20 @@ class Pipeline:
         if self._settings.velocity_source != "camera":
             remarks = (each for channel in channels for each in channel.remarks.faults)
             states = [*(fault for name, fault in remarks if name == "velocity"), *states]
-        shared = {"velocity": worst(*states), "coverage": self._gaps.state(self._settings)}
+        shared = {"velocity": worst(*states), "coverage": worst(_NO_GAP, *self._gaps.states)}
         return shared | self._ranges.states(now_s, self._settings.input_timeout_s)
 
     def _judge(
         self,
         channel: CameraChannel,
         seen: Seen,
-        tick: Tick,
         now_s: float,
         velocity: Velocity | None,
     ) -> Report:
         """Take a snapshot, and give the verdict on the motion that the vehicle has."""
-        moment = self._vehicle.framed
+        moment, before = self._vehicle.framed, self._known
         assert moment is not None
+        step_s = moment.time_s - before.moment.time_s if before else 0.0
         own = {name: each.inputs(now_s) for name, each in self._channels.items()}
         cameras = tuple(each.state(own[name]) for name, each in self._channels.items())
         age_s = Snapshot(0.0, cameras=cameras).age_s
@@ -360,23 +361,18 @@ class Pipeline:
         zone = outline(settings, motion)
         snapshot = self._people.snapshot(moment.time_s, moment.pose, zone, self._ranges.sweeps)
         pedestrians = self._levels.judge(snapshot, settings, motion)
-        risk, sight = overall(pedestrians), coverage(cameras, settings, motion)
-        scene = Scene(pedestrians, zone, risk, bool(sight.fault) or not sight.unseen)
-        self._gaps.add(seen.tracks, scene, tick.step_s, channel.detector.source is not None)
+        risk, asked = overall(pedestrians), self._fresh_command(now_s)
+        sight = self._gaps.add_motion(cameras, settings, motion, asked, step_s)
+        selected = bool(seen.tracks.people) and channel.detector.source is None
+        left_out = any(each.leaves_out for each in self._channels.values())
+        self._gaps.add_people(risk, selected, left_out, step_s)
 
         shared = self._vehicle_inputs(now_s)
-        note_doubts({k: _named(k, v) for k, v in _joined(own, shared).items()}, self._notices)
-        faults = [each.text for each in shared.values() if each.condition is Condition.MISSING]
-        remarks = [shared["coverage"].text] * (shared["coverage"].condition is Condition.DOUBTFUL)
-        if sight.fault or faults:
-            alert = replace(risk, level=Level.BLIND, reason=_listed(sight.fault, *faults))
-        else:
-            alert = replace(risk, reason=_listed(risk.reason, *remarks))
-        # Unseen ground is judged anew for each command.
-        lasting = [shared["velocity"], self._gaps.state(self._settings, unseen=False)]
-        fault = _listed(*(each.text for each in lasting if each.condition is Condition.MISSING))
+        note_doubts(named(joined(own, shared)), self._notices)
+        alert = verdict(risk, sight, shared["velocity"], self._gaps.states)
+        fault = blinding(shared["velocity"], *self._gaps.of_any_motion)
         self._known = _Known(replace(snapshot, cameras=cameras), moment, self._arrivals_s, fault)
-        self._attend(channel, cameras, motion)
+        self._attend(channel, cameras, asked if asked and stands(motion) else motion)
         return Report(
             moment.time_s,
             self._shown(channel, seen, {person.id for person in pedestrians}),
@@ -392,15 +388,15 @@ class Pipeline:
             covered=covered(cameras),
         )
 
+    def _fresh_command(self, now_s: float) -> Velocity | None:
+        command, asked_s = self._asked
+        fresh = abs(now_s - asked_s) <= self._settings.input_timeout_s
+        return command if fresh and math.isfinite(sum(vars(command).values())) else None
+
     def _attend(
         self, channel: CameraChannel, cameras: tuple[CameraState, ...], motion: Velocity
     ) -> None:
         """Tell a camera how much its next frames matter."""
-        motion = (
-            self._asked
-            if stands(motion) and math.isfinite(sum(vars(self._asked).values()))
-            else motion
-        )
         own = [replace(each, fault="") for each in cameras if each.name == channel.name]
         needed = len(cameras) == 1 or coverage(own, self._settings, motion).share > NEEDED
         channel.looks.attention = Attention(needed, self._levels.suspected)
@@ -412,8 +408,8 @@ class Pipeline:
             *tracks.people,
             *(each for each in tracks.candidates if ids.get(each.id) in listed),
         )
-        named = (t if ids.get(t.id, t.id) == t.id else replace(t, id=ids[t.id]) for t in shown)
-        return tuple(map(channel.setup.turn.back.track, named))
+        own = (t if ids.get(t.id, t.id) == t.id else replace(t, id=ids[t.id]) for t in shown)
+        return tuple(map(channel.setup.turn.back.track, own))
 
 
 def _sources(
@@ -431,30 +427,8 @@ def _sources(
     return {name: given[name] for name in names}
 
 
-def _joined(
-    cameras: dict[str, dict[str, InputState]], shared: dict[str, InputState]
-) -> dict[str, InputState]:
-    states = {f"{c}/{k}".lstrip("/"): v for c, own in cameras.items() for k, v in own.items()}
-    order = ("image", "calibration", "velocity", "detector", "mount", "coverage", "range")
-    return dict(
-        sorted((states | shared).items(), key=lambda item: order.index(item[0].split("/")[-1]))
-    )
-
-
-def _named(key: str, state: InputState) -> InputState:
-    camera, _, _ = key.rpartition("/")
-    return state._replace(text=f"{camera}: {state.text}") if camera else state
-
-
-def _listed(*texts: str) -> str:
-    return "; ".join(filter(None, texts))
-
-
 def _slower(settings: Settings, age_s: float) -> Settings:
     """The image's age is time that the vehicle has lost."""
     risk = settings.risk
-    return (
-        replace(settings, risk=replace(risk, reaction_s=risk.reaction_s + age_s))
-        if age_s
-        else settings
-    )
+    later = replace(risk, reaction_s=risk.reaction_s + age_s, horizon_s=risk.horizon_s + age_s)
+    return replace(settings, risk=later) if age_s else settings

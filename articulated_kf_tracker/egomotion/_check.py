@@ -6,6 +6,8 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker._health import Health
 from articulated_kf_tracker.egomotion._odometer import Seen
 from articulated_kf_tracker.records import Velocity
 
@@ -16,15 +18,11 @@ YAW_FACTOR, YAW_MARGIN = 3.0, 0.04
 LAG_S, YAW_LAG_S = 0.6, 1.0
 """Each is compared with the other's whole range over this time, so that a delay does no harm.
 A yaw rate changes by its own size much sooner than a speed does."""
-RAISE_S, _MOST_S, _RELEASE_S = 0.8, 1.4, 0.3
-"""Seconds of net disagreement that raise a contradiction, that are kept, and that end it."""
-_FADING = 0.25
-"""The share of the time without evidence that counts as agreement."""
 _LONGEST_STEP_S = 0.21
 """No reading counts for longer, so that a contradiction takes at least four."""
-_STILL_S = 2.0
 _LOWEST_CEILING_M = 2.0
 """Its reflection seems to be a floor that much lower, which passes slower by 1 + ceiling / z."""
+_LAPSE = "A time-lapse needs its true frame rate, as --fps"
 _UNITS = {3.6: "it seems to be in km/h", 2.237: "it may be in miles an hour"}
 
 
@@ -43,42 +41,36 @@ class Reading(NamedTuple):
 
 
 class _Dispute:
-    """Counts the time for which two sources disagree."""
+    """Says whether two sources disagree."""
 
     def __init__(self, factor: float, lag_s: float) -> None:
         self._factor, self._lag_s = factor, lag_s
         self._recent: deque[tuple[float, Reading]] = deque()
-        self.disagreed_s = 0.0
         self._ratios: deque[float] = deque(maxlen=7)
-        self.last: Reading | None = None
-        """The newest reading that disagreed, while the contradiction stands."""
 
     @property
     def ratio(self) -> float:
         """The median of given over seen, while they disagreed."""
-        return sorted(self._ratios)[len(self._ratios) // 2]
+        return sorted(self._ratios)[len(self._ratios) // 2] if self._ratios else 1.0
 
-    def add(self, time_s: float, step_s: float, reading: Reading | None, margin: float) -> None:
-        """Take in a reading, or None if the picture cannot tell."""
+    def add(
+        self, time_s: float, reading: Reading | None, margin: float, raised: bool
+    ) -> bool | None:
+        """Take in a reading, and return whether it disagrees. None is that nobody can tell."""
         while self._recent and self._recent[0][0] < time_s - self._lag_s:
             self._recent.popleft()
-        change = -_FADING
-        if reading is not None:
-            self._recent.append((time_s, reading))
-            seen = [each.seen for _, each in self._recent]
-            # To end a contradiction, the two must come nearer than what raised it.
-            factor = self._factor ** (0.5 if self.last else 1)
-            least, most = min(reading.least, *seen), max(reading.most, *seen)
-            if not self._outside(min(seen), max(seen), factor, margin):
-                change = -2.0
-            elif self._outside(least, most, self._factor, margin):
-                change = 1.0
-                self._ratios.append(reading.given / reading.seen if reading.seen else math.inf)
-        self.disagreed_s = min(max(self.disagreed_s + change * step_s, 0.0), _MOST_S)
-        if self.disagreed_s < (_RELEASE_S if self.last else RAISE_S - 1e-6):
-            self.last = None
-        elif change > 0:
-            self.last = reading
+        if reading is None:
+            return None
+        self._recent.append((time_s, reading))
+        seen = [each.seen for _, each in self._recent]
+        # To end a contradiction, the two must come nearer than what raised it.
+        if not self._outside(min(seen), max(seen), self._factor ** (0.5 if raised else 1), margin):
+            return False
+        least, most = min(reading.least, *seen), max(reading.most, *seen)
+        if not self._outside(least, most, self._factor, margin):
+            return None
+        self._ratios.append(reading.given / reading.seen if reading.seen else math.inf)
+        return True
 
     def _outside(self, least: float, most: float, factor: float, margin: float) -> bool:
         """Whether all that was given lately is well outside this range."""
@@ -97,16 +89,16 @@ class VelocityCheck:
 
     def __init__(self) -> None:
         self._speed, self._yaw_rate = _Dispute(FACTOR, LAG_S), _Dispute(YAW_FACTOR, YAW_LAG_S)
-        self._time_s, self._still_s = -math.inf, 0.0
+        self._time_s, self.health = -math.inf, Health()
 
     def add(
         self, time_s: float, seen: Seen | None, given: Velocity | None, z: float, scaled: bool
     ) -> None:
         """Take in one pair of pictures. `scaled` is False if z or the focal length is a guess."""
         step_s, self._time_s = min(time_s - self._time_s, _LONGEST_STEP_S), time_s
-        speed = yaw_rate = None
+        speed = yaw_rate = still = None
         if seen is not None and given is not None and seen.steady:
-            self._still_s = (self._still_s + step_s) * (seen.stands and given.forward > z)
+            still = seen.stands and given.forward > z
             # Distant scenery stands still too, so a still picture does not contradict driving.
             if seen.speed is not None and not (seen.stands and given.forward):
                 speed = Reading(given.forward, seen.speed, seen.least, seen.most)
@@ -117,32 +109,24 @@ class VelocityCheck:
             turns = max(abs(given.yaw_rate), abs(rate)) >= YAW_MARGIN
             if turns and (not seen.stands or abs(rate) > 3 * sd):
                 yaw_rate = Reading(given.yaw_rate, rate, rate - 2 * sd, rate + 2 * sd)
+        health = self.health
+        health.observe(faults.STILL_PICTURE, still, step_s)
         # Odometry is taken as zero below 0.15 m/s, and the picture's error grows with the height.
-        self._speed.add(time_s, step_s, speed, 0.15 + 0.15 * z)
-        self._yaw_rate.add(time_s, step_s, yaw_rate, YAW_MARGIN)
+        fault, margin = faults.SPEED_CONTRADICTED, 0.15 + 0.15 * z
+        wrong = self._speed.add(time_s, speed, margin, fault in health)
+        health.observe(fault, wrong, step_s, cause=_speed_cause(self._speed.ratio))
+        raised = faults.YAW_CONTRADICTED in health or faults.NO_YAW_RATE in health
+        wrong = self._yaw_rate.add(time_s, yaw_rate, YAW_MARGIN, raised)
+        ratio = self._yaw_rate.ratio
+        health.observe(faults.NO_YAW_RATE, wrong and not ratio, step_s)
+        wrong = wrong and bool(ratio)
+        health.observe(faults.YAW_CONTRADICTED, wrong, step_s, cause=_yaw_cause(ratio))
 
     @property
     def disputed(self) -> bool:
         """Whether the two have disagreed lately, however briefly."""
-        return self._speed.disagreed_s + self._yaw_rate.disagreed_s > 0
-
-    @property
-    def contradiction(self) -> str | None:
-        """The reason for `blind`, with the likely cause."""
-        if self._speed.last:
-            return f"the picture contradicts the velocity: {_speed_cause(self._speed.ratio)}"
-        if self._yaw_rate.last and self._yaw_rate.ratio:
-            return f"the picture contradicts the yaw rate: {_yaw_cause(self._yaw_rate.ratio)}"
-        return None
-
-    @property
-    def doubt(self) -> str | None:
-        """What is worth a report, but is no reason for `blind`."""
-        if self._still_s >= _STILL_S:
-            return "the picture stands still while the velocity says that the vehicle moves"
-        if self._yaw_rate.last and not self._yaw_rate.ratio:
-            return "the picture turns while the yaw rate is 0, so the zone does not follow bends"
-        return None
+        disputes = faults.SPEED_CONTRADICTED, faults.YAW_CONTRADICTED, faults.NO_YAW_RATE
+        return any(map(self.health.suspects, disputes))
 
 
 def shows_scale(seen: Seen, given: Velocity, z: float) -> bool:
@@ -157,7 +141,7 @@ def _speed_cause(ratio: float) -> str:
     if ratio < 0:
         return "it has the wrong sign, or the camera looks the other way than camera.yaw says"
     if ratio < 1:
-        return "it is too low. Check that it is in m/s, the wheel size, and camera.z"
+        return f"it is too low. Check that it is in m/s, the wheel size, and camera.z. {_LAPSE}"
     for factor, cause in _UNITS.items():
         if abs(math.log(ratio / factor)) < 0.22:
             return f"{cause}, and must be in m/s. Otherwise check camera.z"
@@ -168,5 +152,10 @@ def _yaw_cause(ratio: float) -> str:
     if abs(ratio) > 15:
         return "it seems to be in degrees a second, and must be in rad/s"
     if ratio < 0:
-        return "it has the wrong sign. A turn to the left is positive"
-    return f"it is too {'low' if ratio < 1 else 'high'}. Check that it is in rad/s"
+        return (
+            "it has the wrong sign. A turn to the left is positive. If the picture is mirrored, "
+            "set camera.mirrored"
+        )
+    if ratio < 1:
+        return f"it is too low. Check that it is in rad/s. {_LAPSE}"
+    return "it is too high. Check that it is in rad/s"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from articulated_kf_tracker.egomotion._picture import Picture
+from articulated_kf_tracker.egomotion._picture import SmallPicture
 from articulated_kf_tracker.records import Array
 
 CELL_PX = 26
@@ -26,7 +26,7 @@ class Flow(NamedTuple):
     after_px: Array
 
 
-def measure_flow(before: Picture, after: Picture) -> Flow:
+def measure_flow(before: SmallPicture, after: SmallPicture) -> Flow:
     """Return the corners that were found again, outside people's boxes."""
     corners, strength = _corners(before)
     if not len(corners):
@@ -49,7 +49,7 @@ def measure_flow(before: Picture, after: Picture) -> Flow:
     return Flow(corners[kept].astype(float), found[kept].astype(float))
 
 
-def _corners(picture: Picture) -> tuple[np.ndarray, np.ndarray]:
+def _corners(picture: SmallPicture) -> tuple[np.ndarray, np.ndarray]:
     """Return the corners and their strength. They are sought at half size, where noise is less."""
     cell = CELL_PX // 2
     height, width = picture.grey.shape

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from articulated_kf_tracker.egomotion._mount import KNOCK, MountLearner
-from articulated_kf_tracker.egomotion._picture import Picture, optical_to_base, rotation
+from articulated_kf_tracker.egomotion._picture import SmallPicture, optical_to_base, rotation
 from articulated_kf_tracker.egomotion._road import Hints, Shift, measure_shift
 from articulated_kf_tracker.egomotion._speed import SpeedFilter
 from articulated_kf_tracker.egomotion._travel import Travel, measure_travel
@@ -66,8 +66,8 @@ class Seen(NamedTuple):
 class _Pair(NamedTuple):
     """Two pictures, and what was assumed of each."""
 
-    before: Picture
-    after: Picture
+    before: SmallPicture
+    after: SmallPicture
     given: Mount
     used: Mount
     """The same for the first picture, with what had been learnt by then."""
@@ -90,16 +90,18 @@ class Odometer:
         self.waits = False
         """Whether the first picture is being kept, because little has moved since."""
         self._learner = learner
-        self._first: tuple[Picture, Mount] | None = None
+        self._first: tuple[SmallPicture, Mount] | None = None
         self._turn_rate = np.zeros(3)
         self._tilt = 0.0
         self._moved = False
 
-    def start(self, picture: Picture, given: Mount) -> None:
+    def start(self, picture: SmallPicture, given: Mount) -> None:
         """Make this the first picture of the next pair."""
         self._first, self.waits = (picture, given), False
 
-    def measure(self, picture: Picture, given: Mount, velocity: Velocity | None) -> Seen | None:
+    def measure(
+        self, picture: SmallPicture, given: Mount, velocity: Velocity | None
+    ) -> Seen | None:
         """Return what has happened since the first picture, or None if that cannot be told.
 
         Of `velocity` nothing enters the speed. It gives the line of travel, as some vehicles move
@@ -228,5 +230,5 @@ class Odometer:
         return seen._replace(speed=origin.real, least=min(ends), most=max(ends))
 
 
-def _same(a: Picture, b: Picture) -> bool:
+def _same(a: SmallPicture, b: SmallPicture) -> bool:
     return cv2.norm(a.grey, b.grey, cv2.NORM_INF) == 0

@@ -10,9 +10,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from articulated_kf_tracker.egomotion._picture import optical_to_base
+from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.records import Calibration, Mount, Tracks
 from articulated_kf_tracker.settings import Settings
 
@@ -41,17 +39,14 @@ def sightings(
 ) -> list[Sighting]:
     """Return the tallest people who were measured in this frame and whom its edge does not cut."""
     c, found = calibration, []
-    axes = optical_to_base(mount)
+    camera = Camera(calibration, mount)
     shown = sorted((*tracks.people, *tracks.candidates), key=lambda track: -track.box.height)
     for track in shown[:_MOST]:
-        left, top, width, height = track.detection.box if track.detection else track.box
+        left, top, width, height = box = track.detection.box if track.detection else track.box
         whole = min(left, top, c.width - left - width, c.height - top - height) > 2
         if not (whole and height > width and (track.detection or track.aligned > 0.3)):
             continue
-        u = (left + width / 2 - c.cx) / c.fx
-        rays = np.array([[u, (v - c.cy) / c.fy, 1] for v in (top, top + height)]) @ axes.T
-        head, foot = rays[:, 2] / np.hypot(rays[:, 0], rays[:, 1])
-        bearing = math.atan2(rays[1, 1], rays[1, 0])
+        head, foot, bearing = camera.slopes(box)
         if head <= foot or math.cos(bearing - mount.yaw) < 0.3:
             continue
         range_m = settings.ranging.stature / (head - foot)

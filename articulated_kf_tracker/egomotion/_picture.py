@@ -32,7 +32,7 @@ def optical_to_base(mount: Mount) -> Array:
 
 
 @dataclass(frozen=True)
-class Picture:
+class SmallPicture:
     """One frame, shrunk and without lens distortion."""
 
     time_s: float
@@ -76,7 +76,7 @@ class Shrinker:
 
     def picture(
         self, image: Image, time_s: float, people: Sequence[Box], panned_px: Array
-    ) -> Picture:
+    ) -> SmallPicture:
         """Shrink a frame. The boxes and `panned_px` are in the frame's own pixels."""
         width, height = self._size
         grey: np.ndarray = image
@@ -98,4 +98,6 @@ class Shrinker:
         if self._maps is not None:
             grey = cv2.remap(grey, *self._maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
             free = cv2.remap(free, *self._maps, cv2.INTER_NEAREST)
-        return Picture(time_s, np.asarray(grey, np.uint8), free, self._K, panned_px * self._scale)
+        return SmallPicture(
+            time_s, np.asarray(grey, np.uint8), free, self._K, panned_px * self._scale
+        )

@@ -21,7 +21,7 @@ import numpy as np
 from articulated_kf_tracker.alignment.esm import Options, align
 from articulated_kf_tracker.alignment.sampling import sample
 from articulated_kf_tracker.alignment.warps import find_warp
-from articulated_kf_tracker.egomotion._picture import Picture
+from articulated_kf_tracker.egomotion._picture import SmallPicture
 from articulated_kf_tracker.records import Array, Image
 
 _ROWS, _COLUMNS = 160, 56
@@ -88,7 +88,7 @@ class _Window(NamedTuple):
 
 
 def measure_shift(
-    before: Picture, after: Picture, axes: tuple[Array, Array], hints: Hints
+    before: SmallPicture, after: SmallPicture, axes: tuple[Array, Array], hints: Hints
 ) -> Shift | None:
     """Return the ground's shift, or None if it shows none.
 
@@ -124,7 +124,7 @@ def measure_shift(
     return _refined(before, after, axes, window, shift) if peak > _CLEAR_PEAK else shift
 
 
-def _window(picture: Picture, axes: Array) -> _Window | None:
+def _window(picture: SmallPicture, axes: Array) -> _Window | None:
     """Return the nearest stretch of ground in the middle of the view."""
     height, width = picture.grey.shape
     lowest, middle = picture.rays(np.array([[width / 2, height], [width / 2, height / 2]])) @ axes.T
@@ -156,7 +156,7 @@ def _moving(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return cv2.erode(np.clip(2.5 * change / energy - 0.3, 0, 1), np.ones((5, 3), np.uint8))
 
 
-def _free(picture: Picture, H: Array) -> np.ndarray:
+def _free(picture: SmallPicture, H: Array) -> np.ndarray:
     flags, wide = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP, H * (2, 1, 1)
     free = cv2.warpPerspective(picture.free, wide, (_COLUMNS, _ROWS), flags=flags)
     return cv2.erode(free, np.ones((5, 1), np.uint8)) > 0
@@ -190,7 +190,11 @@ def _peaks(curve: np.ndarray, hints: Hints) -> tuple[float, float, float] | None
 
 
 def _refined(
-    before: Picture, after: Picture, axes: tuple[Array, Array], window: _Window, shift: Shift
+    before: SmallPicture,
+    after: SmallPicture,
+    axes: tuple[Array, Array],
+    window: _Window,
+    shift: Shift,
 ) -> Shift:
     """Align the nearer part of the window by ESM. Keep the shift if that finds something else."""
     length = 0.6 * window.length

@@ -8,7 +8,7 @@ import numpy as np
 
 from articulated_kf_tracker.egomotion._epipolar import Epipolar, fit_epipolar
 from articulated_kf_tracker.egomotion._flow import CELL_PX, measure_flow
-from articulated_kf_tracker.egomotion._picture import Picture, rotation
+from articulated_kf_tracker.egomotion._picture import SmallPicture, rotation
 from articulated_kf_tracker.records import Array
 
 STILL_PX = 0.25
@@ -57,8 +57,8 @@ class Travel(NamedTuple):
 
 
 def measure_travel(
-    before: Picture,
-    after: Picture,
+    before: SmallPicture,
+    after: SmallPicture,
     axes: tuple[Array, Array],
     turn: Array,
     ahead: Array,

@@ -11,7 +11,7 @@ import math
 import cv2
 import numpy as np
 
-from articulated_kf_tracker.egomotion._picture import Picture
+from articulated_kf_tracker.egomotion._picture import SmallPicture
 from articulated_kf_tracker.records import Array
 
 _MOST_ROLL, _BINS = math.radians(18), 36
@@ -27,7 +27,7 @@ _LEAST_PIXELS, _LEAST_SHARE = 12, 0.4
 """Of the edges within `_NEAR` of the result. Edges at random would give a share of 0.17."""
 
 
-def measure_roll(picture: Picture, axes: Array) -> float | None:
+def measure_roll(picture: SmallPicture, axes: Array) -> float | None:
     """Return by how much the camera is rolled further than `axes`, or None if nothing is upright.
 
     `axes` turn optical axes into level ones, with x along the line of sight.

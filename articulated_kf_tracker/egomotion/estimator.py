@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker._health import Condition, Health, InputState
 from articulated_kf_tracker.egomotion._check import VelocityCheck, shows_scale
 from articulated_kf_tracker.egomotion._mount import FAR, SETTLED, Angles, MountLearner, turned
 from articulated_kf_tracker.egomotion._odometer import Odometer, Seen
 from articulated_kf_tracker.egomotion._people import sightings
-from articulated_kf_tracker.egomotion._picture import Picture, Shrinker, optical_to_base
+from articulated_kf_tracker.egomotion._picture import Shrinker, SmallPicture, optical_to_base
 from articulated_kf_tracker.egomotion._schedule import LONG_REST_S, STEP_S, Look, Schedule
 from articulated_kf_tracker.egomotion._speed import FRESH_S, Cues
 from articulated_kf_tracker.egomotion._upright import measure_roll
@@ -78,9 +80,12 @@ class EgoMotion:
     def reset(self) -> None:
         """Forget the motion. What was learnt of the mount stays."""
         self._odometer, self._check = Odometer(self._learner, self._dashcam), VelocityCheck()
+        self._health, self._time_s = Health(), math.inf
+        self.faults: list[InputState] = []
+        """What the last frame had against the given velocity and mount."""
         self._cues, self._schedule = Cues(guess=self._dashcam), Schedule()
         self._seen: Seen | None = None
-        self._put_off: tuple[Picture, View] | None = None
+        self._put_off: tuple[SmallPicture, View] | None = None
         self._seen_s = self._roll_s = -math.inf
         self.speed_sd = 0.0
         """Of the last frame's speed, in m/s, if the picture supplied that."""
@@ -106,17 +111,22 @@ class EgoMotion:
         self._had_velocity |= view.velocity is not None
         from_camera, find_mount = self.supplies_velocity, self._dashcam and unknowns.pitch
         checked = settings.velocity_check and self._check_picture and not from_camera
+        turn_is_seen = settings.yaw_rate_source == "camera"
         self._learner.is_given = not unknowns.pitch
         if from_camera:
             view = replace(view, velocity=None)
+        elif turn_is_seen and view.velocity:
+            view = replace(view, velocity=replace(view.velocity, yaw_rate=self._cues.yaw_rate))
         if from_camera or find_mount:
             self._take_people(time_s, tracks, view, find_mount)
-        if from_camera or find_mount or checked or settings.camera.refine:
+        if from_camera or find_mount or checked or turn_is_seen or settings.camera.refine:
             self._look(image, time_s, tracks, panned_px, view)
 
         speed, yaw_rate = self._seen_at(time_s)
         self.speed_sd = 0.0
         used = self._mount(given, find_mount)
+        self._check_mount(time_s, used, view)
+        self.faults = [*self._health.states, *self._check.health.states] if checked else []
         return EgoState(
             view.calibration,
             used,
@@ -124,8 +134,8 @@ class EgoMotion:
             speed,
             yaw_rate,
             estimated=("mount",) * find_mount + ("velocity",) * from_camera,
-            contradiction=self._contradiction(used, given) if checked else None,
-            doubt=self._check.doubt if checked else None,
+            contradiction=self._first_fault(Condition.MISSING),
+            doubt=self._first_fault(Condition.DOUBTFUL),
             learning=self._learning(find_mount),
             seen_height_m=self._learner.height_m(given),
             knocks=self._learner.knocks,
@@ -150,7 +160,7 @@ class EgoMotion:
                 error = best.pitch - view.mount.pitch + person.pitch_error
                 self._learner.add_horizon(error, person.pitch_sd)
 
-    def _take_roll(self, picture: Picture, given: Mount) -> None:
+    def _take_roll(self, picture: SmallPicture, given: Mount) -> None:
         """Upright edges show the roll once the horizon is known."""
         due = self._rolls < _FIRST_ROLLS or picture.time_s - self._roll_s >= _ROLL_EVERY_S
         if due and self._learner.has_horizon:
@@ -187,7 +197,7 @@ class EgoMotion:
         else:
             self._measure(picture, view)
 
-    def _measure(self, picture: Picture, view: View) -> None:
+    def _measure(self, picture: SmallPicture, view: View) -> None:
         """End a pair. Beside a given velocity, hold the two against each other, and rest."""
         time_s, given, z = picture.time_s, view.velocity, view.mount.z
         seen = self._odometer.measure(picture, view.mount, given)
@@ -203,7 +213,9 @@ class EgoMotion:
         if agreed and min(abs(given.forward), speed) > z:
             self._learner.add_scale(abs(given.forward) / speed)
         parked = bool(seen and seen.stands and not given.forward)
-        if parked or (agreed and self._learner.has_learnt):
+        if self._settings.yaw_rate_source == "camera":
+            self._cues.add_pair(time_s, None, self._seen_at(time_s)[1])
+        elif parked or (agreed and self._learner.has_learnt):
             self._schedule.rest(LONG_REST_S, keep_first=False)
         else:
             self._schedule.rest(STEP_S, self._odometer.waits)
@@ -236,12 +248,16 @@ class EgoMotion:
             self.correction = Angles.between(given, learnt)
         return self.corrected(given)
 
-    def _contradiction(self, used: Mount, given: Mount) -> str | None:
-        error = Angles.between(used, self._learner.best(given)).largest
-        if self._learner.sd < FAR / 2 and error > _USELESS_MOUNT:
-            remedy = "check camera.pitch and camera.yaw, in radians, or set camera.refine"
-            return f"the direction of travel in the picture contradicts the mount: {remedy}"
-        return self._check.contradiction
+    def _check_mount(self, time_s: float, used: Mount, view: View) -> None:
+        """Only driving shows the direction of travel."""
+        error = Angles.between(used, self._learner.best(view.mount)).largest
+        wrong = self._learner.sd < FAR / 2 and error > _USELESS_MOUNT
+        holds = None if wrong and view.velocity == Velocity(0.0) else wrong
+        self._health.observe(faults.MOUNT_CONTRADICTED, holds, time_s - self._time_s)
+        self._time_s = time_s
+
+    def _first_fault(self, condition: Condition) -> str | None:
+        return next((each.text for each in self.faults if each.condition is condition), None)
 
     def _learning(self, find_mount: bool) -> Learning:
         if not (find_mount or self._settings.camera.refine):

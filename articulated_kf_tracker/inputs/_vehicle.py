@@ -12,6 +12,8 @@ from articulated_kf_tracker.world.vehicle import STANDING, Pose, mean_velocity
 
 _SAME_CLOCK_S = 0.25
 """A camera whose stamps fit the others' this well is on their clock, and only slower to deliver."""
+_DRIFT = 1e-3
+"""Another clock is followed at this rate: ten times a quartz's drift, too slow for any jitter."""
 
 
 class Moment(NamedTuple):
@@ -42,6 +44,7 @@ class VehicleState:
         self.reckoned: Moment | None = None
         """That, carried on by the velocities that have come since."""
         self._offsets_s: dict[str, float] = {}
+        self._times_s: dict[str, float] = {}
 
     def restart(self) -> None:
         """Begin a new time base with the next frame."""
@@ -58,9 +61,18 @@ class VehicleState:
         """Return a frame's time on the vehicle's base. `anew` is after a jump of its clock."""
         if self.framed is None:
             self._offsets_s[camera] = 0.0
-        elif anew or camera not in self._offsets_s:
+        else:
             apart_s = self.framed.time_s + arrival_s - self.framed.arrival_s - time_s
-            self._offsets_s[camera] = 0.0 if abs(apart_s) < _SAME_CLOCK_S else apart_s
+            if anew or camera not in self._offsets_s:
+                self._offsets_s[camera] = 0.0 if abs(apart_s) < _SAME_CLOCK_S else apart_s
+            elif camera != next(iter(self._offsets_s)):
+                offset_s, most_s = (
+                    self._offsets_s[camera],
+                    _DRIFT * (time_s - self._times_s[camera]),
+                )
+                if offset_s or abs(apart_s) > _SAME_CLOCK_S:
+                    self._offsets_s[camera] += min(max(apart_s - offset_s, -most_s), most_s)
+        self._times_s[camera] = time_s
         return time_s + self._offsets_s[camera]
 
     def add_frame(

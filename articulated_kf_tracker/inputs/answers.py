@@ -5,15 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker.detection.sources import Offer, Source
 from articulated_kf_tracker.inputs.state import (
     SLACK_S,
     Condition,
     InputState,
     Usual,
-    doubtful,
-    missing,
 )
 from articulated_kf_tracker.records import Box, DetectorResult, Image, View
 from articulated_kf_tracker.settings import Settings
@@ -88,22 +86,21 @@ class DetectorWatch:
     def state(self, now_s: float, timeout_s: float) -> InputState:
         """Return the state for `/diagnostics`."""
         if self.source is None:
-            return doubtful("no detector: only people who are selected by hand are followed")
+            return faults.NO_DETECTOR()
         if self.source.error:
-            return missing(self.source.error)
+            return faults.DETECTOR_FAILS(error=self.source.error)
         if self._age_s is None:
-            return missing("the detector has not answered yet")
+            return faults.NO_ANSWER_YET()
         # Our own detector takes the newest frame, so its answers are only as old as one run.
         least_s = _TIMEOUTS_OF_PATIENCE * timeout_s
-        oldest_s = min(least_s, KEPT_S) if isinstance(self.source, PushedDetections) else KEPT_S
+        oldest_s = min(least_s, KEPT_S) if self.source.pushed else KEPT_S
         if self._age_s > oldest_s + SLACK_S:
-            return missing(
-                f"the detector's results are more than {oldest_s:g} s old: use a quicker "
-                "detector, or have it skip frames"
-            )
+            return faults.OLD_ANSWERS(oldest_s=oldest_s)
         patience_s = max(min(_RUNS_OF_PATIENCE * self._run.seconds, 2 * oldest_s), least_s)
         if self._waiting_since_s is not None and now_s - self._waiting_since_s > patience_s:
-            return missing(f"the detector has not answered for more than {patience_s:.1f} s")
+            return faults.NO_ANSWER(patience_s=patience_s)
+        if self.source.doubt:
+            return faults.DETECTOR_DOUBT(doubt=self.source.doubt)
         return InputState(Condition.OK, self.source.description)
 
     def _forget(self) -> None:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker._health import Health
 from articulated_kf_tracker.inputs.plausibility import Size, box_faults
 from articulated_kf_tracker.inputs.state import Condition, InputState
 from articulated_kf_tracker.inputs.upright import Turn
@@ -17,14 +20,20 @@ _SAMPLE = 500
 
 
 class ForeignBoxes:
-    """A fault stands while nobody is detected, because only sound boxes show that it is over."""
+    """Only boxes show whether boxes are sound, so without any a fault expires."""
 
     def __init__(self) -> None:
         self._setup: tuple[str, Size] | None = None
         self._seen: deque[Detection] = deque(maxlen=_SAMPLE)
         self._count = 0
-        self._sample_faults: list[InputState] = []
-        self.faults: list[InputState] = []
+        self._doubts: list[InputState] = []
+        self._sample_doubts: list[InputState] = []
+        self._health, self._time_s = Health(), math.inf
+
+    @property
+    def faults(self) -> list[InputState]:
+        """Those that stand."""
+        return [*self._health.states, *self._doubts]
 
     def take(self, result: DetectorResult, box_size: str, turn: Turn) -> DetectorResult:
         """Return a run's boxes in the upright image, given the value of `detector.box_size`."""
@@ -32,23 +41,30 @@ class ForeignBoxes:
         if (box_size, size) != self._setup:
             self._setup, self._count = (box_size, size), 0
             self._seen.clear()
-            self.faults = self._sample_faults = []
+            self._health, self._doubts, self._sample_doubts = Health(), [], []
         scaled = tuple(
             Detection(turn.box(_in_image(box, box_size, size)), score)
             for box, score in result.detections
         )
         sound = [each for each in scaled if _is_box(each.box)]
+        step_s, self._time_s = result.time_s - self._time_s, result.time_s
+        wrong = None
         if sound:
             self._seen.extend(sound)
             self._count += len(sound)
             if self._count >= _SAMPLE:
-                self._sample_faults, self._count = list(box_faults(self._seen, upright)), 0
-            latest = list(self._seen)[-_LATEST:]
-            doubts = [
-                fault for fault in self._sample_faults if fault.condition is Condition.DOUBTFUL
-            ]
-            self.faults = [*box_faults(latest, upright), *doubts]
+                found = box_faults(self._seen, upright)
+                self._sample_doubts, self._count = _with(Condition.DOUBTFUL, found), 0
+            latest = list(box_faults(list(self._seen)[-_LATEST:], upright))
+            self._doubts = _with(Condition.DOUBTFUL, latest) + self._sample_doubts
+            wrong = "; ".join(each.text for each in _with(Condition.MISSING, latest))
+        holds = None if wrong is None else bool(wrong)
+        self._health.observe(faults.UNSOUND_BOXES, holds, step_s, faults=wrong)
         return replace(result, detections=scaled)
+
+
+def _with(condition: Condition, states: Iterable[InputState]) -> list[InputState]:
+    return [each for each in states if each.condition is condition]
 
 
 def _is_box(box: Box) -> bool:

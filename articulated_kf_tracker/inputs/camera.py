@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker.egomotion.estimator import Unknowns
 from articulated_kf_tracker.inputs.plausibility import calibration_faults, mount_faults
-from articulated_kf_tracker.inputs.state import Condition, InputState, doubtful, missing
+from articulated_kf_tracker.inputs.state import Condition, InputState, worst
 from articulated_kf_tracker.inputs.upright import Turn
 from articulated_kf_tracker.records import Calibration, Mount, Velocity, View
 from articulated_kf_tracker.settings import Settings
@@ -29,7 +30,7 @@ class CameraSetup:
         self.given_calibration: Calibration | None = None
         self.given_mount: Mount | None = None
         self.size: tuple[int, int] | None = None
-        self.turn = Turn()
+        self.turn = Turn(mirrored=settings.camera.mirrored)
         """What makes the image upright."""
         self.fit(settings, cropped=False)
 
@@ -79,14 +80,11 @@ def fit_calibration(
     A calibration that cannot be true is none.
     """
     if calibration is None or not _is_sound(calibration):
-        remedy = "calibrate the camera and supply its camera_info"
-        return None, missing(
-            f"no calibration: {remedy}" + ", or set camera.fov" * (not calibration)
-        )
+        return None, faults.NO_CALIBRATION(or_else=", or set camera.fov" * (not calibration))
     known = calibration.width, calibration.height
     width, height = size or known
-    if size and (faults := list(calibration_faults(calibration, size, cropped))):
-        return None, faults[0]
+    if size and (found := list(calibration_faults(calibration, size, cropped))):
+        return None, found[0]
     text = f"{calibration.model}, {width}x{height}"
     if min(known) <= 0 or max(abs(width - known[0]), abs(height - known[1])) <= _ROUNDING_PX:
         return replace(calibration, width=width, height=height), InputState(Condition.OK, text)
@@ -95,10 +93,7 @@ def fit_calibration(
     state = InputState(Condition.OK, f"{text}, scaled from {known[0]}x{known[1]}")
     if abs(scale_x / scale_y - 1) > _SAME_ASPECT:
         scale_x = scale_y = max(scale_x, scale_y)
-        state = doubtful(
-            f"the calibration is for {known[0]}x{known[1]} but the images are {width}x{height}, "
-            "another aspect ratio: taking them as a central crop. Calibrate at this size"
-        )
+        state = faults.CROPPED(known=known, size=(width, height))
     fitted = replace(
         calibration,
         width=width,
@@ -122,18 +117,22 @@ def choose_mount(settings: Settings, measured: Mount | None) -> tuple[Mount, Inp
     camera = settings.camera
     stated = Mount(camera.x, camera.y, camera.z, camera.roll, camera.pitch, camera.yaw)
     given = {name: v for name, v in vars(stated).items() if f"camera.{name}" in settings.given}
-    mount, origin = stated, "parameters"
+    mount, origin, doubts = stated, "parameters", []
     if measured is not None:
         mount, origin = replace(measured, **given), "transforms" + " and parameters" * bool(given)
-    elif not given:
-        remedy = "Set camera.x to camera.yaw, or publish the transform"
-        return stated, doubtful(f"no camera mount: assuming {_described(stated)}. {remedy}")
+    elif "x" not in given and stated.x > settings.vehicle.front:
+        # From the origin, people seem nearer than they are, never further.
+        mount, doubts = replace(stated, x=0.0), [faults.DEFAULT_OUTSIDE(x=stated.x)]
+    if measured is None and not given:
+        return mount, worst(faults.DEFAULT_MOUNT(mount=_described(mount)), *doubts)
     fault = next(mount_faults(mount), None)
     if fault is None:
-        return mount, InputState(Condition.OK, f"{_described(mount)}, from {origin}")
+        return mount, worst(
+            InputState(Condition.OK, f"{_described(mount)}, from {origin}"), *doubts
+        )
     # With these two the parameters place the camera, and nothing is left of a car's defaults.
     if given.keys() >= {"x", "z"} and not any(mount_faults(stated)):
-        return stated, doubtful(f"{fault.text}. Using the parameters alone: {_described(stated)}")
+        return stated, faults.TRANSFORM_IGNORED(fault=fault.text, mount=_described(stated))
     return replace(mount, z=mount.z if mount.z > 0 else camera.z), fault
 
 

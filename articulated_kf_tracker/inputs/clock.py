@@ -6,7 +6,8 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from articulated_kf_tracker.inputs.state import InputState, Notices, Usual, missing
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker.inputs.state import InputState, Notices, Usual
 from articulated_kf_tracker.world.scene import LONGEST_GAP_S
 
 _LATEST_S = 1.0  # A frame further behind than this is a recording that starts again.
@@ -55,6 +56,11 @@ class FrameClock:
         """Whether the stamps are a simulator's."""
         return self._first_stamp_s is not None and self._first_stamp_s < 1.0
 
+    @property
+    def stamp_time_s(self) -> float | None:
+        """The last frame's time, if that was its stamp."""
+        return self._time_s if self._time_s == self._stamp_s else None
+
     def time_at(self, now_s: float) -> float:
         """Return the time that a frame arriving now would have."""
         if self._time_s is None:
@@ -65,8 +71,7 @@ class FrameClock:
         """Return a fault while the stamps restart the tracks too often to judge anyone."""
         if len(self._restarts_s) < 2 or not 0 <= now_s - self._restarts_s[0] < _RESTLESS_S:
             return []
-        remedy = "correct the driver's clock, or have it leave them at zero"
-        return [missing(f"the images' stamps keep jumping: {remedy}")]
+        return [faults.JUMPING_STAMPS()]
 
     def tick(self, stamp_s: float, arrival_s: float) -> Tick | None:
         """Return the frame's time, or None if a later frame has been seen already."""

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker._health import Health
 from articulated_kf_tracker._scores import LIKELY_SCORE
-from articulated_kf_tracker.inputs.state import InputState, missing
+from articulated_kf_tracker.geometry import Camera
+from articulated_kf_tracker.inputs.state import InputState
 from articulated_kf_tracker.records import Box, Calibration, Mount, Track
 
 _STATURES_M = (0.8, 2.1)
-_SLOPE = math.radians(8)  # A street of 14%, which also leaves room for the lens's distortion.
+_SLOPE = math.radians(8)  # A street of 14%.
 _WITNESSES = 3
 _MAJORITY = 4  # People on stairs or behind a counter do not fit either.
 _KEPT = 20
@@ -22,24 +25,33 @@ class Footing:
 
     def __init__(self) -> None:
         self._fits: dict[int, bool] = {}
+        self._health = Health()
 
-    def add(self, people: Iterable[Track], calibration: Calibration, mount: Mount) -> None:
+    def add(
+        self, people: Iterable[Track], calibration: Calibration, mount: Mount, step_s: float = 0.0
+    ) -> None:
         """Take the tracks of an upright image. Someone who has fitted once counts as fitting."""
+        camera, witnessed = None, False
         for person in people:
             found = person.detection
             if found and found.score >= LIKELY_SCORE and _is_whole(found.box, calibration):
-                fitted = self._fits.pop(person.id, False)
-                self._fits[person.id] = fitted or _fits(found.box, calibration, mount)
+                fits, witnessed = self._fits.pop(person.id, False), True
+                if not fits:
+                    camera = camera or Camera(calibration, mount)
+                    fits = _fits(found.box, camera)
+                self._fits[person.id] = fits
         for oldest in list(self._fits)[:-_KEPT]:
             del self._fits[oldest]
+        fitting = sum(self._fits.values())
+        floating = len(self._fits) - fitting >= max(_WITNESSES, _MAJORITY * fitting)
+        raised = faults.OFF_THE_GROUND in self._health
+        self._health.observe(faults.OFF_THE_GROUND, floating if witnessed else None, step_s)
+        if raised and not witnessed and faults.OFF_THE_GROUND not in self._health:
+            self._fits.clear()  # They may have stood on a balcony. Others must show it again.
 
     def faults(self) -> list[InputState]:
         """Return a fault if several people, and nearly all, would float or be buried."""
-        fitting = sum(self._fits.values())
-        if len(self._fits) - fitting < max(_WITNESSES, _MAJORITY * fitting):
-            return []
-        remedy = "check its height in metres and its pitch in radians, positive down"
-        return [missing(f"by the mount, the people in the picture are not on the ground: {remedy}")]
+        return self._health.states
 
 
 def _is_whole(box: Box, c: Calibration) -> bool:
@@ -47,21 +59,12 @@ def _is_whole(box: Box, c: Calibration) -> bool:
     return inside and 0 < box.width < _STANDING_ASPECT * box.height
 
 
-def _fits(box: Box, c: Calibration, mount: Mount) -> bool:
+def _fits(box: Box, camera: Camera) -> bool:
     """With slopes s of the rays, a stature H gives the distance H / (s_head - s_foot).
 
     The ground there is seen at the slope -z / distance.
     """
-    column = box.left + box.width / 2
-    head, foot = (_slope(column, row, c, mount) for row in (box.top, box.top + box.height))
-    lowest, highest = (math.atan(-mount.z * (head - foot) / stature) for stature in _STATURES_M)
+    head, foot = camera.slopes(box)[:2]
+    height = camera.mount.z
+    lowest, highest = (math.atan(-height * (head - foot) / stature) for stature in _STATURES_M)
     return lowest - _SLOPE <= math.atan(foot) <= highest + _SLOPE
-
-
-def _slope(column: float, row: float, c: Calibration, mount: Mount) -> float:
-    """Return the rise over the run of a pixel's ray, through a pinhole."""
-    right, down = (column - c.cx) / c.fx, (row - c.cy) / c.fy
-    cos, sin = math.cos(mount.roll), math.sin(mount.roll)
-    right, down = right * cos - down * sin, right * sin + down * cos
-    cos, sin = math.cos(mount.pitch), math.sin(mount.pitch)
-    return -(sin + down * cos) / max(math.hypot(cos - down * sin, right), 1e-6)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker.inputs.clock import FrameClock
 from articulated_kf_tracker.inputs.delay import Delay
 from articulated_kf_tracker.inputs.picture import PictureCheck
@@ -17,6 +18,7 @@ from articulated_kf_tracker.inputs.state import (
 )
 
 _DROP_NOTICE_EVERY_S = 10.0
+_SHOWN_AGE_S = 0.05
 
 
 class ImageStream:
@@ -55,15 +57,13 @@ class ImageStream:
         if self._size is not None and self.is_fresh(now_s, timeout_s):
             if self.picture_fault:
                 return missing(self.picture_fault)
-            fine = InputState(Condition.OK, "{}x{}".format(*self._size))
+            age = f", {self.delay.age_s:.2f} s old" if self.delay.age_s >= _SHOWN_AGE_S else ""
+            fine = InputState(Condition.OK, "{}x{}".format(*self._size) + age)
             return worst(fine, *self.clock.faults(now_s), *self.delay.faults(timeout_s))
         if self._drop_reason:
-            return missing(f"no usable image: {self._drop_reason}")
+            return faults.UNUSABLE_IMAGES(reason=self._drop_reason)
         if self._size is None:
-            return missing("no image yet")
+            return faults.NO_IMAGE_YET()
         if self.clock.period.exceeds(timeout_s):
-            return missing(
-                f"images come only every {self.clock.period.seconds:.2g} s: "
-                "raise the frame rate or input_timeout_s"
-            )
-        return missing(f"no image for more than {timeout_s:g} s")
+            return faults.RARE_IMAGES(period_s=self.clock.period.seconds)
+        return faults.NO_IMAGE(timeout_s=timeout_s)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker.egomotion.estimator import EgoMotion
 from articulated_kf_tracker.inputs.camera import CameraSetup
 from articulated_kf_tracker.inputs.footing import Footing
@@ -12,8 +13,6 @@ from articulated_kf_tracker.inputs.state import (
     Condition,
     InputState,
     Notices,
-    doubtful,
-    missing,
     worst,
 )
 from articulated_kf_tracker.records import EgoState, Image, Learning, Mount, Tracks, Velocity, View
@@ -33,7 +32,7 @@ class MotionInputs:
     ) -> None:
         self._settings, self._camera, self._notices = settings, camera, notices
         self._estimator = EgoMotion(settings, camera.dashcam, check_picture)
-        self._footing, self._knocks = Footing(), 0
+        self._footing, self._knocks, self._time_s = Footing(), 0, math.inf
         self.ego: EgoState | None = None
         """Of the last frame, for the image as it comes."""
 
@@ -81,7 +80,8 @@ class MotionInputs:
     def velocity(self, given: Velocity | None) -> Velocity | None:
         """Return the velocity in use."""
         if not self.from_camera:
-            return given
+            seen = self.ego and self._settings.yaw_rate_source == "camera" and self.ego.velocity
+            return replace(given, yaw_rate=seen.yaw_rate) if given and seen else given
         return self.ego.velocity if self.ego else None
 
     def view(self, given: View | None) -> View | None:
@@ -124,7 +124,8 @@ class MotionInputs:
         if math.dist(before, self.refinement) > _NEW_MOUNT:
             self._footing = Footing()
         if camera.mount_state.condition is Condition.OK and "mount" not in ego.estimated:
-            self._footing.add(tracks.people, ego.calibration, ego.mount)
+            self._footing.add(tracks.people, ego.calibration, ego.mount, time_s - self._time_s)
+        self._time_s = time_s
         return View(ego.calibration, ego.mount, ego.velocity)
 
     def velocity_state(self, given: InputState) -> InputState:
@@ -132,13 +133,11 @@ class MotionInputs:
         ego = self.ego
         if self.from_camera:
             if ego is None or ego.velocity is None:
-                return missing("no velocity: the picture does not show how the vehicle moves")
+                return faults.NO_VISUAL_VELOCITY()
             speed, yaw_rate = ego.velocity.forward, ego.velocity.yaw_rate
             text = f"{speed:.2f} m/s, {yaw_rate:.2f} rad/s, estimated from the picture"
             return InputState(Condition.OK, text)
-        if ego and ego.contradiction:
-            return worst(given, missing(ego.contradiction))
-        return worst(given, doubtful(ego.doubt)) if ego and ego.doubt else given
+        return worst(given, *self._estimator.faults) if ego else given
 
     def mount_state(self) -> InputState:
         """Return the state of the mount, with how far it has been learnt."""
@@ -147,8 +146,7 @@ class MotionInputs:
             pitch, yaw = map(math.degrees, (ego.mount.pitch, ego.mount.yaw))
             text = f"{ego.learning.value}: pitch {pitch:.1f}°, yaw {yaw:.1f}°"
             if ego.learning is Learning.FAR:
-                remedy = "They are in use; check the camera, and camera.pitch and camera.yaw"
-                states.append(doubtful(f"the picture shows angles {text}. {remedy}"))
+                states.append(faults.MOUNT_TURNED(angles=text))
             else:
                 states.append(InputState(Condition.OK, text))
         return worst(*states)

@@ -8,13 +8,13 @@ from __future__ import annotations
 import math
 from collections import deque
 
+from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker.inputs.state import (
     SLACK_S,
     Condition,
     InputState,
     Notices,
     Usual,
-    missing,
 )
 from articulated_kf_tracker.records import Velocity
 
@@ -53,7 +53,7 @@ class Odometry:
         self._stamp_s: float | None = None
         self._arrival_s = 0.0
         self._filmed_s: float | None = None  # The images' time for which it has served.
-        self._rejection = ""
+        self._rejection: InputState | None = None
         self._past: deque[tuple[float, Velocity]] = deque(maxlen=_KEPT)  # With their arrivals.
         self._served_s: float | None = None  # The arrival of the value that the last frame took.
 
@@ -61,11 +61,9 @@ class Odometry:
         """Take a measurement, unless no vehicle can move like that or a newer one is here."""
         speed, yaw_rate = math.hypot(velocity.forward, velocity.left), velocity.yaw_rate
         if not (speed <= MAX_SPEED_M_S and abs(yaw_rate) <= MAX_YAW_RATE_RAD_S):
-            self._rejection = (
-                f"a velocity of {speed:.4g} m/s and {yaw_rate:.4g} rad/s was rejected: the limits "
-                f"are {MAX_SPEED_M_S:g} m/s and {MAX_YAW_RATE_RAD_S:.1f} rad/s"
-            )
-            self._notices.once(self._rejection, "absurd velocity")
+            limits = {"most_speed": MAX_SPEED_M_S, "most_yaw_rate": MAX_YAW_RATE_RAD_S}
+            self._rejection = faults.ABSURD_VELOCITY(speed=speed, yaw_rate=yaw_rate, **limits)
+            self._notices.once(self._rejection.text, "absurd velocity")
             return
         waited_s = arrival_s - self._arrival_s
         behind_s = self._stamp_s - stamp_s if stamp_s and self._stamp_s else 0.0
@@ -77,7 +75,7 @@ class Odometry:
         if not self._speed.is_motion(complex(velocity.forward, velocity.left), arrival_s):
             velocity = Velocity(0.0, 0.0, yaw_rate if turns else 0.0)
         self._velocity, self._stamp_s, self._arrival_s = velocity, stamp_s, arrival_s
-        self._filmed_s, self._rejection = None, ""
+        self._filmed_s, self._rejection = None, None
         self._past.append((arrival_s, velocity))
 
     def count_frame(self, step_s: float, due_s: float | None = None) -> None:
@@ -97,6 +95,10 @@ class Odometry:
         age_s = max(now_s - self._arrival_s, self._filmed_s or 0.0)
         return self._velocity if age_s <= oldest_s + SLACK_S else None
 
+    def newest(self, now_s: float, oldest_s: float) -> Velocity | None:
+        """Like `at`, but never the earlier value that a late frame took."""
+        return self._past[-1][1] if self.at(now_s, oldest_s) and self._past else None
+
     def state(self, now_s: float, timeout_s: float) -> InputState:
         """Return the state for `/diagnostics`."""
         velocity = self.at(now_s, timeout_s)
@@ -104,14 +106,11 @@ class Odometry:
             speed, yaw_rate = velocity.forward, velocity.yaw_rate
             return InputState(Condition.OK, f"{speed:.2f} m/s, {yaw_rate:.2f} rad/s")
         if self._rejection:
-            return missing(self._rejection)
+            return self._rejection
         if self._velocity is None:
-            return missing("no velocity yet")
+            return faults.NO_VELOCITY_YET()
         if self._period.exceeds(timeout_s):
-            text = (
-                f"velocity comes only every {self._period.seconds:.2g} s: "
-                "supply it more often, or raise input_timeout_s"
-            )
-            self._notices.once(text, "slow velocity")
-            return missing(text)
-        return missing(f"no velocity for more than {timeout_s:g} s")
+            state = faults.RARE_VELOCITY(period_s=self._period.seconds)
+            self._notices.once(state.text, "slow velocity")
+            return state
+        return faults.NO_VELOCITY(timeout_s=timeout_s)

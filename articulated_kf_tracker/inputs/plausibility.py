@@ -1,7 +1,6 @@
 """Checks for inputs that arrive but cannot be true.
 
-Each check is a generator of the faults that it finds. A fault names its cause and its remedy. The
-caller passes them to `state.worst`, so `missing` makes the level blind and `doubtful` is reported.
+Each check is a generator of the faults that hold.
 """
 
 from __future__ import annotations
@@ -10,7 +9,8 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import median
 
-from articulated_kf_tracker.inputs.state import InputState, doubtful, missing
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker.inputs.state import InputState
 from articulated_kf_tracker.records import Box, Calibration, Detection, Mount
 from articulated_kf_tracker.settings import PARAMETERS
 
@@ -33,51 +33,36 @@ _NETWORK_SIDES = (224, 256, 300, 320, 416, 512, 608, 640)
 _ENOUGH_BOXES = 10
 _MANY_BOXES = 500
 
-_MOUNT_REMEDY = "correct the transform, or set camera.x, y, z, roll, pitch and yaw"
-
 
 def calibration_faults(calibration: Calibration, size: Size, cropped: bool) -> Faults:
     """`size` is the images'. A region of interest (`cropped`) explains any centre."""
-    c, remedy = calibration, "calibrate the camera at the size that it sends"
-    width, height = (c.width, c.height) if min(c.width, c.height) > 0 else size
+    c = calibration
+    width, height = known = (c.width, c.height) if min(c.width, c.height) > 0 else size
     stretch = size[0] / size[1] / (width / height)
     if not 1 / _CROP_ASPECT < stretch < _CROP_ASPECT:
-        yield missing(
-            f"the calibration is for {width}x{height} but the images are {size[0]}x{size[1]}: if "
-            f"they hold two eyes, send one; otherwise {remedy}"
-        )
+        yield faults.OTHER_SHAPE(known=known, size=size)
     if cropped:
         return
     off_x, off_y = c.cx / width - 0.5, c.cy / height - 0.5
     scaled = off_x * off_y > 0 and min(abs(off_x), abs(off_y)) > _SCALED_CENTRE
     if scaled or abs(off_x) > _OFF_CENTRE[0] or abs(off_y) > _OFF_CENTRE[1]:
-        yield missing(
-            f"the calibration's centre ({c.cx:.0f}, {c.cy:.0f}) is far from the middle of "
-            f"{width}x{height}: {remedy}, or state a crop as the roi of camera_info"
-        )
+        yield faults.OFF_CENTRE(c=c, known=known)
     square = 1 / _PIXEL_ASPECT < c.fx / c.fy < _PIXEL_ASPECT
     if not (square and _FOCAL_LENGTHS[0] < c.fx / max(width, height) < _FOCAL_LENGTHS[1]):
-        yield missing(
-            f"the calibration's focal lengths ({c.fx:.4g}, {c.fy:.4g}) cannot be pixels of "
-            f"{width}x{height}: {remedy}"
-        )
+        yield faults.FOCAL_LENGTHS(c=c, known=known)
 
 
 def mount_faults(mount: Mount) -> Faults:
     """A transform is held to the ranges of the parameters."""
     if not all(map(math.isfinite, vars(mount).values())):
-        yield missing(f"the mount is not all numbers: {_MOUNT_REMEDY}")
+        yield faults.MOUNT_NOT_NUMBERS()
     if not _PITCH[0] <= mount.pitch <= _PITCH[1]:
-        sight = "at the sky" if mount.pitch < 0 else "straight down"
-        yield missing(f"by its mount the camera would look {sight}: {_MOUNT_REMEDY} (radians)")
+        yield faults.MOUNT_PITCH(sight="at the sky" if mount.pitch < 0 else "straight down")
     for axis in "zxy":
         low, high = PARAMETERS[f"camera.{axis}"].limits or (-math.inf, math.inf)
         if not low <= (value := getattr(mount, axis)) <= high:
             place = "not above the ground" if axis == "z" and value < low else "off any vehicle"
-            yield missing(
-                f"the mount puts the camera at {axis} = {value:.3g} m, {place}: correct the "
-                f"transform, or set camera.{axis}"
-            )
+            yield faults.MOUNT_PLACE(axis=axis, value=value, place=place)
 
 
 def box_faults(found: Sequence[Detection], size: Size) -> Faults:
@@ -85,33 +70,27 @@ def box_faults(found: Sequence[Detection], size: Size) -> Faults:
     if not found:
         return
     boxes, (width, height) = [each.box for each in found], size
-    remedy = "set detector.box_size to the size that they are given in"
     if all(max(box.width, box.height) <= 1 for box in boxes):
-        yield missing(f"the detections' boxes are smaller than a pixel: {remedy}, such as 1x1")
+        yield faults.TINY_BOXES()
     # Labelled data has a few boxes of people who have just left the picture.
     if sum(share_inside(box, size) < 0.5 for box in boxes) > max(len(boxes) / 2, 2):
-        yield missing(f"most of the detections' boxes lie outside {width}x{height}: {remedy}")
+        yield faults.BOXES_OUTSIDE(size=size)
     if not any(each.score for each in found):
-        yield missing("the detections' scores are all 0: have their node fill them in")
+        yield faults.NO_SCORES()
     whole = [box for box in boxes if box.left > 1 and box.left + box.width < width - 1]
     whole = [box for box in whole if box.height >= _LEAST_HEIGHT_PX]
     if len(whole) < _ENOUGH_BOXES:
         return
     aspect = median(box.width / box.height for box in whole)
     if aspect < _THINNEST:
-        yield missing(
-            f"the detections' boxes are too thin for people, as if in a network's pixels: {remedy}"
-        )
+        yield faults.THIN_BOXES()
     right = max(box.left + box.width for box in boxes)
     bottom = max(box.top + box.height for box in boxes)
     side = next((side for side in _NETWORK_SIDES if max(right, bottom) <= side + 1), math.inf)
     # In a square that is taller than the image, near people's feet would lie below the image.
     squeezed = aspect < _THIN and (side <= height or bottom > height + 1)
     if side < 0.7 * width and (squeezed or len(boxes) >= _MANY_BOXES):
-        yield doubtful(
-            f"all of the detections' boxes lie within {side}x{side}: if those are a network's "
-            f"pixels, {remedy}"
-        )
+        yield faults.SQUEEZED_BOXES(side=side)
 
 
 def share_inside(box: Box, size: Size) -> float:

@@ -4,27 +4,13 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
-from enum import Enum
 from statistics import median_low
-from typing import NamedTuple
+
+from articulated_kf_tracker._health import Condition as Condition
+from articulated_kf_tracker._health import InputState as InputState
 
 SLACK_S = 1e-4
 """Added to time limits, so that rounding in stamps never decides a level."""
-
-
-class Condition(Enum):
-    """`DOUBTFUL` is reported and leaves the level unchanged. `MISSING` makes it blind."""
-
-    OK = "ok"
-    DOUBTFUL = "doubtful"
-    MISSING = "missing"
-
-
-class InputState(NamedTuple):
-    """One input's condition, and a line that says what it is or what is wrong with it."""
-
-    condition: Condition
-    text: str
 
 
 def missing(text: str) -> InputState:

@@ -1,4 +1,4 @@
-"""Turns the image of a camera on its side or upside down upright, and boxes in either direction."""
+"""Turns a rolled or mirrored image upright, and boxes in either direction."""
 
 from __future__ import annotations
 
@@ -21,21 +21,26 @@ class Turn:
     quarters: int = 0
     width: int = 0
     height: int = 0
+    mirrored: bool = False
+    """Whether left and right are swapped first. The calibration is the lens's, without that."""
 
     def following(self, roll: float, size: tuple[int, int]) -> Turn:
         """Return the turn that undoes a camera's roll best, staying with this one if it is near."""
         near = abs(math.remainder(roll - self.quarters * _QUARTER, math.tau))
         keep = self.width and near < _QUARTER / 2 + _HYSTERESIS
-        return Turn(self.quarters if keep else round(roll / _QUARTER) % 4, *size)
+        return Turn(self.quarters if keep else round(roll / _QUARTER) % 4, *size, self.mirrored)
 
     @property
     def back(self) -> Turn:
         """The turn that undoes this one."""
         size = (self.height, self.width) if self.quarters % 2 else (self.width, self.height)
-        return Turn(-self.quarters % 4, *size)
+        # A reflection undoes itself.
+        return Turn(self.quarters if self.mirrored else -self.quarters % 4, *size, self.mirrored)
 
     def image(self, image: Image) -> Image:
         """Return the turned image."""
+        if self.mirrored:
+            image = cv2.flip(image, 1).astype(image.dtype, copy=False)
         if not self.quarters:
             return image
         return cv2.rotate(image, _CLOCKWISE[self.quarters]).astype(image.dtype, copy=False)
@@ -43,6 +48,8 @@ class Turn:
     def box(self, box: Box) -> Box:
         """Return a box in the turned image. A quarter turn takes (x, y) to (height - y, x)."""
         width, height = self.width, self.height
+        if self.mirrored:
+            box = box._replace(left=width - box.left - box.width)
         for _ in range(self.quarters):
             box = Box(height - box.top - box.height, box.left, box.height, box.width)
             width, height = height, width
@@ -54,7 +61,7 @@ class Turn:
 
     def track(self, track: Track) -> Track:
         """Return a track in the turned image."""
-        if not self.quarters:
+        if not (self.quarters or self.mirrored):
             return track
         found = track.detection and self.detection(track.detection)
         areas = tuple(map(self.box, track.areas))

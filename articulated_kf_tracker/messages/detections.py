@@ -6,7 +6,9 @@ import math
 import re
 from typing import Any
 
-from articulated_kf_tracker.inputs.state import InputState, doubtful, missing
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker._health import Health
+from articulated_kf_tracker.inputs.state import InputState
 from articulated_kf_tracker.records import Box, Detection
 
 DETECTIONS_TYPE = "vision_msgs/msg/Detection2DArray"
@@ -45,30 +47,36 @@ class ClassCheck:
 
     def __init__(self) -> None:
         self._seen: set[str] | None = set()  # None once one has.
+        self._new: set[str] = set()
+        self._messages, self._health = 0, Health()
 
     def add(self, message: Any, people: tuple[Detection, ...]) -> None:
         """Take a message, and the people who were read from it."""
         if people:
             self._seen = None
-        elif self._seen is not None and len(self._seen) < _MOST_CLASSES:
-            self._seen |= class_names(message)
+        elif self._seen is not None:
+            names = class_names(message)
+            self._messages += 1
+            self._seen |= names if len(self._seen) < _MOST_CLASSES else set()
+            self._new |= names if len(self._new) < _MOST_CLASSES else set()
 
     def faults(self, person_class: str) -> list[InputState]:
         """A street with only cars is reported. Classes that may mean people make it blind."""
         if not self._seen:
             return []
-        wanted = _wanted(person_class)
-        if self._seen & wanted:
-            return [missing("the detections of people have no usable box: fill in their bbox")]
+        wanted, new, count = _wanted(person_class), self._new, self._messages
+        self._new, self._messages = set(), 0
         by_number = any(name.isdigit() for name in wanted)
-        numbers = {name for name in self._seen if name.isdigit() and not by_number}
-        suspects = sorted(numbers | set(filter(_PEOPLE.search, self._seen)))
-        names = ", ".join(map(repr, (suspects or sorted(self._seen))[:_NAMED_CLASSES]))
-        text = (
-            f"no detection has had the class {person_class!r}, but their classes include {names}: "
-            "if one of those is people, set detector.person_class"
+        numbers = {name for name in new if name.isdigit() and not by_number}
+        suspects = (numbers | set(filter(_PEOPLE.search, new))) - wanted
+        names = ", ".join(map(repr, sorted(suspects or self._seen)[:_NAMED_CLASSES]))
+        self._health.observe(faults.NO_BOXES, bool(new & wanted) or None, count)
+        self._health.observe(
+            faults.SUSPECT_CLASSES, bool(suspects) or None, count, wanted=person_class, names=names
         )
-        return [missing(text) if suspects else doubtful(text)]
+        if self._health.states or self._seen <= wanted:
+            return self._health.states
+        return [faults.OTHER_CLASSES(wanted=person_class, names=names)]
 
 
 def _wanted(person_class: str) -> set[str]:

@@ -6,9 +6,10 @@ import math
 from collections import OrderedDict
 from typing import Any
 
+from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker._events import FrameEvent
 from articulated_kf_tracker.errors import InputError
-from articulated_kf_tracker.inputs.state import InputState, Remarks, doubtful, missing
+from articulated_kf_tracker.inputs.state import InputState, Remarks
 from articulated_kf_tracker.messages.calibration import (
     is_cropped,
     is_rectified,
@@ -45,7 +46,7 @@ class Intake:
         self._infos: OrderedDict[str, Any] = OrderedDict()
         self._has_transforms = False
         self._camera: str | None = None
-        self._camera_s = self._other_s = -math.inf
+        self._camera_s = self._other_s = self._set_up_s = -math.inf
         self._other = ""
         self._sharing: set[str] = set()  # Cameras that have sent between two frames of ours.
 
@@ -122,32 +123,33 @@ class Intake:
 
     def setup(self, image_topic: str, time_ns: int | None) -> Setup:
         """Return what holds for the camera in use, at an image's stamp."""
-        settings, faults = self.settings, self._faults()
+        settings, found = self.settings, self._faults()
         info, calibration, eye = self.info, None, None
         if info is not None:
             try:
                 rectified = is_rectified(settings, image_topic)
                 calibration, eye = to_calibration(info, rectified), stereo_eye(info, rectified)
             except InputError as error:
-                faults.append(("calibration", missing(f"the calibration is unusable: {error}")))
+                found.append(("calibration", faults.UNUSABLE_CALIBRATION(error=error)))
         frame = self._frame()
         mount = self._transforms.locate(settings.base_frame, frame, time_ns, eye)
         stated = not settings.given.isdisjoint(_MOUNT_PARAMETERS)
         if mount is None and frame and self._first._has_transforms and not stated:
-            text = f"the transforms do not join {settings.base_frame!r}, which is base_frame"
-            faults.append(("mount", doubtful(f"{text}, to the images' frame {frame!r}")))
+            found.append(("mount", faults.UNJOINED(base=settings.base_frame, frame=frame)))
+        step_s, self._set_up_s = self._camera_s - self._set_up_s, self._camera_s
+        if mount is not None and not settings.given >= _MOUNT_PARAMETERS:
+            times_s = step_s if math.isfinite(step_s) else 0.0, settings.input_timeout_s
+            if link := self._transforms.silent_link(settings.base_frame, frame, *times_s):
+                found.append(("mount", faults.STALE_TRANSFORM(frame=link)))
         cropped = info is not None and is_cropped(info)
-        return Remarks(tuple(faults), self._camera or "", cropped), calibration, mount
+        return Remarks(tuple(found), self._camera or "", cropped), calibration, mount
 
     def _faults(self) -> list[tuple[str, InputState]]:
-        faults = [
-            ("detector", f) for f in self._classes.faults(self.settings.detector.person_class)
-        ]
-        faults += [("velocity", fault) for fault in self._velocity.faults]
+        found = [("detector", f) for f in self._classes.faults(self.settings.detector.person_class)]
+        found += [("velocity", fault) for fault in self._velocity.faults]
         if self._other in self._sharing and self._camera_s - self._other_s < _OTHER_CAMERA_FOR_S:
-            text = f"two cameras share the image topic: using {self._camera!r}, not {self._other!r}"
-            faults.append(("image", doubtful(f"{text}. Give each a topic of its own")))
-        return faults
+            found.append(("image", faults.SHARED_TOPIC(used=self._camera, other=self._other)))
+        return found
 
     def _frame(self) -> str:
         return self._camera or next(reversed(self._infos), "")

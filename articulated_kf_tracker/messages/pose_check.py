@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from articulated_kf_tracker.inputs.state import SLACK_S, InputState, doubtful, missing
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker._health import Health
+from articulated_kf_tracker.inputs.state import SLACK_S, InputState
 from articulated_kf_tracker.records import Array, Velocity
 
 _SEGMENT_S = 0.1
@@ -35,9 +37,14 @@ class PoseCheck:
         self._stamp_s: float | None = None
         self._twists: list[tuple[float, float, float]] = []
         self._segments: deque[_Segment] = deque(maxlen=_SEGMENTS)
-        self._has_heading = False
-        self._probation = 0
-        self.faults: list[InputState] = []
+        self._has_heading = self._has_twist = self._unfit = False
+        self._probation, self._rests = 0, False
+        self._health = Health()
+
+    @property
+    def faults(self) -> list[InputState]:
+        """Those that stand."""
+        return self._health.states
 
     def choose(
         self, twist: Velocity, pose: Array, stamp_s: float | None, arrival_s: float
@@ -49,39 +56,42 @@ class PoseCheck:
         self._twists.append((twist.forward, twist.left, twist.yaw_rate))
         start_s, start = self._start or (math.inf, pose)
         took_s = time_s - start_s
+        self._has_twist |= twist != Velocity(0.0)
+        self._rests = self._has_twist and twist == Velocity(0.0) and np.array_equal(pose, start)
         if took_s >= (_HELD_S if np.array_equal(pose, start) else _SEGMENT_S - SLACK_S):
             by_twist = np.mean(self._twists, axis=0)
             self._segments.append(_Segment(_velocity(start, pose, took_s), by_twist))
-            self._judge()
+            self._judge(took_s)
         elif took_s >= 0:
             return self._chosen(twist)
         self._start, self._twists = (time_s, pose), self._twists[-1:]
         return self._chosen(twist)
 
     def _chosen(self, twist: Velocity) -> Velocity:
-        if not self._probation:
+        if not self._probation or self._rests:
             return twist
         forward, left, yaw_rate = np.median([s.by_pose for s in self._segments], axis=0).tolist()
         return Velocity(forward, left, yaw_rate if self._has_heading else twist.yaw_rate)
 
-    def _judge(self) -> None:
+    def _judge(self, step_s: float) -> None:
         by_pose, by_twist = np.median(self._segments, axis=0)
         speed, claimed = math.hypot(*by_pose[:2]), math.hypot(*by_twist[:2])
         steady = all(self._agree(by_pose, each.by_pose) for each in self._segments)
         moves = speed > _EMPTY * claimed or abs(by_pose[2]) > _LEAST_RAD_S
-        if len(self._segments) < _SEGMENTS or not steady or not moves:
-            return
-        if any(self._agree(*each) for each in self._segments):
-            self._probation = max(self._probation - (speed > _LEAST_M_S), 0)
-            self.faults = self.faults if self._probation else []
-            return
-        self._probation = _FORGIVEN_AFTER
-        if claimed > (1 + _TOLERANCE) * speed + _LEAST_M_S:
-            text = "the odometry's twist is faster than its pose moves: both must be in metres"
-            self.faults = [missing(f"{text} and seconds, not km/h")]
-        else:
-            text = "the odometry's twist does not fit its pose: taking the velocity from the pose"
-            self.faults = [doubtful(f"{text}. The twist belongs in child_frame_id's axes")]
+        too_fast = None
+        if len(self._segments) == _SEGMENTS and steady and moves:
+            if any(self._agree(*each) for each in self._segments):
+                self._probation = max(self._probation - (speed > _LEAST_M_S), 0)
+                too_fast = False if speed > _LEAST_M_S else None
+            else:
+                self._probation = _FORGIVEN_AFTER
+                too_fast = claimed > (1 + _TOLERANCE) * speed + _LEAST_M_S
+        self._health.observe(faults.TWIST_TOO_FAST, too_fast, step_s)
+        if math.hypot(speed, claimed) < _LEAST_M_S:  # While both say so, the vehicle stands.
+            self._unfit = False
+        elif too_fast is not None:
+            self._unfit = self._probation > 0 and faults.TWIST_TOO_FAST not in self._health
+        self._health.observe(faults.TWIST_UNFIT, self._unfit)
 
     def _agree(self, by_pose: Array, other: Array) -> bool:
         """A pose whose orientation was never filled in shows the speed, and little else."""

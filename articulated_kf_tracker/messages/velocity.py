@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from articulated_kf_tracker.inputs.state import InputState, doubtful, missing
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker._health import Health
+from articulated_kf_tracker.inputs.state import InputState
 from articulated_kf_tracker.messages.pose_check import PoseCheck
 from articulated_kf_tracker.messages.stamps import stamp_ns, stamp_s
 from articulated_kf_tracker.messages.transforms import Transforms, pose_matrix, pose_numbers
@@ -26,7 +28,6 @@ _SATELLITES = {"gps", "gnss", "navsat", "fix", "ublox", "rtk", "enu", "ned", "ut
 _MAPS = {"map", "world"}
 _BASES = {"base_link", "base_footprint", "base"}
 _CLIMB_M_S = 0.3  # No vehicle rises faster than this and than it drives.
-_STEADY = 5  # Messages in a row. A bump is shorter.
 
 
 def to_velocity(message: Any) -> Velocity:
@@ -47,7 +48,7 @@ class VelocityReader:
 
     def __init__(self, transforms: Transforms) -> None:
         self._transforms, self._pose_check = transforms, PoseCheck()
-        self._climbs = 0
+        self._health = Health()
         self.faults: list[InputState] = []
         """Of the last message."""
         self.needs_moving_links = False
@@ -62,23 +63,13 @@ class VelocityReader:
         in_a_map = self.needs_moving_links and tree.is_above(frame, base)
         self.faults = []
         if is_earth_fixed(message, topic) and not in_a_map:
-            self.faults.append(
-                missing(
-                    f"the velocity on {topic} is along east and north, which gives no heading: "
-                    "connect the vehicle's odometry, or set velocity_source to camera"
-                )
-            )
+            self.faults.append(faults.EARTH_FIXED(topic=topic))
             return None
 
         # A twist that is stamped with a map's frame is the vehicle's own as often as not.
         sensor = None if in_a_map or not frame else tree.pose(base, frame, time_ns)
         if sensor is None and not (is_base or in_a_map):
-            self.faults.append(
-                doubtful(
-                    f"no transform joins the velocity's frame {frame!r} to {base!r}: "
-                    "taking their axes to be the same"
-                )
-            )
+            self.faults.append(faults.UNKNOWN_VELOCITY_FRAME(frame=frame, base=base))
         velocity = self._in_base(*_twist(message), np.eye(4) if sensor is None else sensor)
         pose = tree.pose(frame, base, time_ns) if in_a_map else None
         if hasattr(message, "pose"):
@@ -96,10 +87,8 @@ class VelocityReader:
             angular = R @ angular
             forward, left, up = (R @ linear - np.cross(angular, t)).tolist()
         climbs = abs(up) > max(_CLIMB_M_S, math.hypot(forward, left))
-        self._climbs = self._climbs + 1 if climbs else 0
-        if self._climbs >= _STEADY:
-            remedy = "correct its frame_id, or publish that frame's transform"
-            self.faults.append(missing(f"the velocity points up or down: {remedy}"))
+        self._health.observe(faults.CLIMBING, climbs, 1)
+        self.faults += self._health.states
         return Velocity(forward, left, float(angular[2]))
 
 

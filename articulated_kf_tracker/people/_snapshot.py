@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from articulated_kf_tracker._sight import Sight
 from articulated_kf_tracker.geometry import Camera
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.records import Posture, Presence
@@ -45,6 +46,8 @@ class CameraState:
     """Why it cannot be relied on. Empty if it is healthy."""
     age_s: float = 0.0
     """How old its last image was on arrival."""
+    sight: Sight | None = None
+    """Where it could not see a person. None if there is no such place in its view."""
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ from articulated_kf_tracker.messages.stamps import NS_PER_S, stamp_ns
 from articulated_kf_tracker.offline.bags import topics
 from articulated_kf_tracker.offline.bags._cameras import BagCamera, find_cameras, with_boxes
 from articulated_kf_tracker.offline.bags._ranges import find_sensors
+from articulated_kf_tracker.offline.bags._stalls import with_stalls
 from articulated_kf_tracker.offline.bags.pictures import with_pictures
 from articulated_kf_tracker.offline.bags.reader import Bag, Message
 from articulated_kf_tracker.offline.bags.storage import Topic
@@ -90,6 +91,10 @@ class BagRecording:
         self.rate_hz = self._read_opening()
 
     def events(self) -> Iterator[Event]:
+        """Return all that the pipeline needs, in the order of recording."""
+        return with_stalls(self._events())
+
+    def _events(self) -> Iterator[Event]:
         """A frame waits briefly for messages of its own moment that were recorded just after it."""
         held: FrameEvent | None = None
         later: list[Event] = []

@@ -1,9 +1,12 @@
-"""What the system knows that it does not know: unseen ground, and people left out or forgotten."""
+"""The released `inputs.coverage` and `inputs.level.overruled`."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from articulated_kf_tracker.inputs.state import Condition, InputState, doubtful, missing, worst
-from articulated_kf_tracker.records import MAX_PEOPLE, Level, Scene, Tracks
+from articulated_kf_tracker.records import MAX_PEOPLE, Alert, Level, Scene, Tracks
 from articulated_kf_tracker.settings import Settings
 
 _RELEARNING_S = 1.0  # Two runs of the detector at 10 Hz, which give a person's velocity again.
@@ -30,10 +33,10 @@ class Coverage:
             self._relearning_s = _RELEARNING_S
         self._zone_seen, self._left_out, self._someone_matters = True, 0, False
 
-    def state(self, settings: Settings, unseen: bool = True) -> InputState:
+    def state(self, settings: Settings) -> InputState:
         """Return the state for `/diagnostics`."""
         gaps = [InputState(Condition.OK, "no known gap")]
-        if unseen and not self._zone_seen:
+        if not self._zone_seen:
             gap = missing if settings.risk.unseen == "blind" else doubtful
             gaps.append(gap("the vehicle moves where the camera does not look"))
         if self._left_out:
@@ -41,3 +44,14 @@ class Coverage:
         if self._relearning_s > 0:
             gaps.append(missing("the tracks started afresh, and someone was forgotten"))
         return worst(*gaps)
+
+
+def overruled(alert: Alert, states: Mapping[str, InputState]) -> Alert:
+    """Blind overrules every other level, but goes on naming a person who is at risk."""
+    overall = worst(*states.values())
+    if overall.condition is Condition.MISSING:
+        return replace(alert, level=Level.BLIND, reason=overall.text)
+    if states["coverage"].condition is Condition.DOUBTFUL:
+        reasons = filter(None, (alert.reason, states["coverage"].text))
+        return replace(alert, reason="; ".join(reasons))
+    return alert

@@ -1,0 +1,185 @@
+"""What one picture shows of the scene: which parts have no detail, and how sharp the others are.
+
+A part without detail is a plain surface, the dark of the night, or a veil such as mud, a cloth or
+glare. A surface ends at crisp edges. A veil is out of focus, so the scene fades out towards it.
+
+Lengths are in pixels of a small grey copy, so the cost does not depend on the image's size.
+Brightness is in grey levels. The constants were chosen on the footage named in docs/inputs.md.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from articulated_kf_tracker.records import Image
+
+CELL_PX = 4
+_PIXELS = 48_000
+_OVERLAY = 0.12
+"""Of the height, at the top and the bottom. Cameras print the time there, which is no sight."""
+
+_LEAST_DETAIL = 2.0  # What H.264 leaves of a smooth surface's noise stays below this.
+_MOST_NOISE = 12.0  # Anything rougher is texture.
+_PLAIN_PX = 13  # Plain is what holds a square of this side without any detail.
+_LEAST_PART = 0.015  # Of the picture. A smaller veil is a speck.
+
+_WIDE_PX = 8
+"""An edge's width is its step over this length, divided by its steepest slope."""
+_LEAST_STEP, _STRONG_STEP = 8, 25
+_NEAR_PX, _FAR_PX, _CRISP = 4, 12, 0.6
+"""A rim is crisp where this share of the contrast within the far length lies within the near."""
+_SURFACE_SHARE, _SMUDGE_SHARE = 0.33, 0.1
+"""Crisp shares of a rim. 95% of real plain parts have over 0.36, and 90% of muds under 0.3."""
+_LEAST_RIM_PX = 40
+_LEAST_OFFSET = 8  # Mud differed from its surroundings by 9 to 40, and a corridor's far end by 1.
+WHITE, _BESIDE_WHITE = 250, 100
+"""Glare lifts the shadows around it. Beside a window or the sky they stay this much darker."""
+
+_NIGHT = 70  # Four fifths of a picture at night are darker.
+_LIT_SHARE, _LIT_LEVELS = 0.04, 12
+_STREAKS = 0.15
+"""The change from row to row over that from column to column. Real scenes have over 0.5."""
+
+
+class Detail(NamedTuple):
+    """The arrays have a value for each cell."""
+
+    grey: np.ndarray
+    plain: np.ndarray
+    veiled: np.ndarray
+    streaked: np.ndarray
+    """Rows that a decoder has filled by repeating the last good one."""
+    edge_width_px: float
+    """Of the sharpest edge ahead, in the direction that is blurred most. 3 is perfect, 0 none."""
+    contrast: float
+    """From the darkest cell to the brightest."""
+    noise: float
+
+
+def grid(width: int, height: int) -> tuple[int, int]:
+    """Return the columns and rows of cells for an image of this size."""
+    scale = min(math.sqrt(_PIXELS / (width * height)), 1.0) / CELL_PX
+    return max(round(width * scale), 8), max(round(height * scale), 8)
+
+
+def measure(image: Image, horizon: np.ndarray) -> Detail:
+    """Take an upright image. `horizon` marks the cells through which the horizon runs."""
+    size = [CELL_PX * count for count in horizon.shape[::-1]]
+    grey = cv2.cvtColor(cv2.resize(image, size), cv2.COLOR_BGR2GRAY)
+    smooth = cv2.blur(grey, (3, 3))
+    noise = _noise(cv2.absdiff(grey, smooth))
+    # This band-pass keeps 0.3 of the noise, so 1.2 is four of its standard deviations.
+    flat = cv2.absdiff(smooth, cv2.blur(grey, (7, 7))) <= max(_LEAST_DETAIL, 1.2 * noise)
+    plain = cv2.morphologyEx(flat.view(np.uint8), cv2.MORPH_OPEN, _square(_PLAIN_PX))
+    cells, plain_cells = _cells(smooth), _cells(plain) > 0
+    night, quarter = _is_lit_night(cells, plain_cells), size[0] // 4
+    veiled = _veils(grey, plain, cells, horizon)
+    if night:  # Its best edges may be those of the pool of light, which are soft.
+        veiled &= cells >= _NIGHT
+    width_px = 0.0 if night else _edge_width_px(inner(smooth)[:, quarter:-quarter])
+    darkest, brightest, *_ = cv2.minMaxLoc(inner(cells))
+    return Detail(cells, plain_cells, veiled, _streaks(cells), width_px, brightest - darkest, noise)
+
+
+def inner(picture: np.ndarray) -> np.ndarray:
+    """Return the rows in which no camera prints."""
+    margin = round(_OVERLAY * len(picture))
+    return picture[margin:-margin]
+
+
+def _noise(roughness: np.ndarray) -> float:
+    """Return the standard deviation in the smoothest twentieth. Clipped parts show none."""
+    rows, columns = roughness.shape
+    sums = cv2.integral(roughness)[: rows + 1 : 8, : columns + 1 : 8]
+    means = np.diff(np.diff(sums), axis=0).ravel() / 64
+    means = np.sort(means[means > 0])
+    noise = float(means[len(means) // 20]) / 0.6 if len(means) else 0.0
+    return noise if noise < _MOST_NOISE else 0.0
+
+
+def _veils(
+    grey: np.ndarray, plain: np.ndarray, cells: np.ndarray, horizon: np.ndarray
+) -> np.ndarray:
+    """Return the cells of the plain parts that are no surface of the scene.
+
+    The ground always ends at an edge, at the horizon or below it. So a plain part that runs across
+    the horizon is a veil, unless it has a wall's crisp rim. Any other is the ground or the sky,
+    unless hardly any of its rim is crisp.
+    """
+    plain_cells = _cells(plain)
+    count, parts = cv2.connectedComponents(plain_cells, connectivity=4, ltype=cv2.CV_16U)
+    areas = np.bincount(parts.ravel())
+    large = areas > _LEAST_PART * parts.size
+    large[0] = False
+    if not large.any():
+        return np.zeros(parts.shape, bool)
+    ends = cv2.dilate(plain, np.ones((3, 1), np.uint8)) - plain
+    rim = cv2.dilate(plain, _square(3)) - plain
+    margin, width = round(_OVERLAY * len(grey)), grey.shape[1]
+    at = np.flatnonzero(inner(rim).view(bool)) + margin * width
+    rows, columns = at // width // CELL_PX, at % width // CELL_PX
+    owner = cv2.dilate(parts, _square(3))[rows, columns]
+    near, far = (
+        cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, _square(2 * reach + 1)).ravel()[at]
+        for reach in (_NEAR_PX, _FAR_PX)
+    )
+    white = 2 * np.bincount(parts[cells >= WHITE], minlength=count) > areas
+    crisp = (near >= _CRISP * far) & (near >= np.where(white, _BESIDE_WHITE, _LEAST_STEP)[owner])
+
+    def length(chosen: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(owner, chosen, count)
+
+    tall = cv2.erode(plain_cells, np.ones((5, 1), np.uint8)) > 0
+    across = np.bincount(parts[horizon & tall], minlength=count) > 0
+    most, long = 2 * areas > parts.size, length() >= _LEAST_RIM_PX
+    surface = long & (length(crisp) >= _SURFACE_SHARE * length())
+    # A wall that fills the picture shows its foot. A cloth's free edge runs from top to bottom.
+    surface &= ~most | (length(crisp & (ends.ravel()[at] > 0)) > width / 4)
+    smudge = long & ~white & (length(crisp | (far < _STRONG_STEP)) < _SMUDGE_SHARE * length())
+    # Texture that only fades with distance has the same brightness as the plain part beside it.
+    level = np.bincount(parts.ravel(), cells.ravel()) / np.maximum(areas, 1)
+    offsets = np.abs(cv2.blur(cells, (9, 9))[rows, columns] - level[owner])
+    stands_out = most | (length(offsets) >= _LEAST_OFFSET * length())
+    veil = large & ~surface & stands_out & (across | smudge | (most & ~long))
+    return np.asarray(veil[parts])
+
+
+def _is_lit_night(cells: np.ndarray, plain: np.ndarray) -> bool:
+    """Whether the picture is dark but for its middle, where the lamps would show a person."""
+    if np.count_nonzero(cells < _NIGHT) < 0.8 * cells.size:
+        return False
+    rows, columns = cells.shape
+    middle = np.s_[rows // 3 : rows - round(_OVERLAY * rows), columns // 4 : -(columns // 4)]
+    lit = ~plain[middle] | (cells[middle] > float(np.median(cells)) + _LIT_LEVELS)
+    return bool(lit.mean() > _LIT_SHARE)
+
+
+def _edge_width_px(grey: np.ndarray) -> float:
+    widths = [0.0]
+    for part in (grey, cv2.transpose(grey)) if min(grey.shape) > _WIDE_PX else ():
+        step = cv2.norm(part[_WIDE_PX:], part[:-_WIDE_PX], cv2.NORM_INF)
+        if step >= _STRONG_STEP:
+            widths.append(2 * step / cv2.norm(part[2:], part[:-2], cv2.NORM_INF))
+    return max(widths)
+
+
+def _streaks(cells: np.ndarray) -> np.ndarray:
+    """Return for each row whether it repeats the one above, as all those below it do."""
+    down = cv2.absdiff(cells[1:], cells[:-1]).mean(axis=1)
+    across = cv2.absdiff(cells[1:, 1:], cells[1:, :-1]).mean(axis=1)
+    repeats = (down < _STREAKS * across) & (across > _LEAST_DETAIL)
+    return np.r_[False, np.logical_and.accumulate(repeats[::-1])[::-1]]
+
+
+def _cells(picture: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(picture[CELL_PX // 2 :: CELL_PX, CELL_PX // 2 :: CELL_PX])
+
+
+@cache
+def _square(side: int) -> np.ndarray:
+    return np.ones((side, side), np.uint8)
