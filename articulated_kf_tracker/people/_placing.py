@@ -214,7 +214,7 @@ class Placer:
 def _leaving(track: Track, place: complex, camera: Camera) -> complex:
     """Someone near who steps aside is out of the picture before the ground filter believes it."""
     box, width = track.box, camera.calibration.width
-    side = (box.left < 1) - (box.left + box.width > width - 1)
+    side = int(box.left < 1) - int(box.left + box.width > width - 1)
     if not side:
         return 0j
     inner = box.left + box.width * (side > 0)
