@@ -273,6 +273,9 @@ class Settings:
         "camera takes only the yaw rate from the picture, where the speed alone is known",
         choices="topic camera",
     )
+    draw_details: bool = _p(
+        False, "Draw the tracker's areas and an estimated horizon in the debug image and the video"
+    )
 
     def get(self, name: str) -> Value:
         """Return the value of a dotted name."""

@@ -1,4 +1,4 @@
-"""The vehicle, its zone and the people from above, with forward up."""
+"""The vehicle, its zone, the covered ground and the people from above, with forward up."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from articulated_kf_tracker.records import Array, Box, Image, Level, Report
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
 
-_GRID, _FAINT, _VEHICLE = (70, 60, 55), (160, 150, 145), (215, 210, 205)
+_GRID, _FAINT, _VEHICLE = (88, 78, 72), (160, 150, 145), (215, 210, 205)
+_COVERED = (66, 52, 40)
 _ELLIPSE_95 = math.sqrt(5.991)
 _PATH_S = 1.5
 _TURN = np.linspace(0, math.tau, 20, endpoint=False)
@@ -20,37 +21,39 @@ _CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)]).T
 
 
 class TopView:
-    """Draws one report on a panel, which is a part of the picture."""
+    """Draws one report on a panel, which is a dark part of the picture."""
 
     def __init__(self, panel: Image, report: Report, settings: Settings, unit: float) -> None:
         self._panel, self._report, self._settings, self._unit = panel, report, settings, unit
-        length = settings.vehicle.front + settings.vehicle.rear
-        behind = max(settings.vehicle.rear, -report.zone[:, 0].min(initial=0.0))
-        span = max(6 * length, 8.0)
+        height, width = panel.shape[:2]
+        body = settings.vehicle
+        all_round = len(settings.camera_names) > 1
+        reach = np.r_[report.zone[:, 0], body.front, -body.rear]
+        backwards = report.ego is not None and not all_round and math.cos(report.ego.mount.yaw) < 0
+        span = max(6 * (body.front + body.rear), 8.0) * (1.5 if all_round else 1)
+        # The vehicle keeps its place, and leaves the room to where the cameras look.
+        behind = 0.5 if all_round else 0.8 if backwards else 0.14
         # Zoom in steps, so that the picture does not breathe with the speed.
-        while span < 1.15 * (report.zone[:, 0].max(initial=0.0) + behind):
+        while span < 1.05 * max(reach.max() / (1 - behind), -reach.min() / behind):
             span *= 1.5
-        self._span, self._scale = span, panel.shape[0] / span
-        self._origin = np.array([panel.shape[1] / 2, panel.shape[0] * 0.97 - behind * self._scale])
+        self._span, self._scale = span, height / span
+        self._origin = np.array([width / 2, height * (1 - behind)])
         self._people = sorted(report.pedestrians, key=lambda p: p.level is not Level.CLEAR)
         self._places = self._pixels(np.reshape([p.position for p in self._people], (-1, 2)))
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether nobody is within the ground that the panel shows."""
-        inside = (self._places >= 0) & (self._places < self._panel.shape[1::-1])
-        return not inside.all(axis=1).any()
 
     def draw(self) -> None:
         """Draw on the panel. People who are at risk come last, and lie on top."""
         panel, report = self._panel, self._report
-        pen.tint(panel, 0.88)
+        for ground in report.covered:
+            pen.fill(panel, self._pixels(ground), _COVERED)
         self._draw_grid()
         if len(report.zone):
             zone, colour = self._pixels(report.zone), LEVEL_BGR[report.alert.level]
             pen.fill(panel, zone, _dimmed(colour))
             pen.line(panel, zone, colour, 1, closed=True)
         pen.fill(panel, self._pixels(vehicle.corners(self._settings)), _VEHICLE)
+        if not self._people:
+            return
         self._draw_ellipses()
         ahead = self._pixels(np.array([p.position + _PATH_S * p.velocity for p in self._people]))
         pen.line(panel, np.stack([self._places, ahead], axis=1), WHITE, 1)
@@ -61,9 +64,9 @@ class TopView:
     def _draw_grid(self) -> None:
         step = next((step for step in (2, 5, 10, 20, 50) if self._span / step <= 6), self._span / 4)
         size = max(0.3 * self._unit, 0.27)
-        for distance in np.arange(step, self._span, step).tolist():
+        for distance in (step * np.arange(-6, 7)).tolist():
             row = round(self._origin[1] - distance * self._scale)
-            if row > pen.text_height(size) + 2:
+            if distance and pen.text_height(size) + 2 < row < len(self._panel):
                 self._panel[row] = _GRID
                 pen.write(self._panel, f"{distance:.0f} m", (3, row - 2), size, _FAINT)
 

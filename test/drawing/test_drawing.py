@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from world_rig import Person, Run
 
-from articulated_kf_tracker.drawing import Annotator, annotate
+from articulated_kf_tracker.drawing import annotate
 from articulated_kf_tracker.drawing._labels import Labels
+from articulated_kf_tracker.drawing._sheet import Sheet
 from articulated_kf_tracker.drawing.colours import ESTIMATE
 from articulated_kf_tracker.records import (
     Alert,
@@ -17,6 +18,7 @@ from articulated_kf_tracker.records import (
     EgoState,
     Learning,
     Level,
+    Limit,
     Mount,
     Pedestrian,
     Posture,
@@ -26,6 +28,7 @@ from articulated_kf_tracker.records import (
 )
 from articulated_kf_tracker.settings import Settings
 
+DETAILS = Settings().updated({"draw_details": True})
 GREY = np.full((720, 1280, 3), 128, np.uint8)
 
 
@@ -67,7 +70,7 @@ def test_each_box_has_its_persons_colour_and_the_input_is_untouched():
 def test_the_top_view_has_forward_up_and_left_on_the_left():
     def dot(place):
         report = report_of(Person(place))
-        blue, green, red = annotate(GREY, report, Settings())[60:, :260].astype(int).T
+        blue, green, red = annotate(GREY, report, Settings())[60:, :210].astype(int).T
         dot = cv2.erode(((green > red + 100) & (green > blue + 60)).astype("u1"), np.ones((5, 5)))
         return np.argwhere(dot).mean(axis=0)
 
@@ -82,6 +85,9 @@ def test_any_image_size_and_any_box_can_be_drawn(size):
     picture = annotate(np.zeros((*size, 3), np.uint8), report, Settings())
     assert picture.shape == (*size, 3)
     assert picture.any()
+    sheet = Sheet(Settings(), picture)
+    sheet.add(picture, report)
+    assert sheet.draw(report).shape[1::-1] == sheet.size
 
 
 def standing(id_, box, level=Level.CLEAR, posture=Posture.UPRIGHT):
@@ -113,28 +119,65 @@ def test_every_letter_of_a_long_reason_is_drawn_at_any_level(size, level, words)
         assert (annotate(image, other, Settings()) != whole).any(), at
 
 
-def test_the_top_view_is_drawn_only_with_someone_in_it():
+def seeing(report, pitch=0.0, **more):
+    lens, mount = Calibration(1280, 720, 900, 900, 640, 360), Mount(2, 0, 1.3, pitch=pitch)
+    return replace(report, ego=EgoState(lens, mount, Velocity(3.0), **more))
+
+
+@pytest.mark.parametrize("lefts", [[], [60], [0, 200, 1000, 1200]])
+def test_the_top_view_keeps_its_place_and_size(lefts):
+    people = [standing(n, (left, 300, 60, 300)) for n, left in enumerate(lefts)]
+    rows, columns = np.nonzero(dark(annotate(GREY, seeing(scene(*people)), Settings())))
+    assert (rows.min(), rows.max(), columns.min(), columns.max()) == (416, 719, 0, 207)
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_the_zone_lies_on_the_road(mirrored):
+    zone = np.array([[-1.0, 0], [12, 0], [12, 1], [-1, 1]])
+    report = seeing(replace(scene(level=Level.DANGER), zone=zone))
+    picture = annotate(GREY, report, Settings().updated({"camera.mirrored": mirrored}))
+    row = np.flatnonzero(picture[594, 220:, 2] > 140) + 220  # 5 m from the camera
+    column = np.flatnonzero(picture[60:, 660 if mirrored else 620, 2] > 140) + 60
+    np.testing.assert_allclose(row[[0, -1]], (640, 820) if mirrored else (460, 640), atol=3)
+    np.testing.assert_allclose(column[[0, -1]], (360 + 900 * 1.3 / 10, 719), atol=3)
+
+
+def test_the_areas_and_the_horizon_are_drawn_on_request():
     track, person = standing(1, (600, 300, 40, 120))
-    assert dark(annotate(GREY, scene((track, person)), Settings())).any()
-    far = replace(person, position=np.array([90.0, 0.0]))
-    for empty in (scene(), scene((track, far)), replace(scene(), tracks=(track,))):
-        assert not dark(annotate(GREY, empty, Settings())).any()
+    plain = seeing(scene((track, person)), estimated=("mount",), learning=Learning.SETTLED)
+    with_areas = replace(plain, tracks=(replace(track, areas=(Box(610, 310, 20, 20),)),))
+    assert (annotate(GREY, with_areas, Settings()) == annotate(GREY, plain, Settings())).all()
+    assert (annotate(GREY, with_areas, DETAILS) != annotate(GREY, plain, DETAILS)).any()
+    assert not len(rows_of_estimates(annotate(GREY, plain, Settings())[100:]))
 
 
-@pytest.mark.parametrize("lefts", [[60], [60, 1150], [0, 200, 1000, 1200]])
-@pytest.mark.parametrize("height", [150, 600])
-def test_the_top_view_covers_nobody(lefts, height):
-    people = [standing(n, (left, 100, 60, height)) for n, left in enumerate(lefts)]
-    panel = dark(annotate(GREY, scene(*people), Settings()))
-    assert not any(panel[100 : 100 + height, left : left + 60].any() for left in lefts)
-    assert panel.any() or (height == 600 and len(lefts) > 1)
+def test_the_banner_gives_the_governors_reason_and_the_images_age():
+    def banner(reason="", age_s=0.0):
+        report = replace(scene(), limit=Limit(Velocity(1.0), reason, 0.5), age_s=age_s)
+        return annotate(GREY, report, Settings()).tobytes()
+
+    assert banner() == annotate(GREY, scene(), Settings()).tobytes()
+    assert len({banner(), banner("person 1"), banner("person 2"), banner(age_s=0.3)}) == 4
 
 
-def test_the_top_view_does_not_jump_back_and_forth():
-    annotator = Annotator()
-    for left in (60, 600):
-        panel = dark(annotator.draw(GREY, scene(standing(1, (left, 200, 60, 150))), Settings()))
-        assert panel[:, 640:].any() and not panel[:, :640].any()
+def test_the_sheet_shows_each_camera_and_darkens_one_that_has_stopped():
+    sheet = Sheet(Settings().updated({"camera_names": ["front", "rear"]}), GREY)
+    report = replace(scene(standing(7, (600, 300, 40, 120))), camera="rear")
+    sheet.add(GREY, replace(scene(), camera="front"))
+    sheet.add(np.full((360, 320, 3), 200, np.uint8), replace(scene(), camera="rear"))
+    assert sheet.draw(report)[150, [100, 740, 1100], 0].tolist() == [128, 200, 34]
+    sheet.add(GREY, replace(report, time_s=1.0))
+    assert (sheet.draw(replace(report, time_s=1.0))[150, [100, 740], 0] > 100).tolist() == [0, 1]
+    ((person_id, box),) = sheet.boxes(1.0)
+    assert (person_id, box.left, box.width) == (7, 940, 20)
+
+
+def test_the_top_view_shows_the_ground_that_is_covered():
+    sheet = Sheet(Settings().updated({"camera_names": ["front", "rear"]}), GREY)
+    behind = np.array([[-1.0, 0], [-30, 20], [-30, -20]])
+    panel = (sheet.draw(replace(scene(), covered=(behind,))) != sheet.draw(scene())).any(axis=2)
+    rows, columns = np.nonzero(panel)
+    assert len(rows) > 10_000 and rows.min() > len(panel) / 2 and columns.min() >= 1280
 
 
 def test_labels_in_a_group_stand_apart_and_everyone_at_risk_has_a_whole_one():
@@ -159,9 +202,8 @@ def test_a_label_names_any_posture_but_upright():
 
 
 def estimating(*names, pitch=0.0, learning=Learning.SETTLED):
-    lens, mount = Calibration(1280, 720, 900, 900, 640, 360), Mount(2, 0, 1.3, pitch=pitch)
-    ego = EgoState(lens, mount, Velocity(3.0), estimated=names, learning=learning)
-    return annotate(GREY, replace(scene(standing(1, (600, 150, 40, 120))), ego=ego), Settings())
+    report = scene(standing(1, (600, 150, 40, 120)))
+    return annotate(GREY, seeing(report, pitch, estimated=names, learning=learning), DETAILS)
 
 
 def rows_of_estimates(picture):

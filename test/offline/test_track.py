@@ -50,11 +50,21 @@ def test_the_person_is_placed_and_warned_of(clean):
     np.testing.assert_allclose(clean.boxes[-1, 7:], [*truth.position, 0], atol=0.7)
     people, risk = clean.table("pedestrians.csv"), clean.table("risk.csv")
     assert list(people[0])[:7] == ["frame", "time", "id", "x", "y", "vx", "vy"]
-    assert list(risk[0]) == ["frame", "time", "level", "id", "time_to_collision", "reason"]
+    assert list(risk[0])[:6] == ["frame", "time", "level", "id", "time_to_collision", "reason"]
     assert [float(row["time"]) for row in risk] == pytest.approx(np.arange(FRAMES) / 10)
     assert (risk[-1]["level"], risk[-1]["id"]) == ("danger", people[-1]["id"])
     video = cv2.VideoCapture(str(clean.out / "annotated.mp4"))
     assert (video.get(cv2.CAP_PROP_FRAME_COUNT), video.get(cv2.CAP_PROP_FPS)) == (FRAMES, 10)
+
+
+def test_each_area_has_a_row_on_each_frame_under_its_part(clean):
+    areas = [row for row in clean.table("areas.csv") if row["frame"] == str(FRAMES)]
+    assert [row["part"] for row in areas] == ["head", "torso", "hips"]
+    left, top, width, height = recordings.frames()[-1].truth[0].box
+    centres = [(float(row["centre_x"]), float(row["centre_y"])) for row in areas]
+    expected = [(left + width / 2, top + share * height) for share in (0.13, 0.38, 0.64)]
+    np.testing.assert_allclose(centres, expected, atol=0.15 * height)
+    assert len(clean.table("areas.csv")) == 3 * len(clean.boxes)
 
 
 def test_images_are_taken_in_numeric_order(clean, flags, tmp_path):
@@ -179,6 +189,7 @@ def test_a_finished_run_replaces_all_of_an_earlier_one(clean, side, flags, tmp_p
     assert track(side / "drive.avi", tmp_path / "out", *flags).tracks == clean.tracks
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         *TABLES,
+        "areas.csv",
         "motion.csv",
         "mount.yaml",
         "notes.txt",

@@ -23,7 +23,9 @@ def run(side, out, *flags):
 
 def test_motion_csv_has_what_was_used_and_what_was_seen(side, tmp_path):
     rows = run(side, tmp_path, *side_flags(side)).table("motion.csv")
-    assert ",".join(rows[0]) == "frame,time,speed,yaw_rate,pitch,yaw,seen_speed,seen_yaw_rate"
+    assert (
+        ",".join(rows[0]) == "frame,time,speed,yaw_rate,pitch,yaw,seen_speed,seen_yaw_rate,camera"
+    )
     assert [int(row["frame"]) for row in rows] == list(range(1, FRAMES + 1))
     given = [frame.velocity.forward for frame in recordings.frames()]
     assert [float(row["speed"]) for row in rows] == pytest.approx(given, abs=1e-4)

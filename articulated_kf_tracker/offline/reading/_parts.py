@@ -10,12 +10,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from articulated_kf_tracker._events import FrameEvent
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import say, warn
 from articulated_kf_tracker.offline.reading._dates import in_name
 from articulated_kf_tracker.offline.reading.footage import VideoFootage, in_numeric_order
-from articulated_kf_tracker.offline.recording import RecordedFrame
 
 _SEAM_S = 2.0
 """Names hold whole seconds, and some cameras repeat a second. Within this, files follow at once."""
@@ -82,7 +82,7 @@ class VideoParts:
             raise InputError(f"{doubt}; {_REMEDY}")
         return drive
 
-    def events(self) -> Iterator[RecordedFrame]:
+    def events(self) -> Iterator[FrameEvent]:
         parts = self._parts
         if len(parts) > 1:
             say(f"joining {len(parts)} files, from {parts[0].path.name} to {parts[-1].path.name}")

@@ -11,11 +11,11 @@ from typing import Generic, TypeVar
 import cv2
 import numpy as np
 
+from articulated_kf_tracker._events import FrameEvent
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.offline.console import say
 from articulated_kf_tracker.offline.reading._demuxer import Demuxer
 from articulated_kf_tracker.offline.reading.footage import timed
-from articulated_kf_tracker.offline.recording import RecordedFrame
 from articulated_kf_tracker.records import Image
 
 _USUAL_HZ = 25.0
@@ -33,11 +33,11 @@ class Stream:
     def __init__(self, address: str, name: str, rate_hz: float | None) -> None:
         self._reader = Demuxer(address, name) if "://" in address else _Webcam(address)
         self._even = rate_hz is not None
-        self._newest: Newest[RecordedFrame] | None = None
+        self._newest: Newest[FrameEvent] | None = None
         self.rate_hz = rate_hz or self._reader.rate_hz or _USUAL_HZ
         self.frame_count = self._reader.frame_count
 
-    def events(self) -> Iterator[RecordedFrame]:
+    def events(self) -> Iterator[FrameEvent]:
         reader = self._reader
         if not reader.is_live:
             yield from timed(reader, self.rate_hz, self._even)

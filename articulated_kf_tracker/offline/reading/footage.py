@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from pathlib import Path
 
+from articulated_kf_tracker._events import FrameEvent
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.images import ImageDecoder
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.reading._dates import in_name
 from articulated_kf_tracker.offline.reading._demuxer import creation_time_s, open_video
-from articulated_kf_tracker.offline.recording import RecordedFrame
 from articulated_kf_tracker.records import Image
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm")
@@ -38,7 +38,7 @@ class VideoFootage:
         self.date_s = in_name(path.name) or creation_time_s(path)
         """When the video began, by the camera's clock, as if that were UTC."""
 
-    def events(self) -> Iterator[RecordedFrame]:
+    def events(self) -> Iterator[FrameEvent]:
         if self._assumed:
             _warn_of_rate(self._path)
         count = damaged = time_ns = 0
@@ -66,7 +66,7 @@ class ImageFootage:
         self.rate_hz = rate_hz or _ASSUMED_HZ
         self.frame_count: int | None = len(files)
 
-    def events(self) -> Iterator[RecordedFrame]:
+    def events(self) -> Iterator[FrameEvent]:
         if self._assumed:
             _warn_of_rate(self._files[0].parent)
         series = {_NUMBER.sub("#", path.name.lower()): path.name for path in self._files}
@@ -77,12 +77,12 @@ class ImageFootage:
         for index, path in enumerate(self._files):
             time_ns = round(index * NS_PER_S / self.rate_hz)
             try:
-                frame = RecordedFrame(
+                frame = FrameEvent(
                     time_ns, time_ns, decoder.decode_bytes(path.read_bytes(), upright=True)
                 )
             except (InputError, OSError) as error:
                 cause = error.strerror if isinstance(error, OSError) else error
-                frame = RecordedFrame(time_ns, time_ns, None, f"{path.name}: {cause}")
+                frame = FrameEvent(time_ns, time_ns, None, f"{path.name}: {cause}")
             yield frame
 
     def close(self) -> None:
@@ -91,7 +91,7 @@ class ImageFootage:
 
 def timed(
     pictures: Iterable[tuple[Image | None, float]], rate_hz: float, even: bool
-) -> Iterator[RecordedFrame]:
+) -> Iterator[FrameEvent]:
     """Count the pictures' own times from zero. Where they start anew, go on from the last."""
     period_s = 1 / rate_hz
     time_s, origin_s = -period_s, None
@@ -102,7 +102,7 @@ def timed(
                 origin_s = own_s - next_s
             next_s = own_s - origin_s if own_s - origin_s > time_s else next_s
         time_s, time_ns = next_s, round(next_s * NS_PER_S)
-        yield RecordedFrame(time_ns, time_ns, image, DAMAGED * (image is None))
+        yield FrameEvent(time_ns, time_ns, image, DAMAGED * (image is None))
 
 
 def in_numeric_order(paths: list[Path]) -> list[Path]:

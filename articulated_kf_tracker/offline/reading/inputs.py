@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from articulated_kf_tracker._events import Event, FrameEvent, VelocityEvent
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import say, warn
@@ -19,7 +20,7 @@ from articulated_kf_tracker.offline.reading._alignment import Timing, align
 from articulated_kf_tracker.offline.reading._parts import VideoParts
 from articulated_kf_tracker.offline.reading._stream import Stream
 from articulated_kf_tracker.offline.reading._velocity_log import VelocityLog, filled, usual_period_s
-from articulated_kf_tracker.offline.recording import Event, Motion, RecordedFrame, Recording
+from articulated_kf_tracker.offline.recording import Recording
 from articulated_kf_tracker.offline.video import FASTEST_HZ, VIDEO_SUFFIXES
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.settings import Settings
@@ -138,7 +139,7 @@ def with_velocities(events: Iterator[Event], rows: Array, settings: Settings) ->
 def _woven(
     events: Iterator[Event], rows: Array, origin_s: float | None, settings: Settings
 ) -> Iterator[Event]:
-    """`origin_s` is the time of the rows at the first frame."""
+    """`origin_s` is the time of the rows at the first frame, whose camera's clock is used."""
     timeout_s = settings.input_timeout_s
     rows = filled(rows, timeout_s / 2)
     if usual_period_s(rows) > timeout_s:
@@ -146,10 +147,10 @@ def _woven(
             "the rows of --velocity are too far apart to interpolate. Each holds for "
             f"{timeout_s:g} s (input_timeout_s), and the level is blind in between"
         )
-    times_s, last_s, done = None, -np.inf, 0
+    times_s, last_s, done, camera = None, -np.inf, 0, None
     for event in events:
-        if isinstance(event, RecordedFrame):
-            now_s = event.time_ns / NS_PER_S
+        if isinstance(event, FrameEvent) and camera in (None, event.camera):
+            now_s, camera = event.time_ns / NS_PER_S, event.camera
             if times_s is None:
                 if origin_s is None:
                     origin_s = align(rows[0, 0], rows[-1, 0], Timing(now_s)).origin_s
@@ -161,6 +162,6 @@ def _woven(
             for index in range(done, end):
                 age_ns = max(round((now_s - times_s[index]) * 1e6), 0) * 1000
                 velocity = Velocity(*rows[index, 1:].tolist())
-                yield Motion(event.arrival_ns - age_ns, event.time_ns - age_ns, velocity)
+                yield VelocityEvent(event.arrival_ns - age_ns, event.time_ns - age_ns, velocity)
             last_s, done = now_s, max(done, end)
         yield event

@@ -1,7 +1,7 @@
 """report.html: the video, the timeline, the episodes and the inputs, on one page.
 
 The page is written as the run goes, so that memory does not grow with the drive. All that comes
-from the input goes into one JSON list of [kind, record], which report.js shows as text.
+from the input goes into one JSON list of [kind, record], which the scripts show as text.
 """
 
 from __future__ import annotations
@@ -10,24 +10,30 @@ import base64
 import json
 import math
 import re
+from array import array
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import cv2
+import numpy as np
 
 from articulated_kf_tracker.drawing.colours import LEVEL_RGB
 from articulated_kf_tracker.inputs.state import InputState
+from articulated_kf_tracker.offline.review._names import without_paths
 from articulated_kf_tracker.offline.video import writes_h264
-from articulated_kf_tracker.offline.writing.episodes import Episode
-from articulated_kf_tracker.offline.writing.out_folder import VIDEO
+from articulated_kf_tracker.offline.writing.episodes import Approach, Episode
+from articulated_kf_tracker.offline.writing.out_folder import CLIPS, VIDEO
 from articulated_kf_tracker.offline.writing.rows import RowFile
 from articulated_kf_tracker.offline.writing.timeline import Timeline
 from articulated_kf_tracker.records import Box, Image, Level, Track
 
 _TEMPLATE = Path(__file__).with_name("report.html")
-_FRAMES_A_RECORD = 1000
+_SCRIPTS = ("records.js", "player.js", "timeline.js", "report.js")
+_BEFORE_S, _AFTER_S, _LONGEST_CLIP_S = 2.0, 2.0, 20.0
+_LEAST_CLIPS_S = 600.0  # All clips together are as long as the video at most, or as this.
 _STILL, _SMALL_STILL = (320, 180), (160, 90)  # About 10 kB and 3 kB.
 _LARGE_STILLS = 500
 _JPEG_QUALITY = 65
@@ -47,11 +53,21 @@ class _Spell:
 
 
 class Page:
-    """Frame n of the input must be frame n of the video, which plays at `rate_hz`."""
+    """It is told of each frame of the video, which plays at `rate_hz`.
 
-    def __init__(self, path: Path, title: str, rate_hz: float, timeline: Timeline) -> None:
-        self._timeline = timeline
-        self._frames_ms: list[int] = []
+    `paths` are the run's files, which messages may quote.
+    """
+
+    def __init__(
+        self, path: Path, title: str, rate_hz: float, timeline: Timeline, paths: Sequence[Path] = ()
+    ) -> None:
+        self._timeline, self._rate_hz, self._paths = timeline, rate_hz, paths
+        self._frames_ms = array("q")
+        self._boxes: dict[int | None, array[int]] = defaultdict(lambda: array("i"))
+        self._named: dict[int, int | None] = {}  # The person of each episode that runs.
+        self._spans: list[tuple[float, int, float, float]] = []
+        self.clips: dict[int, str] = {}
+        """The file of each episode that has one, by its number."""
         self._frames_at: Counter[str] = Counter()
         self._stills: dict[int, str] = {}
         self._spells: dict[str, dict[tuple[str, str], _Spell]] = defaultdict(dict)
@@ -59,7 +75,7 @@ class Page:
         self._inputs_s = 0.0
         self.estimated: set[str] = set()
         """The inputs that were estimated at some time, and not given."""
-        script = _TEMPLATE.with_name("report.js").read_text("utf-8")
+        script = "\n".join(_TEMPLATE.with_name(name).read_text("utf-8") for name in _SCRIPTS)
         head, _, tail = _TEMPLATE.read_text("utf-8").partition("RECORDS")
         self._tail = tail.replace("SCRIPT", script)
         self._file = RowFile(path)
@@ -72,9 +88,16 @@ class Page:
         """Note when the next frame came, whether it was tracked or dropped."""
         self._frames_at[level.value] += 1
         self._frames_ms.append(round(1000 * elapsed_s))
-        if len(self._frames_ms) == _FRAMES_A_RECORD:
-            self._write("frames", self._frames_ms)
-            self._frames_ms = []
+
+    def add_boxes(self, boxes: Sequence[tuple[int, Box]]) -> None:
+        """Note who is where on the last frame, so that an episode can single out its person."""
+        frame = len(self._frames_ms)
+        for person_id, box in boxes:
+            self._boxes[person_id].extend((frame, *(round(min(side, 1e6)) for side in box)))
+        oldest = frame - _LONGEST_CLIP_S * self._rate_hz
+        for key in self._boxes.keys() - self._named.values():
+            if self._boxes[key][-5] < oldest:
+                del self._boxes[key]
 
     def add_inputs(self, elapsed_s: float, states: Mapping[str, InputState]) -> None:
         """Note the state of each input, which holds until the next call."""
@@ -89,28 +112,50 @@ class Page:
         still = _shrunk(picture if box is None else _around(picture, box), size)
         jpeg = cv2.imencode(".jpg", still, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1]
         self._stills[episode.number] = base64.b64encode(jpeg.tobytes()).decode()
+        self._named[episode.number] = episode.person_id
 
     def add_episode(self, episode: Episode) -> None:
         """Write an episode that has ended."""
         first, last = episode.first, episode.last
+        start_s, end_s = _span_s(episode)
+        self._named.pop(episode.number, None)
+        self._spans.append((episode.severity, episode.number, start_s, end_s))
+        boxes = np.array(self._boxes.get(episode.person_id, ()), int).reshape(-1, 5)
+        played = (boxes[:, 0] >= self._frame_at(start_s)) & (boxes[:, 0] <= self._frame_at(end_s))
         record = {
             "number": episode.number,
             "level": episode.level.value,
             "person": episode.person_id,
-            "reason": episode.reason,
+            "reason": without_paths(episode.reason, self._paths),
+            "severity": round(episode.severity, 3),
             "frames": [first.frame, last.frame],
             "times": [_rounded(first.elapsed_s, 3), _rounded(last.elapsed_s, 3)],
-            "closest": _rounded(episode.closest_m, 2),
+            "span": [round(start_s, 3), round(end_s, 3)],
+            "danger": episode.danger and [round(each.elapsed_s, 3) for each in episode.danger],
+            "closest": _record(episode.closest),
+            "worst": _record(episode.worst),
+            "boxes": boxes[played].ravel().tolist(),
             "soonest": _rounded(episode.soonest_s, 2),
             "still": self._stills.pop(episode.number, None),
         }
         self._write("episode", record)
 
+    def wanted_clips(self) -> dict[int, tuple[float, float]]:
+        """Return the worst episodes' numbers, each with its start and end in the video."""
+        wanted, left_s = {}, max(len(self._frames_ms) / self._rate_hz, _LEAST_CLIPS_S)
+        for _, number, *span_s in sorted(self._spans, reverse=True):
+            start_s, end_s = ((self._frame_at(time_s) - 1) / self._rate_hz for time_s in span_s)
+            if (left_s := left_s - (end_s - start_s)) < 0:
+                break
+            wanted[number] = start_s, end_s
+        return wanted
+
     def close(self) -> None:
         """Add what is known only at the end."""
         try:
             self._count_time(self._timeline.end_s)
-            self._write("frames", self._frames_ms)
+            self._write("frames", np.diff(self._frames_ms, prepend=0).tolist())
+            self._write("clips", {n: f"{CLIPS}/{name}" for n, name in self.clips.items()})
             for span in self._timeline.spans:
                 values = {"speed": _rounded(span.speed, 2), "nearest": _rounded(span.nearest_m, 2)}
                 self._write(
@@ -131,7 +176,12 @@ class Page:
         key = (condition, _NUMBERS.sub("", text))
         if key not in spells and sum(c == condition for c, _ in spells) >= _MOST_TEXTS:
             key, text = (condition, "other"), "other messages"
-        return spells.setdefault(key, _Spell(condition, text, self._inputs_s))
+        if key not in spells:
+            spells[key] = _Spell(condition, without_paths(text, self._paths), self._inputs_s)
+        return spells[key]
+
+    def _frame_at(self, elapsed_s: float) -> int:
+        return max(bisect_right(self._frames_ms, round(1000 * elapsed_s)), 1)
 
     def _count_time(self, now_s: float) -> None:
         step_s = max(now_s - self._inputs_s, 0.0)
@@ -143,6 +193,22 @@ class Page:
         """Without a <, no text can end the script element that holds it."""
         text = json.dumps([kind, record], separators=(",", ":"), allow_nan=False)
         self._file.append(text.replace("<", "\\u003c") + then)
+
+
+def _record(approach: Approach | None) -> dict[str, float] | None:
+    if approach is None:
+        return None
+    moment, gap_m, speed, _ = approach
+    return {"time": round(moment.elapsed_s, 3), "gap": round(gap_m, 2), "speed": round(speed, 2)}
+
+
+def _span_s(episode: Episode) -> tuple[float, float]:
+    """Return the time to play: the warning and the worst moment, or what is around the latter."""
+    worst_s = (episode.worst.moment if episode.worst else episode.first).elapsed_s
+    start_s = min(episode.first.elapsed_s, worst_s) - _BEFORE_S
+    end_s = max(episode.last.elapsed_s, worst_s) + _AFTER_S
+    start_s = max(start_s, min(worst_s - _LONGEST_CLIP_S / 2, end_s - _LONGEST_CLIP_S), 0.0)
+    return start_s, min(end_s, start_s + _LONGEST_CLIP_S)
 
 
 def _around(picture: Image, box: Box) -> Image:

@@ -7,9 +7,21 @@ from typing import Any
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.packets import load_pyav
+from articulated_kf_tracker.offline.video import writes_h264
+from articulated_kf_tracker.offline.writing.out_folder import CLIPS, VIDEO
 
 
-def cut(video: Path, clips: dict[Path, tuple[float, float]]) -> None:
+def save_clips(folder: Path, spans_s: dict[int, tuple[float, float]]) -> dict[int, str]:
+    """Cut these episodes from the video in a folder of results. Return their files' names."""
+    if not (spans_s and (folder / VIDEO).exists() and writes_h264()):
+        return {}
+    (folder / CLIPS).mkdir()
+    names = {number: f"episode-{number + 1}.mp4" for number in spans_s}
+    _cut(folder / VIDEO, {folder / CLIPS / names[n]: span_s for n, span_s in spans_s.items()})
+    return names
+
+
+def _cut(video: Path, clips: dict[Path, tuple[float, float]]) -> None:
     """Save each span of seconds under its path. A clip begins at the key frame before its start."""
     av = load_pyav()
     try:

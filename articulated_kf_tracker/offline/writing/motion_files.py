@@ -11,7 +11,7 @@ from articulated_kf_tracker.offline.writing.out_folder import MOTION, MOUNT
 from articulated_kf_tracker.offline.writing.rows import RowFile, seconds
 from articulated_kf_tracker.records import EgoState, Learning, Mount, Report
 
-_COLUMNS = "frame,time,speed,yaw_rate,pitch,yaw,seen_speed,seen_yaw_rate\n"
+_COLUMNS = "frame,time,speed,yaw_rate,pitch,yaw,seen_speed,seen_yaw_rate,camera\n"
 _ORIGINS = {
     Learning.OFF: "as given, because camera.refine is false",
     Learning.SEARCHING: "guesses: nothing showed the horizon",
@@ -27,7 +27,8 @@ class MotionFiles:
     def __init__(self, folder: Path) -> None:
         self._folder, self._table = folder, RowFile(folder / MOTION)
         self.ego: EgoState | None = None
-        """The newest that a report held."""
+        """The newest that a report held. With several cameras, the first one's."""
+        self._egos: dict[str, EgoState] = {}
         self._append(_COLUMNS)
 
     def add(
@@ -39,14 +40,16 @@ class MotionFiles:
         seen = (ego.seen_speed, ego.seen_yaw_rate) if ego else (None, None)
         values = (*used, mount.pitch, mount.yaw, *seen)
         cells = ("" if value is None else f"{value:.5f}" for value in values)
-        self._append(f"{frame},{seconds(time_ns)},{','.join(cells)}\n")
-        self.ego = ego or self.ego
+        self._append(f"{frame},{seconds(time_ns)},{','.join(cells)},{camera}\n")
+        if ego:
+            self._egos[camera] = ego
+            self.ego = next(iter(self._egos.values()))
 
     def write_mount(self) -> None:
         """Write the mount as learnt by now. Without a calibration there is none."""
         if self.ego is not None:
             with closing(RowFile(self._folder / MOUNT)) as file:
-                file.append(_parameter_file(self.ego))
+                file.append(_parameter_file(self._egos))
                 file.keep()
 
     def close(self) -> None:
@@ -71,7 +74,14 @@ def summary(ego: EgoState) -> list[str]:
     return lines
 
 
-def _parameter_file(ego: EgoState) -> str:
+def _parameter_file(egos: dict[str, EgoState]) -> str:
+    sections = (
+        _section(f"cameras.{name}" if name else "camera", ego) for name, ego in egos.items()
+    )
+    return "/**:\n  ros__parameters:\n" + "".join(sections)
+
+
+def _section(group: str, ego: EgoState) -> str:
     values = asdict(ego.mount)
     height = "as given: learning it takes a drive with a true velocity"
     if ego.seen_height_m is not None:
@@ -79,6 +89,5 @@ def _parameter_file(ego: EgoState) -> str:
     if "calibration" in ego.estimated:
         values["fov"] = math.degrees(2 * math.atan(ego.calibration.width / 2 / ego.calibration.fx))
     return (
-        f"# Pitch and yaw are {_ORIGINS[ego.learning]}.\n# z is {height}.\n"
-        "/**:\n  ros__parameters:\n    camera:\n"
+        f"    # Pitch and yaw are {_ORIGINS[ego.learning]}.\n    # z is {height}.\n    {group}:\n"
     ) + "".join(f"      {name}: {value:.4f}\n" for name, value in values.items())

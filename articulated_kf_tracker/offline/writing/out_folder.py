@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 from itertools import count
 from pathlib import Path
@@ -11,9 +12,11 @@ from articulated_kf_tracker.errors import InputError
 
 TRACKS, PEDESTRIANS, RISK, EPISODES = "tracks.txt", "pedestrians.csv", "risk.csv", "episodes.csv"
 VIDEO, TIMELINE, PAGE, BAG = "annotated.mp4", "timeline.png", "report.html", "bag"
-MOTION, MOUNT = "motion.csv", "mount.yaml"
-_RESULTS = (TRACKS, PEDESTRIANS, RISK, EPISODES, VIDEO, TIMELINE, PAGE, BAG, MOTION, MOUNT)
-_IN_OUR_BAG = {"bag.mcap", "metadata.yaml"}
+MOTION, MOUNT, AREAS, GOVERNOR = "motion.csv", "mount.yaml", "areas.csv", "governor.csv"
+CLIPS = "episode_clips"
+_TABLES = (TRACKS, PEDESTRIANS, RISK, EPISODES, MOTION, AREAS, GOVERNOR)
+_RESULTS = (*_TABLES, VIDEO, TIMELINE, PAGE, BAG, MOUNT, CLIPS)
+_IN_OUR_FOLDERS = {BAG: r"bag\.mcap|metadata\.yaml", CLIPS: r"episode-\d+\.mp4"}
 
 
 class OutFolder:
@@ -24,10 +27,11 @@ class OutFolder:
         if final.exists() and not final.is_dir():
             raise InputError(f"--out {final} is a file; name a folder")
         self._earlier = [final / name for name in _RESULTS if os.path.lexists(final / name)]
-        if final / BAG in self._earlier and not self._wrote_bag():
-            if writes_bag:
-                raise InputError(f"{final / BAG} is not an earlier result; choose another --out")
-            self._earlier.remove(final / BAG)
+        for folder in (final / BAG, final / CLIPS):
+            if folder in self._earlier and not _is_ours(folder):
+                if writes_bag or folder.name != BAG:
+                    raise InputError(f"{folder} is not an earlier result; choose another --out")
+                self._earlier.remove(folder)
         for path in inputs:
             for result in self._earlier:
                 if path.resolve().is_relative_to(result.resolve()):
@@ -49,16 +53,17 @@ class OutFolder:
         if self.path == self._final:
             return
         for earlier in self._earlier:
-            if earlier.name == BAG and not earlier.is_symlink():
+            if earlier.name in _IN_OUR_FOLDERS and not earlier.is_symlink():
                 shutil.rmtree(earlier)
-            elif earlier.name == BAG or not (self.path / earlier.name).exists():
+            elif earlier.name in _IN_OUR_FOLDERS or not (self.path / earlier.name).exists():
                 earlier.unlink()
         for result in list(self.path.iterdir()):
             result.replace(self._final / result.name)
         self.path.rmdir()
         self.path = self._final
 
-    def _wrote_bag(self) -> bool:
-        bag = self._final / BAG
-        ours = bag.is_dir() and {path.name for path in bag.iterdir()} <= _IN_OUR_BAG
-        return ours and (self._final / RISK).exists()
+
+def _is_ours(folder: Path) -> bool:
+    if not (folder.is_dir() and folder.with_name(RISK).exists()):
+        return False
+    return all(re.fullmatch(_IN_OUR_FOLDERS[folder.name], path.name) for path in folder.iterdir())

@@ -1,4 +1,4 @@
-"""tracks.txt, pedestrians.csv and risk.csv. A frame's rows reach the disk whole or not at all."""
+"""The tables with rows for each frame. A frame's rows reach the disk whole or not at all."""
 
 from __future__ import annotations
 
@@ -8,14 +8,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from articulated_kf_tracker.messages.stamps import NS_PER_S
-from articulated_kf_tracker.offline.writing.out_folder import PEDESTRIANS, RISK, TRACKS
-from articulated_kf_tracker.records import Alert, Pedestrian, Track
+from articulated_kf_tracker.offline.writing.out_folder import AREAS, PEDESTRIANS, RISK, TRACKS
+from articulated_kf_tracker.records import Alert, Level, Pedestrian, Report, Track
+from articulated_kf_tracker.tracking._parts import named_areas
 
 _PEDESTRIAN_COLUMNS = (
     "frame,time,id,x,y,vx,vy,cov_xx,cov_xy,cov_yy,cov_vxvx,cov_vxvy,cov_vyvy,"
-    "level,probability,time_to_collision,stature,in_view,posture\n"
+    "level,probability,time_to_collision,stature,in_view,posture,state,ranged_by\n"
 )
-_RISK_COLUMNS = "frame,time,level,id,time_to_collision,reason\n"
+_RISK_COLUMNS = "frame,time,level,id,time_to_collision,reason,camera,risk,image_age,coverage\n"
+_AREA_COLUMNS = "frame,time,id,part,centre_x,centre_y,width,height,camera\n"
 
 
 class RowFile:
@@ -47,12 +49,12 @@ class RowFile:
 
 
 class FrameRows:
-    """The three tables, which always end on the same frame."""
+    """The four tables, which always end on the same frame."""
 
     def __init__(self, folder: Path) -> None:
-        self._files = [RowFile(folder / name) for name in (TRACKS, PEDESTRIANS, RISK)]
+        self._files = [RowFile(folder / name) for name in (TRACKS, PEDESTRIANS, RISK, AREAS)]
         self.last_frame = 0
-        self._append("", _PEDESTRIAN_COLUMNS, _RISK_COLUMNS)
+        self._append("", _PEDESTRIAN_COLUMNS, _RISK_COLUMNS, _AREA_COLUMNS)
 
     def write(
         self,
@@ -61,14 +63,21 @@ class FrameRows:
         alert: Alert,
         tracks: Sequence[Track],
         people: Sequence[Pedestrian],
+        report: Report | None = None,
+        camera: str = "",
     ) -> None:
-        """Add one frame."""
+        """Add one frame. One that was dropped has no `report`. A blind one claims no collision."""
         time, places = seconds(time_ns), {person.id: person for person in people}
-        risk = (alert.level.value, alert.person_id, decimals(alert.time_to_collision_s))
+        soonest_s = None if alert.level is Level.BLIND else alert.time_to_collision_s
+        verdict = (alert.level.value, alert.person_id, decimals(soonest_s), as_text(alert.reason))
+        basis = ("", "", "")
+        if report:
+            basis = (report.risk.level.value, f"{report.age_s:.3f}", decimals(report.coverage))
         self._append(
             "".join(_track_row(frame, track, places.get(track.id)) for track in tracks),
             "".join(_pedestrian_row(frame, time, person) for person in people),
-            csv_row(frame, time, *risk, as_text(alert.reason)),
+            csv_row(frame, time, *verdict, camera, *basis),
+            _area_rows(frame, time, report) if report else "",
         )
         self.last_frame = frame
 
@@ -114,11 +123,21 @@ def _track_row(frame: int, track: Track, person: Pedestrian | None) -> str:
     return f"{frame},{track.id},{box},{track.score:.3f},{place}\n"
 
 
+def _area_rows(frame: int, time: str, report: Report) -> str:
+    return "".join(
+        f"{frame},{time},{track.id},{part},{left + width / 2:.2f},{top + height / 2:.2f},"
+        f"{width:.2f},{height:.2f},{report.camera}\n"
+        for track in report.tracks
+        for part, (left, top, width, height) in named_areas(track, report).items()
+    )
+
+
 def _pedestrian_row(frame: int, time: str, person: Pedestrian) -> str:
     (x, y), (vx, vy), P = person.position.tolist(), person.velocity.tolist(), person.covariance
     spread = ",".join(f"{P[at]:.6g}" for at in ((0, 0), (0, 1), (1, 1), (2, 2), (2, 3), (3, 3)))
     return (
         f"{frame},{time},{person.id},{x:.3f},{y:.3f},{vx:.3f},{vy:.3f},{spread},"
         f"{person.level.value},{person.probability:.3f},{decimals(person.time_to_collision_s)},"
-        f"{person.stature_m:.2f},{person.in_view:d},{person.posture.value}\n"
+        f"{person.stature_m:.2f},{person.in_view:d},{person.posture.value},"
+        f"{person.state.value},{person.ranged_by}\n"
     )

@@ -12,12 +12,13 @@ import pytest
 import recordings
 from recordings import FRAMES, side_flags, track, write_video
 
+from articulated_kf_tracker._events import FrameEvent
 from articulated_kf_tracker.drawing.colours import LEVEL_BGR
 from articulated_kf_tracker.inputs.state import Condition, InputState, missing
 from articulated_kf_tracker.offline.job import Job
-from articulated_kf_tracker.offline.recording import RecordedFrame
 from articulated_kf_tracker.offline.review.page import Page
-from articulated_kf_tracker.offline.video import VideoWriter
+from articulated_kf_tracker.offline.video import VideoReader, VideoWriter
+from articulated_kf_tracker.offline.writing._clips import save_clips
 from articulated_kf_tracker.offline.writing.episodes import Episodes, Moment
 from articulated_kf_tracker.offline.writing.results import Results
 from articulated_kf_tracker.offline.writing.timeline import Timeline
@@ -27,6 +28,7 @@ from articulated_kf_tracker.records import (
     EgoState,
     Level,
     Mount,
+    Pedestrian,
     Report,
     Velocity,
 )
@@ -35,6 +37,7 @@ from articulated_kf_tracker.settings import Settings
 WAIT_S = 60
 MARKUP = "<!--<script><img src=x onerror=\"document.title='run'\">&amp; SCRIPT 주행"
 CLEAR = Report(0.0, (), (), np.zeros((0, 2)), Alert(Level.CLEAR), Velocity(5.0))
+TAB, ENTER, LEFT, RIGHT = "\ue004", "\ue007", "\ue012", "\ue014"
 FINE = InputState(Condition.OK, "fine")
 
 
@@ -42,9 +45,24 @@ class Browser:
     def __init__(self, driver):
         self.driver = driver
 
-    def open(self, folder):
+    def open(self, folder, fragment="", size=(1400, 900)):
+        self.resize(*size)
+        self.driver.get("about:blank")
         self.driver.get_log("browser")
-        self.driver.get((folder / "report.html").as_uri())
+        self.driver.get((folder / "report.html").as_uri() + fragment)
+
+    def resize(self, width, height):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+    def press(self, *keys):
+        from selenium.webdriver import ActionChains
+
+        ActionChains(self.driver, 0).send_keys(*keys).perform()
+
+    def is_on_screen(self, selector):
+        box = self.value(f"document.querySelector('{selector}').getBoundingClientRect()")
+        return box["top"] >= 0 and box["bottom"] <= self.value("innerHeight")
 
     def all(self, selector):
         return self.driver.find_elements("css selector", selector)
@@ -131,10 +149,50 @@ def test_clicks_and_keys_move_the_video(browser, drive):
     browser.open(drive.out)
     browser.click_timeline(0.775)
     assert browser.shown_frame() == 16
-    browser.all("#timeline")[0].send_keys("\ue014")  # the right arrow
+    browser.press(RIGHT)
     assert browser.shown_frame() == 17 and "frame 17 of 20" in browser.text("#position")
-    browser.all(".episode")[-1].click()
-    assert browser.shown_frame() == int(drive.table("episodes.csv")[-1]["first_frame"])
+    browser.press(LEFT, LEFT)
+    assert browser.shown_frame() == 15 and browser.driver.current_url.endswith("#t=1.4")
+
+
+def test_the_top_tells_the_worst_moment_and_no_path(browser, drive):
+    browser.open(drive.out)
+    (row,) = drive.table("episodes.csv")
+    gap = f"{float(row['closest_approach']):.1f}"
+    assert browser.text("#outcome").startswith(f"Worst at 0:01.9: person 1 came within {gap} m, at")
+    assert browser.text("h1") == f"{drive.out.parent.name}, drive.avi"
+    page = (drive.out / "report.html").read_text()
+    assert "boxes.txt" in page and str(drive.out.parent.parent) not in page
+
+
+def test_a_blind_recording_says_what_to_do(browser, drive, tmp_path):
+    side = drive.out.parent
+    track(side / "drive.avi", tmp_path, "--detections", side / "boxes.txt", video=True)
+    browser.open(tmp_path)
+    assert browser.text("#outcome").endswith(
+        "--camera and --velocity, or with --dashcam for an estimate."
+    )
+
+
+def test_an_episode_plays_with_its_person_singled_out_and_the_address_returns_to_it(browser, drive):
+    browser.open(drive.out)
+    browser.all(".episode")[0].click()
+    browser.until("video.paused && video.played.length && shownFrame == 20")
+    browser.open(drive.out, "#" + browser.driver.current_url.partition("#")[2])
+    frame = int(drive.table("episodes.csv")[0]["first_frame"])
+    assert browser.shown_frame() == frame and browser.all(".episode.chosen")
+    left, top, width, height = drive.boxes[drive.boxes[:, 0] == frame][0, 2:6]
+
+    def shade(x, y):
+        return browser.value(f"""(() => {{
+            const light = byId("spotlight"), scale = Math.min(
+                light.width / video.videoWidth, light.height / video.videoHeight);
+            const x = light.width / 2 + scale * ({x} - video.videoWidth / 2);
+            const y = light.height / 2 + scale * ({y} - video.videoHeight / 2);
+            return light.getContext("2d").getImageData(x, y, 1, 1).data[3];
+        }})()""")
+
+    assert shade(left + width / 2, top + height / 2) == 0 < shade(20, top + height / 2)
 
 
 def test_the_video_shows_the_chosen_frame_in_its_true_colours(browser, drive, tmp_path):
@@ -160,39 +218,97 @@ def test_names_stay_text_and_estimates_are_named(browser, tmp_path):
     job, topic = Job(tmp_path / MARKUP, tmp_path), f"</script>{MARKUP}"
     ego = EgoState(Calibration(64, 48, 50, 50, 32, 24), Mount(2, 0, 1), None, estimated=("mount",))
     report = replace(CLEAR, alert=Alert(Level.BLIND, topic), ego=ego)
-    frame = RecordedFrame(0, 0, np.zeros((48, 64, 3), np.uint8))
+    frame = FrameEvent(0, 0, np.zeros((48, 64, 3), np.uint8))
     with ExitStack() as stack:
         recording = SimpleNamespace(rate_hz=10.0, image_topic="")
         results = Results(stack, tmp_path, job, recording, Settings())
         results.add_frame(Moment(1, 0, 0.0), frame, report, ego.mount)
         results.add_inputs(0.0, {"image": missing(topic)})
     browser.open(tmp_path)
-    assert browser.text("h1") == MARKUP and browser.driver.title.startswith(MARKUP)
+    assert browser.text("h1").endswith(MARKUP) and MARKUP in browser.driver.title
     assert topic in browser.text(".episode") and topic in browser.text("#inputs")
     assert "not given: mount" in browser.text("#estimated")
     assert browser.driver.get_log("browser") == []
 
 
-def test_an_hour_makes_a_small_page_whose_last_episode_can_be_reached(browser, tmp_path):
-    vehicle, blind = Settings().vehicle, replace(CLEAR, alert=Alert(Level.BLIND, "no velocity"))
-    timeline, picture = Timeline(vehicle), recordings.frames()[0].image
+@pytest.fixture(scope="module")
+def long_drive(tmp_path_factory):
+    """Twenty minutes, with a blind spell every 10 s. The worst moment is at 15:00.7."""
+    folder = tmp_path_factory.mktemp("long")
+    blind = replace(CLEAR, alert=Alert(Level.BLIND, "no velocity"))
+    near = Pedestrian(7, np.array([2.0, 1.4]), np.zeros(2), np.eye(4), 1.7)
+    timeline, picture = Timeline(Settings().vehicle), recordings.frames()[0].image
     with (
-        closing(Page(tmp_path / "report.html", "hour", 10.0, timeline)) as page,
-        closing(Episodes(tmp_path / "episodes.csv", vehicle, page.add_episode)) as episodes,
+        closing(Page(folder / "report.html", "long", 10.0, timeline)) as page,
+        closing(
+            Episodes(folder / "episodes.csv", Settings().vehicle, page.add_episode)
+        ) as episodes,
     ):
-        for index in range(36_000):
-            report, time_s = blind if index % 100 == 50 else CLEAR, index / 10
-            page.add_frame(time_s, report.alert.level)
-            for episode in episodes.add(Moment(index + 1, index * 10**8, time_s), report):
-                page.take_still(episode, picture, ())
-            timeline.add(time_s, report)
-            page.add_inputs(
-                time_s, {"velocity": missing(f"{9999 - index} s") if report is blind else FINE}
-            )
-    assert (tmp_path / "report.html").stat().st_size < 6e6
-    browser.open(tmp_path)
-    assert len(browser.all(".episode")) == 100 and len(browser.all("#inputs tr")) == 2
-    browser.until("(byId('more').scrollIntoView(), byId('more').hidden)")
+        with VideoWriter(folder / "annotated.mp4", 10) as video:
+            for index in range(12_000):
+                report, time_s = blind if index % 100 == 50 else CLEAR, index / 10
+                report = replace(report, pedestrians=(near,)) if index == 9007 else report
+                video.write(np.full((36, 64, 3), 250 if index == 9007 else 60, np.uint8))
+                page.add_frame(time_s, report.alert.level)
+                for episode in episodes.add(Moment(index + 1, index * 10**8, time_s), report):
+                    page.take_still(episode, picture, ())
+                timeline.add(time_s, report)
+                state = missing(f"{9999 - index} s") if report is blind else FINE
+                page.add_inputs(time_s, {"velocity": state})
+        page.clips = save_clips(folder, page.wanted_clips())
+    return folder
+
+
+def test_a_long_drive_makes_a_small_page_whose_last_episode_can_be_reached(browser, long_drive):
+    assert (long_drive / "report.html").stat().st_size < 2e6
+    browser.open(long_drive)
+    assert len(browser.all(".episode")) == 20 and len(browser.all("#inputs tr")) == 2
+    assert browser.text(".episode").startswith("close pass person 7, 15:00.7")
+    while browser.all("#more")[0].is_displayed():
+        browser.all("#more")[0].click()
     cards = browser.all(".episode")
     cards[-1].click()
-    assert len(cards) == 360 and browser.text("#position") == "59:55.0 · frame 35951 of 36000"
+    browser.until("!video.paused && video.currentTime > 1193")
+    assert len(cards) == 121 and browser.driver.current_url.endswith("#t=1195&episode=121")
+
+
+def test_arrows_step_one_frame_of_a_long_drive_after_a_click_on_the_video(browser, long_drive):
+    browser.open(long_drive, "#t=900.7")
+    browser.until(lambda: browser.video_colour().min() > 200)
+    browser.all("video")[0].click()
+    browser.until("!video.paused")
+    browser.press(" ")
+    browser.until("video.paused")
+    browser.press(RIGHT)
+    before = browser.shown_frame()
+    browser.press(RIGHT, RIGHT, LEFT)
+    assert browser.shown_frame() == before + 1
+
+
+def test_it_works_by_keyboard_alone(browser, long_drive):
+    browser.open(long_drive)
+    for _ in range(12):
+        if not browser.value("document.activeElement.matches('.episode')"):
+            browser.press(TAB)
+    browser.press(ENTER)
+    browser.until("!video.paused && video.currentTime > 898")
+    browser.press(" ")
+    browser.until("video.paused")
+    assert 8988 <= browser.shown_frame() <= 9028
+
+
+def test_at_390_px_the_video_stays_in_view_of_the_episodes(browser, long_drive):
+    browser.open(long_drive, size=(390, 700))
+    browser.until("video.readyState >= 2")
+    assert all(map(browser.is_on_screen, ("#outcome", "video", ".episode")))
+    browser.all(".episode")[15].click()
+    assert browser.value("scrollY") > 700 and browser.is_on_screen("video")
+    assert browser.value("document.documentElement.scrollWidth") <= 390
+
+
+def test_an_episode_is_saved_as_a_short_clip(browser, long_drive):
+    browser.open(long_drive)
+    browser.all(".episode")[0].click()
+    clip = long_drive / browser.all("#save")[0].get_dom_attribute("href")
+    bright = [image.mean() > 200 for image, _ in VideoReader(clip)]
+    assert 40 <= len(bright) <= 61 and bright.count(True) == 1 and bright[-21]
