@@ -1,16 +1,19 @@
 """Builds with colcon as an ament_python package, and installs with pip."""
 
+import re
 from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
 PACKAGE = "articulated_kf_tracker"
+VERSION = re.findall(r'__version__ = "(.+)"', Path(PACKAGE, "__init__.py").read_text("utf-8"))[0]
 ROS_WHEELS = ["common-interfaces", "rclpy", "rmw-fastrtps-cpp", "rosgraph-msgs"]
 HAS_ROS_WHEELS = "sys_platform == 'linux' and platform_machine == 'x86_64'"
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version=VERSION,
     description="Pedestrian tracking and collision warnings from one camera, on a CPU.",
     license="Apache-2.0",
     python_requires=">=3.10",

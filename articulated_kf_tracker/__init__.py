@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from articulated_kf_tracker.settings import Settings as Settings
     from articulated_kf_tracker.tracking.tracker import Tracker as Tracker
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _RECORDS = (
     "Alert Box Calibration Detection DetectorResult EgoState Learning Level Limit Mount Pedestrian "

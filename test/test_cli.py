@@ -2,11 +2,19 @@
 
 import subprocess
 import sys
+from pathlib import Path
+from xml.etree import ElementTree
 
 from recordings import snapshot, track
 
+from articulated_kf_tracker import __version__
 from articulated_kf_tracker.cli import main
 from articulated_kf_tracker.simulation.scenarios import SCENARIOS
+
+
+def test_the_package_for_ros_has_the_same_version():
+    manifest = ElementTree.parse(Path(__file__).parents[1] / "package.xml")
+    assert manifest.findtext("version") == __version__
 
 
 def test_every_scenario_is_listed(capsys):
