@@ -36,10 +36,10 @@ from benchmarks import tracking_runs as runs
 from benchmarks.detector_cache import CachedDetector
 from benchmarks.footage import BOX, FRAME, ID
 from benchmarks.markdown import print_header, print_row
-from benchmarks.tracking_runs import Clip
+from benchmarks.tracking_runs import LATE_FRAMES, Clip
 
 DEFAULTS = Settings()
-LATE_FRAMES = 3
+OWN_RUNS = {LATE_FRAMES: f"This tracker, {LATE_FRAMES} frames late", 0: "The same, not late"}
 FALL_OVERLAP = 0.3
 
 Runs = Iterator[tuple[str, Array]]
@@ -145,9 +145,8 @@ def print_listed(folder: Path) -> None:
     """Compare with the trackers by detection, all on the listed detections."""
 
     def run(interval: int, clip: Clip) -> Runs:
-        yield "This tracker", runs.track(clip, DEFAULTS, interval)
-        late = runs.track(clip, DEFAULTS, interval, LATE_FRAMES)
-        yield f"The same, {LATE_FRAMES} frames late", late
+        for late, name in OWN_RUNS.items():
+            yield name, runs.track(clip, DEFAULTS, interval, late)
         listed = clip.listed()
         yield from _peer_runs(clip, [listed[k + 1] for k in range(len(clip.images))], interval)
 
@@ -197,10 +196,7 @@ def print_dashcam(folder: Path, detector: Detector) -> None:
     """Compare with the trackers by detection, which get the same network on every whole frame."""
 
     def run(clip: Clip) -> Runs:
-        for late, name in (
-            (0, "This tracker"),
-            (LATE_FRAMES, f"The same, {LATE_FRAMES} frames late"),
-        ):
+        for late, name in OWN_RUNS.items():
             yield name, runs.track(clip, DEFAULTS, 5, late, InlineDetections(detector))
         yield from _peer_runs(clip, [detector.detect(image) for image in clip.images], 1)
 
@@ -210,17 +206,18 @@ def print_dashcam(folder: Path, detector: Detector) -> None:
 
 
 def print_parts(folder: Path, detector: Detector) -> None:
-    """Leave out one part at a time."""
+    """Leave out one part at a time. Detections are late."""
 
     def own(clip: Clip) -> Runs:
         for name, parts, constants in TRACKER_VARIANTS + DETECTOR_VARIANTS:
             with constants():
-                yield name, runs.track(clip, DEFAULTS, source=InlineDetections(detector, "", parts))
+                source = InlineDetections(detector, "", parts)
+                yield name, runs.track(clip, DEFAULTS, 5, LATE_FRAMES, source)
 
     def listed(clip: Clip) -> Runs:
         for name, _, constants in TRACKER_VARIANTS:
             with constants():
-                yield name, runs.track(clip, DEFAULTS, 1)
+                yield name, runs.track(clip, DEFAULTS, 1, LATE_FRAMES)
 
     driven = gather(runs.clips(folder.with_name("dashcam")), own)
     fallen = gather(runs.clips(folder.with_name("falls")), own)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker.detection._late import Late
 from articulated_kf_tracker.detection.sources import ListedDetections, Offer, Source
-from articulated_kf_tracker.records import Array, Box, Detection, DetectorResult, Image
+from articulated_kf_tracker.records import Array, Box, Detection, Image
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.simulation.drive import Drive
 from articulated_kf_tracker.simulation.scenarios import KMH, Scenario
@@ -19,6 +19,8 @@ from articulated_kf_tracker.tracking.tracker import Tracker
 from benchmarks import footage
 from benchmarks.footage import BOX, COLUMNS, FLAG, FRAME, ID
 
+LATE_FRAMES = 3
+"""Live, a result comes some frames after its image. Every headline figure is measured so."""
 LEAST_EMPTY_S = 1.5
 """A stretch without a labelled person counts as an empty street from this length on."""
 HIDDEN_SHARE = 0.45
@@ -87,15 +89,15 @@ def track(
     source: Source | None = None,
 ) -> Array:
     """Track from detections: the listed ones, unless a source is given."""
-    tracker, source, rows = Tracker(settings), source or ListedDetections(clip.listed()), []
-    under_way: deque[list[DetectorResult]] = deque([] for _ in range(late_frames))
+    tracker, rows = Tracker(settings), []
+    source = Late(source or ListedDetections(clip.listed()), late_frames)
     for k, image in enumerate(clip.images):
         time_s, due = k / clip.rate_hz, k % interval == 0
         expected = tracker.expected() if due else ()
-        under_way.append(source.step(Offer(k + 1, image, time_s, time_s, due, due, None, expected)))
+        results = source.step(Offer(k + 1, image, time_s, time_s, due, due, None, expected))
         if source.error:
             raise SystemExit(source.error)
-        people = tracker.update(image, time_s, under_way.popleft()).people
+        people = tracker.update(image, time_s, results).people
         rows += [footage.track_row(k + 1, person.id, person.box) for person in people]
     return np.reshape(rows, (-1, COLUMNS))
 
