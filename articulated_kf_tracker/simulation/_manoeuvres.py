@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from articulated_kf_tracker.records import Posture, Velocity
+from articulated_kf_tracker.geometry import Camera
+from articulated_kf_tracker.records import Array, Posture, Velocity
 from articulated_kf_tracker.simulation._route import Leg, unguarded
 from articulated_kf_tracker.simulation._script import (
     ADULT_M,
@@ -68,14 +69,33 @@ def meeting(
 
 
 def random_manoeuvre(seed: int) -> Scenario:
-    """Return a robot that drives, turns and reverses at random, and runs into someone."""
+    """Return a robot that drives, turns and reverses at random, and runs into someone.
+
+    They are in a camera's view for at least a second, between 3 s and 1 s before that.
+    """
     rng = np.random.default_rng(seed)
-    robot = TWO_CAMERA_ROBOT if seed % 2 else ROBOT
+    while True:
+        drive = _at_random(f"random-{seed}", TWO_CAMERA_ROBOT if seed % 2 else ROBOT, rng)
+        if _in_view(drive, drive.duration_s - np.linspace(1, 3, 10)).mean() >= 0.5:
+            return drive
+
+
+def _in_view(drive: Scenario, times_s: Array) -> np.ndarray:
+    """Return at which times a camera sees the subject's knees."""
+    knees = np.full((len(times_s), 3), 0.5)
+    for knee, time_s in zip(knees, times_s, strict=True):
+        x, y, heading = drive.pose_at(time_s)
+        knee[:2] = rotation(-heading) @ (drive.walkers[0].position_at(time_s) - (x, y))
+    views = [Camera(lens, mount).sees(knees) for _, lens, mount in drive.vehicle.cameras]
+    return np.asarray(np.any(views, axis=0))
+
+
+def _at_random(name: str, robot: Vehicle, rng: np.random.Generator) -> Scenario:
     legs = [Leg(Velocity(rng.uniform(0.0, 1.2)), rng.uniform(1.0, 2.0))]
     for _ in range(2):
         speed = rng.uniform(0.3, 1.2) * rng.choice([1.0, 1.0, -0.6])
         legs.append(Leg(Velocity(speed, 0.0, rng.uniform(-0.9, 0.9)), rng.uniform(1.0, 2.0)))
-    drive = on_route(f"random-{seed}", "A robot moves at random", robot, *legs)
+    drive = on_route(name, "A robot moves at random", robot, *legs)
     time_s = drive.duration_s - 0.1
     end = robot.front if drive.velocity_at(time_s).forward > 0 else -robot.rear
     pace, heading = rng.choice([0.0, rng.uniform(0.3, 1.2)]), rng.uniform(0, math.tau)
