@@ -32,7 +32,12 @@ MOVED: dict[str, dict[str, str]] = {
     "offline.tables": {"*": "offline.reading.tables"},
     "offline.timeline": {"*": "offline.writing.timeline"},
     "offline.velocity_file": {"*": "offline.reading.velocity_file"},
-    "offline.recording": {"Frame": "_events.FrameEvent", "Found": "_events.DetectionsEvent"},
+    "offline.recording": {
+        "Frame": "_events.FrameEvent",
+        "Found": "_events.DetectionsEvent",
+        "Motion": "_events.VelocityEvent",
+        "RecordedFrame": "_events.FrameEvent",
+    },
     "offline.parameters": {"*": "parameter_file"},
     "offline.text": {"*": "text"},
     "player.plan": {"Replay": "player.plan.ReplayPlan"},

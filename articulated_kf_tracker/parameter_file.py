@@ -16,7 +16,7 @@ NODE_NAME = "pedestrian_tracker"
 _SECTION = "ros__parameters"
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _SIM_TIME = Parameter("use_sim_time", False, "", "", None, (), False)
-_GROUPS = {name.partition(".")[0] for name in PARAMETERS if "." in name} | {"cameras"}
+_GROUPS = {name.partition(".")[0] for name in PARAMETERS if "." in name}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -146,6 +146,10 @@ def _flattened(section: Any, prefix: str = "") -> dict[str, Any]:
 
 def _checked(texts: dict[str, Any]) -> dict[str, Value]:
     ours = [name for name in texts if name.partition(".")[0] not in _OWNED_BY_ROS]
+    if "cameras" in ours:
+        raise InputError(
+            "cameras is a group, as in cameras.front.z; list the names in camera_names"
+        )
     if groups := _GROUPS.intersection(ours):
         raise InputError(f"{min(groups)} is a group; name a parameter in it, or leave it out")
     return {name: _typed(find_parameter(name), texts[name]) for name in ours}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,13 +37,15 @@ EXTENTS = {
 _UNKNOWN_VARIANCE = 1e6
 
 
-def people_message(make: Make, head: Any, report: Report, headings: Mapping[int, float]) -> Any:
-    """Return a Detection3DArray. Someone whom this frame does not show has the score 1."""
-    scores = {track.id: track.score for track in report.tracks}
-    found = [
-        _person(make, head, person, headings[person.id], scores.get(person.id, 1.0))
-        for person in report.pedestrians
-    ]
+def people_message(
+    make: Make,
+    head: Any,
+    people: Sequence[Pedestrian],
+    headings: Mapping[int, float],
+    scores: Mapping[int, float],
+) -> Any:
+    """Return a Detection3DArray. Headings and scores are under the people's ids."""
+    found = [_person(make, head, each, headings[each.id], scores[each.id]) for each in people]
     return make(PEOPLE_TYPE, header=head, detections=found)
 
 

@@ -11,6 +11,7 @@ import math
 import textwrap
 from typing import Any
 
+import cv2
 import numpy as np
 
 from articulated_kf_tracker.drawing.colours import LEVEL_RGB
@@ -37,6 +38,8 @@ _TRAIL_S = 3.0
 _TRAIL_STEP_S = 0.2
 _LEAST_ARROW_M_S = 0.2
 _REASON_COLUMNS = 40
+_COARSE_M = 0.1  # Each point of an outline is a message to build, on every frame.
+_SPACE = 0.4  # of a text's height
 _HIDDEN_LEGS = 0.45  # of the stature
 
 
@@ -51,7 +54,7 @@ class Trails:
         """Return each person's trail in the present base frame, ending where they are now."""
         dt, self._time_s = report.time_s - self._time_s, report.time_s
         earlier = self._rows
-        if report.restarted or not 0 <= dt < _TRAIL_S:
+        if report.restarted or not -_TRAIL_STEP_S < dt < _TRAIL_S:  # Cameras' frames overtake.
             earlier, dt = {}, 0.0
         *step, heading = pose_after(report.velocity or Velocity(0.0), dt)
         turn = rotation(heading)
@@ -82,9 +85,12 @@ class Markers:
         self._head = head
         markers = [self._make("visualization_msgs/msg/Marker", header=head, action=DELETE_ALL)]
         markers += self._vehicle(report, settings)
-        for number, ground in enumerate(report.covered):
-            outline = np.vstack([ground, ground[:1]])
-            markers.append(self._line("covered", number, outline, 0.03, _CYAN))
+        for number, ground in enumerate(each for each in report.covered if len(each)):
+            corners = cv2.approxPolyDP(ground.astype(np.float32), _COARSE_M, closed=True)[:, 0]
+            outline = np.vstack([corners, corners[:1]]).astype(float)
+            markers.append(
+                self._line("covered", number, outline, 0.04 * settings.vehicle.width, _CYAN)
+            )
         trails = self._trails.update(report)
         for person in report.pedestrians:
             markers += self._person(person, settings.risk.horizon_s)
@@ -104,7 +110,7 @@ class Markers:
         markers = [
             self._marker("vehicle", 0, CUBE, size, _BLUE, pose=body),
             self._line("zone", 0, outline, 0.07 * vehicle.width, colour),
-            self._marker("level", 0, TEXT, (0, 0, 0.7), colour, pose=behind, text=level.name),
+            self._text("level", 0, level.name, 0.7, behind, colour),
         ]
         reasons = {"reason": report.alert.reason}
         if report.limit and report.limit.reason:
@@ -113,13 +119,8 @@ class Markers:
         for kind, reason in reasons.items():
             if lines := textwrap.wrap(reason, _REASON_COLUMNS):
                 # RViz centres a text on its pose, so more lines start further from the last text.
-                below, text = (
-                    pose(self._make, (edge_m - 0.3 * len(lines), 0.0), 0.3),
-                    "\n".join(lines),
-                )
-                markers.append(
-                    self._marker(kind, 0, TEXT, (0, 0, 0.3), _WHITE, pose=below, text=text)
-                )
+                below = pose(self._make, (edge_m - 0.3 * len(lines), 0.0), 0.3)
+                markers.append(self._text(kind, 0, "\n".join(lines), 0.3, below))
                 edge_m -= 0.6 * len(lines) + 0.2
         return markers
 
@@ -141,7 +142,7 @@ class Markers:
         flat = pose(make, at, 0.01, heading)
         markers = [
             self._marker("body", id_, shape, size, colour, alpha, pose=body),
-            self._marker("label", id_, TEXT, (0, 0, 0.5), _WHITE, pose=above, text=label),
+            self._text("label", id_, label, 0.5, above),
             self._marker("ellipse", id_, CYLINDER, (length, width, 0.02), colour, 0.3, pose=flat),
         ]
         speed = math.hypot(*person.velocity)
@@ -153,6 +154,14 @@ class Markers:
                 self._line("path", id_, path, 0.08, colour),
             ]
         return markers
+
+    def _text(
+        self, kind: str, id_: int, text: str, height: float, at: Any, colour: Colour = _WHITE
+    ) -> Any:
+        """RViz 2 takes the width of a space from x. Without it a space is over a metre wide."""
+        return self._marker(
+            kind, id_, TEXT, (_SPACE * height, 0, height), colour, pose=at, text=text
+        )
 
     def _line(self, kind: str, id_: int, vertices: Array, width: float, colour: Colour) -> Any:
         points = [point(self._make, vertex, 0.03) for vertex in vertices.tolist()]

@@ -6,7 +6,6 @@ Messages are built by type name through a factory, so that rclpy's and rosbags' 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -14,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from articulated_kf_tracker.drawing import Annotator
+from articulated_kf_tracker.drawing import annotate
 from articulated_kf_tracker.messages._people import PEOPLE_TYPE, boxes_message, people_message
 from articulated_kf_tracker.messages.common import Make, header, of_camera, pose
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
@@ -52,8 +51,8 @@ class Outputs:
     def __init__(self, make: Make) -> None:
         self._make = make
         self._markers = Markers(make)
-        self._annotators: dict[str, Annotator] = defaultdict(Annotator)
         self._headings: dict[int, float] = {}
+        self._scores: dict[int, float] = {}
         self._point_fields = [
             make(
                 "sensor_msgs/msg/PointField",
@@ -126,8 +125,12 @@ class Outputs:
         return self._message("poses", content, poses=poses)
 
     def _people(self, content: Content) -> Any:
-        report = content.report
-        return people_message(self._make, self._head(content), report, self._face(report))
+        """Someone whom this frame does not show keeps the score that they last had."""
+        report, people = content.report, content.report.pedestrians
+        known = self._scores | {track.id: track.score for track in report.tracks}
+        self._scores = {person.id: known.get(person.id, 1.0) for person in people}
+        head = self._head(content)
+        return people_message(self._make, head, people, self._face(report), self._scores)
 
     def _boxes(self, content: Content) -> Any:
         return boxes_message(self._make, self._camera_head(content), content.report)
@@ -158,8 +161,7 @@ class Outputs:
     def _debug_image(self, content: Content) -> Any:
         if content.image is None:
             raise ValueError("debug_image needs the image")
-        annotator = self._annotators[content.report.camera]
-        picture = annotator.draw(content.image, content.report, content.settings)
+        picture = annotate(content.image, content.report, content.settings)
         return image_message(self._make, self._camera_head(content), picture)
 
 

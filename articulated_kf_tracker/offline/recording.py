@@ -5,10 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Protocol
 
-from articulated_kf_tracker._events import Event, FrameEvent, VelocityEvent
-
-RecordedFrame = FrameEvent
-Motion = VelocityEvent
+from articulated_kf_tracker._events import Event
 
 
 class Recording(Protocol):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from articulated_kf_tracker._events import CommandEvent, Event, FrameEvent, SelectEvent
 from articulated_kf_tracker._runner import Clocks, Runner, Sources
+from articulated_kf_tracker.inputs.state import Condition, InputState
 from articulated_kf_tracker.messages.stamps import NS_PER_S
 from articulated_kf_tracker.offline.console import warn
 from articulated_kf_tracker.offline.writing.episodes import Moment
@@ -18,6 +19,7 @@ Seeds = Mapping[int, Sequence[tuple[int | None, Box]]]
 
 _START_S = 100_000.0
 _OTHER_CLOCK_NS = 86_400 * NS_PER_S  # Less than _START_S, so that no stamp becomes negative.
+_SETTLE_S = 1.0  # Until then a camera may lack its first image or detection.
 _IDS_FOR_SEEDS = 1000  # A fixed range, so that no id depends on a later seed.
 
 
@@ -68,6 +70,7 @@ class Replay:
         self._runner = Runner(pipeline, pushed, self._clocks, start_ns[0])
         if ids := [id_ for rows in seeds.values() for id_, _ in rows if id_ is not None]:
             pipeline.reserve_ids(max(_IDS_FOR_SEEDS, *ids))
+        self._faulty: set[str] = set()
         self.frames = 0
         self.problem = ""
         """Why the last dropped frame was dropped."""
@@ -110,7 +113,17 @@ class Replay:
             self._results.add_dropped(moment, self.problem, status, frame.camera)
         if self._motion:
             self._motion.add(self.frames, moment.time_ns, mount, report, frame.camera)
-        self._results.add_inputs(moment.elapsed_s, self._pipeline.inputs(arrival_s))
+        states = self._pipeline.inputs(arrival_s)
+        self._results.add_inputs(moment.elapsed_s, states)
+        if frame.camera and moment.elapsed_s > _SETTLE_S:
+            self._warn_of_faulty_cameras(states)
+
+    def _warn_of_faulty_cameras(self, states: Mapping[str, InputState]) -> None:
+        """The level does not show a faulty camera while the motion does not need it."""
+        for name, (condition, text) in states.items():
+            if "/" in name and condition is Condition.MISSING and name not in self._faulty:
+                self._faulty.add(name)
+                warn(f"{name}, on frame {self.frames}: {text}")
 
     def _watch_until(self, now_ns: int) -> None:
         for at_ns, status in self._runner.watch_until(now_ns):

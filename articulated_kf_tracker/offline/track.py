@@ -146,7 +146,9 @@ class _Run:
         levels = ", ".join(f"{n} {level.value}" for level, n in results.frames_at.items() if n)
         say(f"frames: {frames} ({levels})" + (f", {dropped} dropped" if dropped else ""))
         episodes, worst_first = results.episodes.counts, (Level.DANGER, Level.CAUTION, Level.BLIND)
-        say("episodes: " + ", ".join(f"{episodes[level]} {level.value}" for level in worst_first))
+        counts = [f"{episodes[level]} {level.value}" for level in worst_first]
+        counts += [f"{episodes[Level.CLEAR]} close passes"] * bool(episodes[Level.CLEAR])
+        say(f"episodes: {', '.join(counts)}")
         for line in summary(ego) if ego else ():
             say(line)
         say(f"results: {self._folder.path}")

@@ -16,7 +16,7 @@ from articulated_kf_tracker.ros._commands import CommandTopics
 from articulated_kf_tracker.ros._topics import InputTopics
 from articulated_kf_tracker.ros.environment import PROFILE
 from articulated_kf_tracker.ros.factory import make
-from articulated_kf_tracker.ros.inlet import Graph
+from articulated_kf_tracker.ros.inlet import Graph, Inlet
 from articulated_kf_tracker.ros.publishers import advertise
 from articulated_kf_tracker.settings import Settings
 
@@ -109,21 +109,26 @@ class Diagnostics:
         inlet, (camera, _, kind) = self._inputs.inlets.get(name), name.rpartition("/")
         if name == "velocity" and settings.velocity_source == "camera":
             inlet = None
-        if inlet is not None and level == ERROR:
-            # One camera_info or transform is enough, so silence is not the fault of those.
-            latched = kind == "mount" or (kind == "calibration" and inlet.has_heard)
-            advice = ""
-            if inlet.silence_s() > settings.input_timeout_s and not latched:
-                advice = f"; {inlet.explain(self._published_topics())}"
-            elif kind != "mount" and name not in self._inputs.complaints:
-                advice = f"; messages do arrive on {inlet.topic}"
+        # The level does not show a faulty camera while the motion does not need it.
+        if level == ERROR and (inlet or camera):
+            advice = self._advice(name, inlet, settings) if inlet else ""
             text += advice
-            self._say(name, text, now_s, kind=advice)
+            self._say(name, f"{camera}: {text}" if camera else text, now_s, kind=advice)
         else:
             self._said.pop(name, None)
         values = {"topic": inlet.describe()} if inlet else {}
         ego = self._egos.get(camera) if camera else self._pipeline.ego
         return self._status(name, level, text, values | _seen(kind, ego))
+
+    def _advice(self, name: str, inlet: Inlet, settings: Settings) -> str:
+        kind = name.rpartition("/")[2]
+        # One camera_info or transform is enough, so silence is not the fault of those.
+        latched = kind == "mount" or (kind == "calibration" and inlet.has_heard)
+        if inlet.silence_s() > settings.input_timeout_s and not latched:
+            return f"; {inlet.explain(self._published_topics())}"
+        if kind != "mount" and name not in self._inputs.complaints:
+            return f"; messages do arrive on {inlet.topic}"
+        return ""
 
     def _status(self, name: str, level: int, text: str, values: dict[str, str]) -> Any:
         message = status(make, f"{self._name}: {name}", level, text, values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,11 @@ from articulated_kf_tracker.messages.outputs import OUTPUTS, Content, Occasion, 
 from articulated_kf_tracker.records import Image, Report
 from articulated_kf_tracker.ros.factory import is_installed, make, message_class
 from articulated_kf_tracker.settings import Settings
+
+_MARKERS = OUTPUTS["markers"]
+_DRAWN_EVERY_S = (
+    0.05  # The frame rate of tracker.rviz. Several cameras give more reports than that.
+)
 
 
 def advertise(node: Node, type_name: str, topic: str, depth: int = 10) -> Any:
@@ -27,6 +33,7 @@ class Publishers:
     def __init__(self, node: Node, cameras: Sequence[str] = ()) -> None:
         self._node = node
         self._outputs = Outputs(make)
+        self._drawn_s = -math.inf
         self._publishers: dict[str, Any] = {}
         lacking: dict[str, list[str]] = {}
         for output in OUTPUTS.values():
@@ -62,7 +69,13 @@ class Publishers:
             self._node.destroy_publisher(publisher)
 
     def _publish(self, content: Content, *occasions: Occasion) -> None:
-        for output in due(content.report, *occasions):
-            publisher = self._publishers.get(output.topic(content.report.camera))
-            if publisher is not None and (output.always or publisher.get_subscription_count()):
-                publisher.publish(output.build(self._outputs, content))
+        report = content.report
+        for output in due(report, *occasions):
+            publisher = self._publishers.get(output.topic(report.camera))
+            if publisher is None or not (output.always or publisher.get_subscription_count()):
+                continue
+            if output is _MARKERS and report.camera:
+                if abs(report.time_s - self._drawn_s) < _DRAWN_EVERY_S:
+                    continue
+                self._drawn_s = report.time_s
+            publisher.publish(output.build(self._outputs, content))

@@ -25,10 +25,12 @@ from articulated_kf_tracker.records import (
     Calibration,
     Detection,
     Level,
+    Limit,
     Mount,
     Pedestrian,
     Posture,
     Report,
+    Track,
     Velocity,
 )
 from articulated_kf_tracker.settings import Settings
@@ -93,6 +95,39 @@ def test_the_cloud_can_be_read_from_its_declared_fields():
     expected |= {"cov_yy": 1, "cov_vyvy": 0.36, "time_to_collision": math.inf}
     assert {name: first[name] for name in expected} == pytest.approx(expected)
     assert (second["id"], second["time_to_collision"], cloud.width) == (8, 2.0, 2)
+
+
+def test_a_person_is_a_box_on_the_ground_with_their_id_covariance_and_last_score():
+    seen = replace(report(WALKER), tracks=(Track(7, Box(10, 20, 30, 80), 0.8),))
+    (person,) = build("people", seen, report(replace(WALKER, in_view=False))).detections
+    (result,), centre, size = person.results, person.bbox.center, person.bbox.size
+    assert (person.id, result.hypothesis.class_id, result.hypothesis.score) == ("7", "person", 0.8)
+    assert (centre.position.x, centre.position.y, centre.position.z, size.z) == (12, -5, 0.9, 1.8)
+    assert yaw(centre) == pytest.approx(math.pi / 2) and result.pose.pose == centre
+    assert result.pose.covariance[[0, 1, 6, 7]].tolist() == [0.04, 0, 0, 1]
+
+
+def test_the_boxes_of_a_person_and_of_their_areas_share_the_id():
+    areas = tuple(Box(15, 20 + 20 * n, 20, 20) for n in range(3))
+    boxes = build("boxes", replace(report(), tracks=(Track(7, Box(10, 20, 30, 80), 0.8, areas),)))
+    assert [
+        (box.id, box.results[0].hypothesis.class_id, box.bbox.center.position.y, box.bbox.size_x)
+        for box in boxes.detections
+    ] == [
+        ("7", "person", 60, 30),
+        ("7", "head", 30, 20),
+        ("7", "torso", 50, 20),
+        ("7", "hips", 70, 20),
+    ]
+
+
+def test_the_ground_in_view_and_the_governors_reason_are_drawn():
+    ground = np.array([[1.0, 0.0], [5.0, -2.0], [9.0, -4.0], [9.0, 4.0]])
+    limit = Limit(Velocity(0.0), "person 7 is near", 0.0)
+    shown = markers(replace(report(), covered=(ground,), limit=limit))
+    assert {(point.x, point.y) for point in shown["covered"].points} == {(1, 0), (9, -4), (9, 4)}
+    text = shown["governor"]
+    assert text.text == "governor: person 7 is near" and 0 < text.scale.x < text.scale.z
 
 
 def test_a_person_has_id_range_arrow_ellipse_and_path():

@@ -25,10 +25,12 @@ from articulated_kf_tracker.messages.outputs import image_message
 from articulated_kf_tracker.messages.sensors import (
     camera_info_message,
     detections_message,
+    twist_message,
 )
 from articulated_kf_tracker.messages.transforms import mount_message
 from articulated_kf_tracker.offline.bags.types import make
 from articulated_kf_tracker.player.plan import open_bag, plan_replay
+from articulated_kf_tracker.records import Velocity
 
 BOXES = ("-p", "detector.kind:=topic")
 
@@ -144,6 +146,12 @@ def test_a_mistake_is_refused_with_its_cause(tmp_path, capsys, flags, cause):
     assert cause in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
+def test_a_camera_without_a_mount_is_named_and_the_other_goes_on(tmp_path, capsys):
+    bag = bag_of(tmp_path, *camera("/rear")[1:])
+    assert track(bag, tmp_path / "out", "--all-cameras", *BOXES).levels[-1] == "danger"
+    assert "cameras.rear." in capsys.readouterr().err
+
+
 def test_a_video_is_one_camera(tmp_path, capsys):
     video = write_video(tmp_path / "drive.mkv")
     assert track(video, tmp_path / "out", "--all-cameras").code == 2
@@ -156,3 +164,29 @@ def test_late_detections_start_the_track_that_many_frames_later(tmp_path):
     bag = bag_of(tmp_path)
     prompt, late = (track(bag, tmp_path / f"out{n}", "--late", n) for n in (0, 3))
     assert late.boxes[0, 0] == prompt.boxes[0, 0] + 3 and late.levels[-1] == "danger"
+
+
+def commands(topic, stamped=False):
+    """The driver asks for the speed that the car has, twice a frame."""
+    asked = twist_message(make, head(0, "base_link"), Velocity(frames()[0].velocity.forward))
+    times_ns = range(START_NS + STEP_NS // 4, START_NS + FRAMES * STEP_NS, STEP_NS // 2)
+    return [(topic, time_ns, asked if stamped else asked.twist) for time_ns in times_ns]
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+def test_a_bag_with_commands_shows_what_the_governor_would_have_allowed(tmp_path, stamped):
+    bag = bag_of(tmp_path, *commands("/cmd_vel", stamped), *commands("/cmd_vel_nav")[:3])
+    run = track(bag, tmp_path / "out")
+    found, rows = written(run.out), run.table("governor.csv")
+    allowed = [each.twist.linear.x for each in found["allowed_velocity"]]
+    assert len(allowed) == len(rows) == 2 * FRAMES and "person" in rows[-1]["reason"]
+    assert allowed[-1] < 0.7 * max(allowed) <= frames()[0].velocity.forward
+    assert any(marker.ns == "governor" for marker in found["markers"][-1].markers)
+    assert not any("cmd_vel" in topic for topic in found)
+
+
+def test_commands_that_cannot_be_told_apart_are_left_out_until_one_is_chosen(tmp_path, capsys):
+    bag = bag_of(tmp_path, *commands("/cmd_vel_joy"), *commands("/cmd_vel_nav"))
+    assert not (track(bag, tmp_path / "out").out / "governor.csv").exists()
+    assert "--command-topic" in capsys.readouterr().err
+    assert track(bag, tmp_path / "out", "--command-topic", "cmd_vel_nav").table("governor.csv")

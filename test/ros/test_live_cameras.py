@@ -123,6 +123,7 @@ def test_a_rear_camera_that_dies_is_reported_and_is_blind_only_for_backing(ring)
     assert status.level != bytes([OK]) and ring.diagnosis("front/image").level == bytes([OK])
     assert ring.ids == ids and ring.warning["level"] == "clear" and covered() == 2
 
+    assert "rear: no image" in ring.tracker.log
     ring.velocity = Velocity(-0.3)
     ring.until_level("blind", "rear")
     ring.velocity, ring.cameras["rear"].is_alive = Velocity(0.0), True

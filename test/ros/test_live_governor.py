@@ -1,6 +1,7 @@
 """The governor over real DDS. The vehicle is long, and ends 0.7 m before the person's line."""
 
 import math
+import signal
 import subprocess
 import time
 from contextlib import closing
@@ -122,6 +123,19 @@ def test_commands_are_answered_while_a_frame_hangs_and_a_stalled_node_stops_the_
     driver.until_answer(STOP)
     answers = driver.answers_during(20)  # A frame now takes 0.6 s, and these take 1 s.
     assert len(answers) >= 15 and set(answers) == {STOP}
+
+
+def test_commands_that_waited_while_the_process_was_frozen_move_nothing(driver):
+    driver.tracker.process.send_signal(signal.SIGSTOP)
+    try:
+        driver.answers_during(4)
+        driver.messages["cmd_vel_in"] = None
+        driver.answers_during(20)
+    finally:
+        driver.tracker.process.send_signal(signal.SIGCONT)
+    driver.until_answer(STOP)
+    driver.wait(0.5)
+    assert set(driver.answers) == {STOP}
 
 
 def test_between_commands_it_lowers_the_speed_by_itself(driver):
