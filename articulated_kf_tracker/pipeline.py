@@ -50,6 +50,7 @@ from articulated_kf_tracker.records import (
 from articulated_kf_tracker.risk._coverage import NEEDED, coverage, covered
 from articulated_kf_tracker.risk._governor import Governor
 from articulated_kf_tracker.risk._levels import Levels, overall
+from articulated_kf_tracker.risk._separation import Present
 from articulated_kf_tracker.risk._verdict import Gaps, blinding, verdict
 from articulated_kf_tracker.risk.zone import outline
 from articulated_kf_tracker.settings import Settings
@@ -254,22 +255,20 @@ class Pipeline:
         timeout_s, self._asked = settings.input_timeout_s, (command, now_s)
         if known is None or reckoned is None:
             snapshot = Snapshot(now_s, cameras=(CameraState("", None, faults.NO_IMAGE_YET().text),))
-            return self._governor.limit(snapshot, settings, command, STANDING, now_s)
+            present = Present(snapshot, snapshot.cameras, STANDING)
+            return self._governor.limit(present, settings, command, now_s)
         velocity = self._velocity(self._vehicle.odometry.newest(now_s, timeout_s))
         fault = known.fault or ("" if velocity else faults.NO_VELOCITY(timeout_s=timeout_s).text)
         now, stale = reckoned.at(now_s), faults.NO_IMAGE(timeout_s=timeout_s).text
         dt, pose = now.time_s - known.moment.time_s, now.pose.within(known.moment.pose)
-        snapshot = Snapshot(
-            now.time_s,
-            tuple(p._replace(readings=p.readings.after(dt, pose)) for p in known.snapshot.people),
-            tuple(
-                each
-                if each.fault or abs(now_s - known.arrivals_s[each.name]) <= timeout_s + SLACK_S
-                else replace(each, fault=stale)
-                for each in known.snapshot.cameras
-            ),
+        cameras = tuple(
+            each
+            if each.fault or abs(now_s - known.arrivals_s[each.name]) <= timeout_s + SLACK_S
+            else replace(each, fault=stale)
+            for each in known.snapshot.cameras
         )
-        return self._governor.limit(snapshot, settings, command, velocity or STANDING, now_s, fault)
+        present = Present(known.snapshot, cameras, velocity or STANDING, fault, dt, pose)
+        return self._governor.limit(present, settings, command, now_s)
 
     def status(self, now_s: float) -> Report | None:
         """Return a blind report if all cameras' frames are missing, and None while any come."""

@@ -1,7 +1,7 @@
 """One person's views, and what becomes of them when no camera sees them.
 
-    seen ──► hidden        vanished inside a picture. They go on as they moved, unless that was next
-      │        │           to a vehicle that stands: then they may have fallen, and are held there
+    seen ──► hidden        vanished inside a picture. They go on as they moved, unless that was in
+      │        │           the open and next to a vehicle that stands: they may have fallen there
       └────► out of view   left the side of a picture, or their camera stopped. They go on
                └──► gone   after `risk.memory_s`, or next to the zone `risk.standing_memory_s`
 
@@ -98,7 +98,7 @@ class Memory:
         self.now = fix.seen.readings
         """As of the last call to `advance`."""
         self._keeper, self._pushed = Keeper(), False
-        self._confirmed, self._continued, self._held_s = False, False, -math.inf
+        self._confirmed, self._continued, self._held = False, False, False
 
     def absorb(self, other: Memory) -> None:
         """Take over all of the same person. Of two tracks in one camera, the shown one counts."""
@@ -131,7 +131,7 @@ class Memory:
             or any(view.seen.sure for view in self.views.values()),
             time_s - self.first_s,
             in_view and all(view.seen.stepped_out for view in self.views.values()),
-            self._held_s == time_s,
+            self._held,
             seen.stature_m,
             seen.posture,
             seen.ranged_by,
@@ -142,7 +142,7 @@ class Memory:
         views = self.views.values()
         self.fix = min(views, key=_spread) if len(views) > 1 else next(iter(views))
         self.presence, self.now = Presence.SEEN, self.fix.at(around.time_s, around.pose)
-        self.seen_s, self._held_s = max(view.time_s for view in views), -math.inf
+        self.seen_s, self._held = max(view.time_s for view in views), False
         self._pushed = False
         self._confirmed |= any(view.seen.confirmed for view in views)
 
@@ -155,7 +155,7 @@ class Memory:
         if found := self._keeper.follow(now, time_s, around.sweeps, around.in_view):
             now, kind = found
             self.fix = Fix(self.fix.seen._replace(readings=now, ranged_by=kind), time_s, pose)
-            self.seen_s, self._held_s = time_s, -math.inf
+            self.seen_s, self._held = time_s, False
         if self._keeper.follows:
             self.presence = Presence.OUT_OF_VIEW if self.fix.seen.at_the_side else Presence.HIDDEN
             self.now = now
@@ -178,24 +178,22 @@ class Memory:
         if self.presence is Presence.GONE:
             return unseen_s < CREEP_S
         trusted = self._confirmed and self.seen_s - self.first_s >= TRUSTED_AFTER_S
-        was_held = around.stands and self._held_s > self.seen_s
-        near = trusted and (was_held or around.gap_m(self.now.position) < NEXT_TO_M)
+        self._held &= around.stands
+        near = trusted and (self._held or around.gap_m(self.now.position) < NEXT_TO_M)
         blocked = enters_body(before, self.now.position, settings.vehicle)
-        held = near and around.stands and self.presence is Presence.HIDDEN
-        if blocked or (held and self._held_s < self.seen_s):
+        unexplained = self.presence is Presence.HIDDEN and not self.fix.seen.covered
+        held = near and around.stands and unexplained
+        if blocked or (held and not self._held):
             self.fix = self.fix.halted(time_s, pose, (before - self.now.position) * blocked)
             self.now = self.fix.seen.readings
-        if held:
-            self._held_s = time_s  # So `memory_s` is all there when the vehicle moves off.
-        longest_s = max(risk.standing_memory_s, risk.memory_s)
+        self._held = held
         self._pushed |= blocked and not around.stands  # Then they were probably never there.
-        waits = near and self.presence is Presence.OUT_OF_VIEW and not self._pushed
-        recent = waits or time_s - max(self.seen_s, self._held_s) <= risk.memory_s
-        if recent and unseen_s <= longest_s + 1e-6:
+        near &= not self._pushed
+        if unseen_s <= max(risk.memory_s, risk.standing_memory_s * near) + 1e-6:
             return trusted or not blocked
-        self.presence, self._held_s = Presence.GONE, -math.inf
+        self.presence, self._held = Presence.GONE, False
         self.fix = self.fix.halted(time_s, pose)
-        return near and around.stands
+        return near
 
 
 def _spread(fix: Fix) -> float:

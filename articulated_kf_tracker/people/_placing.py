@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ from articulated_kf_tracker.world.people import GroundFilter
 
 NEWCOMER_S = 0.6
 """For this long a new track's velocity is unknown: two runs of the detector at 10 Hz."""
+_CREEP_MS, _CREEP_RAD_S = 0.3, 0.1
+"""In half a second, either moves a near body across the picture by under a third of its width."""
 
 
 class Observation(NamedTuple):
@@ -46,7 +48,9 @@ class Observation(NamedTuple):
     at_the_side: bool
     """Whether their box is at the left or right edge of the picture."""
     leaving: complex = 0j
-    """The direction out of the picture, if their box has gone that way faster than the estimate."""
+    """The direction out of the picture, if they are stepping out of it."""
+    covered: bool = False
+    """Whether they are behind someone else."""
     ranged_by: str = "camera"
 
 
@@ -59,6 +63,8 @@ class _History:
     confirmed: bool = False
     detections: int = 0
     existence: float = 1.0
+    detected_px: float = 0.0
+    """The width of their last detection."""
 
 
 class Placer:
@@ -134,7 +140,8 @@ class Placer:
                             history.detections,
                             history.sudden and time_s - history.first_s < NEWCOMER_S,
                             _is_at_the_side(track, view.calibration),
-                            _leaving(track, readings.position, self.camera),
+                            _leaving(track, history, self.camera, now),
+                            _is_covered(track, tracks.people),
                         )
                     )
         self._familiar = [shown[each.track_id] for each in observations if not each.stepped_out]
@@ -202,6 +209,8 @@ class Placer:
             self._histories[track.id] = _History(time_s, time_s, sudden)
         history = self._histories[track.id]
         history.seen_s = time_s
+        if track.detection:
+            history.detected_px = (track.late or track.detection).box.width
         history.detections += track.detection is not None
         history.confirmed |= sure or (history.detections > 1 and track.score >= SURE_SCORE)
         if track.detection and not history.confirmed:
@@ -211,17 +220,33 @@ class Placer:
         return history
 
 
-def _leaving(track: Track, place: complex, camera: Camera) -> complex:
-    """Someone near who steps aside is out of the picture before the ground filter believes it."""
+def _leaving(track: Track, history: _History, camera: Camera, velocity: Velocity) -> complex:
+    """Someone near who steps aside is out of the picture before the ground filter believes it.
+
+    What shows it is that half of their box has left a camera that hardly moves.
+    """
     box, width = track.box, camera.calibration.width
     side = int(box.left < 1) - int(box.left + box.width > width - 1)
-    if not side:
+    creeps = (
+        abs(velocity.yaw_rate) < _CREEP_RAD_S
+        and math.hypot(velocity.forward, velocity.left) < _CREEP_MS
+    )
+    if not (side and creeps and box.width < history.detected_px / 2):
         return 0j
-    inner = box.left + box.width * (side > 0)
-    x, y, _ = ray_of(camera.lens, inner, box.top + box.height / 2).tolist()
-    outward = side * 1j * complex(x, y) / (math.hypot(x, y) + 1e-9)
-    from_lens = place - complex(camera.mount.x, camera.mount.y)
-    return outward if (from_lens / outward).real < 0 else 0j
+    x, y, _ = ray_of(camera.lens, box.left + box.width / 2, box.top + box.height / 2).tolist()
+    return side * 1j * complex(x, y) / (math.hypot(x, y) + 1e-9)
+
+
+def _is_covered(track: Track, people: Iterable[Track]) -> bool:
+    """Return whether the middle of a box is within that of someone who is no further away."""
+    left, top, width, height = track.box
+    x, y = left + width / 2, top + height / 2
+    return any(
+        0 < x - other.left < other.width
+        and other.top < y
+        and other.top + other.height > y + 0.4 * height
+        for other in (each.box for each in people if each.id != track.id)
+    )
 
 
 def _is_at_the_side(track: Track, calibration: Calibration) -> bool:

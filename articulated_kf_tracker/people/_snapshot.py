@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from articulated_kf_tracker._sight import Sight
 from articulated_kf_tracker.geometry import Camera
-from articulated_kf_tracker.people._readings import Readings
+from articulated_kf_tracker.people._readings import Readings, stacked
 from articulated_kf_tracker.records import Posture, Presence
+from articulated_kf_tracker.world.estimates import Estimates
 
 
 class Person(NamedTuple):
@@ -59,6 +61,11 @@ class Snapshot:
     cameras: tuple[CameraState, ...] = ()
     merged: tuple[tuple[int, int], ...] = ()
     """Pairs of ids just found to be one person. The first id ends, and the second goes on."""
+
+    @cached_property
+    def readings(self) -> Estimates:
+        """Everyone's readings, a row for each."""
+        return stacked([person.readings for person in self.people])
 
     @property
     def age_s(self) -> float:

@@ -5,15 +5,19 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from articulated_kf_tracker.people._snapshot import Person, Snapshot
+import numpy as np
+
+from articulated_kf_tracker.people._snapshot import Person
 from articulated_kf_tracker.records import Limit, Presence, Velocity
 from articulated_kf_tracker.risk._coverage import coverage
-from articulated_kf_tracker.risk._separation import can_pass, safe_shares
+from articulated_kf_tracker.risk._separation import Present, can_pass, safe_shares
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
 
 RISE = 0.5
 """After a limit, the speed rises at this share of `risk.braking`."""
+SETTLING_S = 1.0
+"""And towards a limit that a person sets, with this time constant: their stride shakes it."""
 STOP_MS, RESUME_MS = 0.05, 0.2
 """Before a person, the vehicle stops below the first speed and moves again from the second. So
 noise in their place, of a few centimetres, does not make it inch towards them."""
@@ -27,40 +31,32 @@ class Bound(NamedTuple):
     person_id: int | None = None
 
 
-def allowed(
-    snapshot: Snapshot,
-    settings: Settings,
-    command: Velocity,
-    velocity: Velocity,
-    fault: str = "",
-    most: float = 1.0,
-) -> Bound:
-    """Return the least bound on a command. `fault` is one of the vehicle's, and of no camera."""
+def allowed(now: Present, settings: Settings, command: Velocity, most: float = 1.0) -> Bound:
+    """Return the least bound on a command, up to the share `most`."""
     speed, limits = vehicle.fastest_speed(settings, command), settings.governor
     bounds = [Bound(most, "speeding up again")]
     # Scaled up, because a very slow command still has a direction.
-    seen = coverage(snapshot.cameras, settings, vehicle.scaled(command, max(1 / speed, 1)))
-    if fault or seen.fault:
-        bounds.append(Bound(limits.blind_speed / speed, f"blind: {fault or seen.fault}"))
+    seen = coverage(now.cameras, settings, vehicle.scaled(command, max(1 / speed, 1)))
+    if fault := now.fault or seen.fault:
+        bounds.append(Bound(limits.blind_speed / speed, f"blind: {fault}"))
     if seen.unseen:
         reason = f"the cameras see {seen.share:.0%} of the ground that this motion sweeps"
         bounds.append(Bound(limits.unseen_speed / speed, reason))
     most = min(bound.share for bound in bounds)
-    if snapshot.people and most > 0:
-        shares = safe_shares(snapshot.people, settings, command, snapshot.age_s, most)
-        if (ahead := _speed_along(command, velocity, settings)) > 0:
+    if now.snapshot.people and most > 0:
+        shares = safe_shares(now, settings, command, most)
+        if (ahead := _speed_along(command, now.velocity, settings)) > 0:
             # If the present motion is too fast for someone, no command may keep it up.
-            present = safe_shares(snapshot.people, settings, velocity, snapshot.age_s)
-            shares[present < 1] = shares.clip(max=present / ahead)[present < 1]
+            present = safe_shares(now, settings, now.velocity)
+            shares = np.where(present < 1, shares.clip(max=present / ahead), shares)
         creep = min(limits.unseen_speed / speed, most)
-        for person, share in zip(snapshot.people, shares.tolist(), strict=True):
-            if share < creep and (
-                person.presence is Presence.GONE
-                or can_pass(person, settings, vehicle.scaled(command, creep))
-            ):
-                share = creep
-            if share < most:
-                bounds.append(Bound(share, _why(person), person.id))
+        if shares.min() < creep:
+            gone = [person.presence is Presence.GONE for person in now.snapshot.people]
+            shares = shares.clip(
+                creep * (can_pass(now, settings, vehicle.scaled(command, creep)) | gone)
+            )
+        person = now.snapshot.people[int(shares.argmin())]
+        bounds.append(Bound(float(shares.min()), _why(person), person.id))
     return min(bounds, key=lambda bound: bound.share)
 
 
@@ -71,29 +67,29 @@ class Governor:
         self._limited: Velocity | None = None  # The last command that was not allowed in full.
         self._speed, self._time_s, self._waits = 0.0, 0.0, False
 
-    def limit(
-        self,
-        snapshot: Snapshot,
-        settings: Settings,
-        command: Velocity,
-        velocity: Velocity,
-        now_s: float,
-        fault: str = "",
-    ) -> Limit:
-        """Answer a command. The snapshot must have been brought to `now_s`."""
+    def limit(self, now: Present, settings: Settings, command: Velocity, now_s: float) -> Limit:
+        """Answer a command."""
         speed = vehicle.fastest_speed(settings, command)
         if not all(map(math.isfinite, (speed, now_s, *vars(command).values()))):
             return Limit(vehicle.STANDING, "the command is not all numbers", 0.0)
         if speed < 1e-9:
             return Limit(command)
-        most, waits = 1.0, False
-        if self._limited and _speed_along(command, self._limited, settings) > 0:
-            risen = RISE * settings.risk.braking * max(now_s - self._time_s, 0.0)
-            most, waits = min((self._speed + risen) / speed, 1.0), self._waits
-        least = min((RESUME_MS if waits else STOP_MS) / speed, 1.0)
-        bound = allowed(snapshot, settings, command, velocity, fault, max(most, least))
+        bound = allowed(now, settings, command)
+        goes_on = self._limited and _speed_along(command, self._limited, settings) > 0
+        least = min((RESUME_MS if goes_on and self._waits else STOP_MS) / speed, 1.0)
         self._waits = bound.person_id is not None and bound.share < least
-        share = 0.0 if self._waits else min(bound.share, most)
+        share = 0.0 if self._waits else bound.share
+        if goes_on and share * speed > self._speed:
+            rate = RISE * settings.risk.braking
+            if bound.person_id is not None:
+                rate = min(rate, (share * speed - self._speed) / SETTLING_S)
+            risen = (self._speed + rate * max(now_s - self._time_s, 0.0)) / speed
+            if risen < share:  # It may be safe to pass before someone quickly, and not slowly.
+                slower = allowed(now, settings, command, risen)
+                bound, share = (
+                    bound if slower.person_id is None and bound.share < 1 else slower,
+                    slower.share,
+                )
         self._limited = command if share < 1 else None
         self._speed, self._time_s = share * speed, now_s
         if share == 1:

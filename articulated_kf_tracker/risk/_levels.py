@@ -7,7 +7,6 @@ With e the probability that a person exists, and the probabilities of `Collision
 
     k = 1 − urgency · (1 − k₀), where k₀ is `URGENT`, or `NEWCOMER` for someone who just stepped out
 
-P(in zone) is left out for someone who is only remembered: most of those are beside the flank.
 A level rises at once. It stays on down to `RELEASE` of its threshold, and then for `risk.hold_s`.
 A vehicle that has slowed or stopped is judged as if it drove on at a walk, for those whom it was
 warned of. One that stands is also cautious of those whom it holds in memory.
@@ -87,9 +86,7 @@ class Levels:
         pedestrians, self.suspected = [], False
         for person, found in zip(people, _collisions(people, settings, velocity), strict=True):
             k = 1 - found.urgency * (1 - (NEWCOMER if person.stepped_out else URGENT))
-            chance = max(
-                found.near, found.in_zone * (person.presence is Presence.SEEN), found.soon / k
-            )
+            chance = max(found.near, found.in_zone, found.soon / k)
             self.suspected |= (
                 chance > k / 2 and person.presence is Presence.SEEN and not person.listed
             )
@@ -105,7 +102,7 @@ class Levels:
     def _waited_for(
         self, people: Sequence[Person], settings: Settings, velocity: Velocity
     ) -> dict[int, float]:
-        """Return P(near) at a walk, of those who were warned of, if the vehicle is slower."""
+        """Return the chance at a walk, for those who were warned of, if the vehicle is slower."""
         speed = vehicle.fastest_speed(settings, velocity)
         if not vehicle.stands(velocity):
             self._walk = vehicle.scaled(velocity, WALK_MS / speed)
@@ -113,7 +110,7 @@ class Levels:
             return {}
         warned = [each for each in people if self._levels[each.id].level is not Level.CLEAR]
         found = _collisions(warned, settings, self._walk)
-        return {person.id: each.near for person, each in zip(warned, found, strict=True)}
+        return {p.id: max(each.near, each.in_zone) for p, each in zip(warned, found, strict=True)}
 
 
 def overall(pedestrians: Sequence[Pedestrian]) -> Alert:

@@ -10,7 +10,7 @@ A person at p with the velocity u may walk on or stop: p(t) = p + u t, or p. The
 
     d(t) = the distance from the outline to p(t) − the body's radius − z σ(t)
 
-where σ is the standard deviation of p(t) towards the outline. The share is safe if at all times
+where σ is the standard deviation of p(min(t, τ)) towards the outline. The share is safe if always
 
     d(t) ≥ margin,  or  d(t) ≥ d₀(t), which is their separation if the vehicle stood still.
 
@@ -22,23 +22,38 @@ person's is the least of these, leaving out readings that together are less like
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from articulated_kf_tracker.compiled import kernel
-from articulated_kf_tracker.people._readings import stacked
-from articulated_kf_tracker.people._snapshot import Person
+from articulated_kf_tracker.people._snapshot import CameraState, Snapshot
 from articulated_kf_tracker.records import Array, Velocity
 from articulated_kf_tracker.risk.collision import BODY_RADIUS_M, LONGEST_OVERHANG_M
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
+from articulated_kf_tracker.world.vehicle import Pose
 
 Z, IGNORED = 1.0, 0.15
 """One standard deviation, and about the same tail of 15% among the readings. The margin covers
 the rest."""
-_TIMES, _HALVINGS = 16, 8
+PASSING_M = 1.0
+"""With the vehicle's length and the margin, this is past anyone who could stop it from a creep."""
+_TIMES, _HALVINGS, _UNMOVED = 16, 8, Pose()
+
+
+class Present(NamedTuple):
+    """The last snapshot, and what has changed since."""
+
+    snapshot: Snapshot
+    cameras: tuple[CameraState, ...]
+    """As the snapshot's, but faulty if they have fallen silent."""
+    velocity: Velocity
+    fault: str = ""
+    """Of the vehicle's own inputs."""
+    since_s: float = 0.0
+    pose: Pose = _UNMOVED
+    """The vehicle's, in the snapshot's base frame."""
 
 
 class _Stop(NamedTuple):
@@ -52,32 +67,28 @@ class _Stop(NamedTuple):
     yaw_rate: float
     reaction_s: float
     braking_s: float
+    since_s: float
+    origin: complex
+    heading: complex
 
 
-def safe_shares(
-    people: Sequence[Person], settings: Settings, motion: Velocity, age_s: float, most: float = 1.0
-) -> Array:
+def safe_shares(now: Present, settings: Settings, motion: Velocity, most: float = 1.0) -> Array:
     """Return each person's largest safe share of the motion, up to `most`."""
-    return _shares(
-        people, settings, motion, settings.risk.reaction_s + age_s, settings.risk.margin, most
-    )
+    risk = settings.risk
+    return _shares(now, settings, motion, risk.reaction_s + now.snapshot.age_s, risk.margin, most)
 
 
-def can_pass(person: Person, settings: Settings, motion: Velocity) -> bool:
-    """Return whether a slow motion, kept up until it is past someone, leaves half of the margin."""
-    past_s = abs(person.readings.position) / vehicle.fastest_speed(settings, motion)
-    return bool(_shares([person], settings, motion, past_s, settings.risk.margin / 2, 1.0)[0] == 1)
+def can_pass(now: Present, settings: Settings, motion: Velocity) -> np.ndarray:
+    """Return to whom a slow motion, kept up for `PASSING_M`, leaves half of the margin."""
+    length_m = settings.vehicle.front + settings.vehicle.rear + settings.risk.margin + PASSING_M
+    passing_s = length_m / vehicle.fastest_speed(settings, motion)
+    return _shares(now, settings, motion, passing_s, settings.risk.margin / 2, 1.0) == 1
 
 
 def _shares(
-    people: Sequence[Person],
-    settings: Settings,
-    motion: Velocity,
-    reaction_s: float,
-    margin: float,
-    most: float,
+    now: Present, settings: Settings, motion: Velocity, going_s: float, margin: float, most: float
 ) -> Array:
-    body, found = settings.vehicle, stacked([person.readings for person in people])
+    body, found = settings.vehicle, now.snapshot.readings
     stop = _Stop(
         float(body.front),
         float(body.rear),
@@ -85,13 +96,16 @@ def _shares(
         float(margin),
         complex(motion.forward, motion.left),
         float(motion.yaw_rate),
-        float(reaction_s),
+        float(going_s),
         vehicle.braking_time_s(settings, motion),
+        float(now.since_s),
+        complex(now.pose.origin),
+        complex(now.pose.heading),
     )
     assert found.widths_m is not None
-    weights = found.weights * np.reshape([person.existence for person in people], (-1, 1))
-    radii = np.clip(found.widths_m / 2, BODY_RADIUS_M, BODY_RADIUS_M + LONGEST_OVERHANG_M)
-    shares = np.full(len(people), float(most))
+    weights = found.weights * np.reshape([each.existence for each in now.snapshot.people], (-1, 1))
+    radii = (found.widths_m / 2).clip(BODY_RADIUS_M, BODY_RADIUS_M + LONGEST_OVERHANG_M)
+    shares = np.full(len(weights), float(most))
     _search(weights, found.means, found.covariances, radii, stop, shares)
     return shares
 
@@ -126,11 +140,12 @@ def _is_safe(share: float, mean: Array, P: Array, radius: float, stop: _Stop) ->
         half = complex(math.cos(half_turn), math.sin(half_turn))
         origin, heading = stop.way * half * (w * half.imag / half_turn), half * half
         for walks in range(2):
-            s = t * walks
+            s = stop.since_s + t * walks
             p = complex(mean[0] + mean[2] * s, mean[1] + mean[3] * s)
+            p = (p - stop.origin) * stop.heading.conjugate()
             gap, normal = _gap((p - origin) * heading.conjugate(), stop)
             if gap < _gap(p, stop)[0] - 1e-4:
-                n = normal * heading
+                n, s = normal * heading * stop.heading, min(t, stop.reaction_s) * walks
                 variance = (
                     _along(n, P, 0, 0) + 2 * s * _along(n, P, 0, 2) + s * s * _along(n, P, 2, 2)
                 )

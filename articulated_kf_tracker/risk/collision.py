@@ -265,7 +265,7 @@ def _count(
         total.near += weight
         total.soon += weight * (near_s <= own.soon_s)
         total.time_s += weight * (touch_s if touch_s < math.inf else near_s)
-    reached_s = _contact_s(x, y, 0.0, 0.0, path, own, outline, own.margin, False)
+    reached_s = _contact_s(x, y, 0.0, 0.0, path, own, outline, own.margin, True)
     if reached_s <= own.sweep_s:
         x, y = x + vx * reached_s / 2, y + vy * reached_s / 2
         stays_s = _contact_s(x, y, 0.0, 0.0, path, own, outline, own.margin, False)
@@ -305,7 +305,7 @@ def _contact_s(
                 x0, y0 = x0 + enter * dx, y0 + enter * dy
                 behind = own.front - x0 if own.forward > 0 else x0 + own.rear
                 closing = (own.left + own.yaw_rate * x0) * (1.0 if y0 > 0 else -1.0)
-                drives_on = abs(own.forward) > 0.2 and closing < 0.2
+                drives_on = abs(own.forward) > 0.2 and closing < min(0.2, 0.1 * abs(own.forward))
                 if spare_flank and drives_on and behind > min(FLANK_M, own.side):
                     return math.inf
                 return pose.time_s - (1 - enter) * path[1].time_s

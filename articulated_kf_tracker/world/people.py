@@ -294,7 +294,7 @@ class GroundFilter:
         B = self._back(ago_s) if ago_s is not None and ago_s.any() else None
         if B is not None:  # Someone who has no position yet stays at the origin, which says so.
             means = np.where(
-                means[:, POSITION].any(axis=1)[:, None], (B @ means[..., None])[..., 0], means
+                means[:, POSITION].any(axis=1, keepdims=True), (B @ means[..., None])[..., 0], means
             )
         Y, C, R, at_most = ranging.measure(sightings, noise, aligned, means, height_m)
         return imm.correct(X, P, mu, Y, C if B is None else C @ B, R, priors.HUBER, at_most)

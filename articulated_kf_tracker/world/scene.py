@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from articulated_kf_tracker.people._people import People
 from articulated_kf_tracker.people._placing import Placer
-from articulated_kf_tracker.people._snapshot import CameraState
+from articulated_kf_tracker.people._snapshot import CameraState, Snapshot
 from articulated_kf_tracker.records import (
     Alert,
     Box,
@@ -20,7 +20,7 @@ from articulated_kf_tracker.records import (
 from articulated_kf_tracker.risk import zone
 from articulated_kf_tracker.risk._coverage import coverage
 from articulated_kf_tracker.risk._levels import Levels, overall
-from articulated_kf_tracker.risk._separation import safe_shares
+from articulated_kf_tracker.risk._separation import Present, safe_shares
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import vehicle
 
@@ -45,7 +45,7 @@ class World:
         tracks, velocity = Tracks((Track(1, Box(40, 40, 15, 40), 1.0),)), Velocity(1.0, 0.0, 0.1)
         for time_s in (0.0, 0.1):
             world.update(time_s, tracks, calibration, Mount(0.0, 0.0, 1.0), velocity)
-        safe_shares((), Settings(), velocity, 0.0)
+        safe_shares(Present(Snapshot(0.0), (), velocity), Settings(), velocity)
 
     def configure(self, settings: Settings) -> None:
         """Use new settings from the next frame on. Everyone is kept."""
