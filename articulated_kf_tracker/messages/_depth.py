@@ -29,7 +29,7 @@ def to_depth(message: Any) -> NDArray[Any]:
     width, height, step, data = int(message.width), int(message.height), message.step, raw(message)
     check_size(width, height)
     row_bytes = width * dtype.itemsize
-    if len(data) == row_bytes * height:  # Some drivers leave step at zero, or count it in pixels.
+    if step < row_bytes == len(data) / height:  # Some drivers leave it at 0, or count pixels.
         step = row_bytes
     if step < row_bytes or len(data) < step * height:
         due = max(step, row_bytes) * height

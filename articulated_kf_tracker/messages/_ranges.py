@@ -125,7 +125,7 @@ def _cloud(message: Any) -> NDArray[Any]:
     if not width * height:
         return np.empty((0, 3))
     data, row_step = raw(message), max(int(message.row_step), width * point_step)
-    if len(data) == width * height * point_step:  # Filters leave row_step as it was.
+    if height == 1:  # Filters leave row_step as it was.
         row_step = width * point_step
     if len(data) < height * row_step:
         raise InputError(f"the cloud is cut short: {len(data)} bytes of {height * row_step}")

@@ -16,10 +16,10 @@ LONGEST_S = 60.0
 """Points do not say that they are a person. So a suitcase left behind holds no vehicle for ever."""
 NEAR_M = 4.0
 """From the sensor. So near, a body is hit by several rays of even a scanner's degree."""
-_BODY_M, _CLEAR_M = 0.45, 0.7
+_BODY_M, _CLEAR_M = 0.4, 0.55
 """A body's points are within half a stride of its middle. The ring beyond must be nearly empty."""
-_CLUTTER = 0.5
-"""The ring may hold this share of the body's points. Of a wall through the middle it holds 0.55."""
+_CLUTTER = 0.25
+"""The ring may hold this share of the body's points. Of a wall through the middle it holds 0.37."""
 _ABOVE_FLOOR_M, _HEAD_M = 0.2, 2.0
 _SD_M = 0.12
 """Of the middle of a body's points, as legs and arms swing."""
@@ -69,7 +69,7 @@ def _corrected(expected: Readings, sweep: Sweep, unmeasured_s: float) -> Reading
     place = complex(*(C @ x))
     if abs(place - sweep.origin) > NEAR_M:
         return None
-    low_m = 0.0 if sweep.kind == "scan" else _ABOVE_FLOOR_M
+    low_m = 0.0 if sweep.flat else _ABOVE_FLOOR_M
     points = sweep.around(place, _BODY_M + _CLEAR_M, low_m, _HEAD_M)
     for _ in range(2):  # Mean shift: the second round takes in what the first one cut off.
         own = points[np.abs(points - place) < _BODY_M]

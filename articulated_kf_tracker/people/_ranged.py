@@ -155,7 +155,7 @@ class RangedPlacer:
                 found = surfaces(sweep, camera.position, seen[0], seen[1:], turning * sweep.lag_s)
                 if track.visible < 1:  # Whoever hides them has a taller box, and has chosen.
                     found = [each for each in found if _is_free(each.range_m * way, taken)]
-                if found and sweep.kind != "scan":  # What shows past a body is its background.
+                if found and not sweep.flat:  # What shows past a body is its background.
                     found = [each for each in found if each.range_m <= found[0].range_m]
                 range_m = self._take(sweep, track, found, beliefs, person) if found else None
                 taken += [range_m * way] if range_m else []

@@ -87,9 +87,7 @@ def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float)
     inside = level & (np.abs(wedge.across) < half)
     if np.count_nonzero(inside) < 2:
         return []
-    heights = wedge.rise[inside] * wedge.range_m[inside]
-    flat = sweep.kind == "scan" or np.ptp(heights) < 0.02  # Scans are also sent as clouds.
-    if not flat:
+    if not (flat := sweep.flat):
         inside = _in_areas(wedge, inside, box, areas)
     order = np.argsort(wedge.range_m[inside])
     ranges, rises = wedge.range_m[inside][order], wedge.rise[inside][order]

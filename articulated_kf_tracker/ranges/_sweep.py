@@ -45,6 +45,11 @@ class Sweep:
             xyz += pose[:3, 3:]
         return xyz
 
+    @cached_property
+    def flat(self) -> bool:
+        """Whether it is a scan. Those that are merged or filtered often come as clouds."""
+        return self.kind != "depth" and bool(np.ptp(self._points.xyz[2]) < 0.02)
+
     @property
     def origin(self) -> complex:
         """The sensor's place."""

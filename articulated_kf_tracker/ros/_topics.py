@@ -17,7 +17,12 @@ from articulated_kf_tracker._events import (
 )
 from articulated_kf_tracker._runner import Sources, by_camera
 from articulated_kf_tracker.detection.pushed import PushedDetections
-from articulated_kf_tracker.messages._ranges import RANGE_TYPES, RangeReader, info_topic
+from articulated_kf_tracker.messages._ranges import (
+    DEPTH_TYPES,
+    RANGE_TYPES,
+    RangeReader,
+    info_topic,
+)
 from articulated_kf_tracker.messages.calibration import CAMERA_INFO_TYPE
 from articulated_kf_tracker.messages.common import of_camera
 from articulated_kf_tracker.messages.detections import DETECTIONS_TYPE
@@ -86,6 +91,16 @@ class RangeInputs:
         self.info = Inlet(node, info, [CAMERA_INFO_TYPE], 1, latch_if=all, presume_type=False)
         self.reader = RangeReader(name, self.points.topic, cameras)
 
+    def follow(self) -> None:
+        """Only a depth image has a calibration."""
+        self.points.follow()
+        (self.info.follow if self.points.type_name in DEPTH_TYPES else self.info.close)()
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        self.points.close()
+        self.info.close()
+
     def readings(self) -> list[Reading]:
         """Return the newest points, if any have come."""
         for info, _ in self.info.take():
@@ -112,13 +127,13 @@ class InputTopics:
         self._velocity = Inlet(
             node, "velocity", VELOCITY_TYPES, 5, presume_type=False, best_effort=True
         )
-        self._steady = [self._velocity, *self._static]
+        self._steady: list[Inlet | RangeInputs] = [self._velocity, *self._static]
         """The topics that are always subscribed to, but for the images."""
         for camera in self.cameras:
             self._steady += [*camera.inlets.values(), camera.select]
         held = {camera.name: camera.intake for camera in self.cameras}
         self._ranges = [RangeInputs(node, name, held) for name in settings.range_topics]
-        self._steady += [inlet for each in self._ranges for inlet in (each.info, each.points)]
+        self._steady += self._ranges
 
     @property
     def inlets(self) -> dict[str, Inlet]:

@@ -1,0 +1,188 @@
+"""People in a room of known shape, through the pipeline with each kind of range sensor."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from articulated_kf_tracker import (
+    Detection,
+    InputError,
+    Level,
+    Pipeline,
+    Points,
+    Settings,
+    Velocity,
+)
+from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.inputs.state import Condition
+from benchmarks.ranges_room import BLANK, LENS, ROBOT, START_S, Room, Walker, errors_m, scaled
+
+KINDS = ("depth", "scan", "cloud")
+SHORT = Room((Walker(4.5 + 0.3j, 1.4),), height_error_m=0.1, seconds=1.5)
+"""The camera alone takes them for an adult who is further away."""
+ADULT = Room((Walker(4.5 + 0.3j),), seconds=3.0)
+WALL = (6.0, -9, 0), (6.2, 9, 3)
+
+
+def drive(room, kind, *arguments, **options):
+    """Return the moments, and the state of the sensor at the end."""
+    driver = room.pipeline()
+    moments = list(room.play(kind, *arguments, driver=driver, **options))
+    return moments, driver[0].inputs(moments[-1].time_s).get("range")
+
+
+def last(moments):
+    return moments[-1].report.pedestrians[0]
+
+
+def places(moments):
+    return [p.position.tolist() for each in moments for p in each.report.pedestrians]
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return drive(ADULT, None)[0]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_range_settles_the_place_and_the_stature(kind):
+    assert errors_m(drive(SHORT, None)[0])[-1] > 0.5
+    moments, state = drive(replace(SHORT, blocks=(WALL,)), kind)
+    assert errors_m(moments)[3:].max() < 0.1 and state.condition is Condition.OK
+    assert last(moments).ranged_by == kind
+    assert last(moments).stature_m == pytest.approx(1.4, abs=0.08)
+
+
+@pytest.mark.parametrize("kind", ["depth", "cloud"])
+@pytest.mark.parametrize(
+    "block", [((3.1, -0.1, 0.15), (3.7, 0.7, 0.8)), ((3.5, 0.22, 0), (3.55, 0.27, 3))]
+)
+def test_a_trolley_or_a_post_in_front_is_not_the_person(kind, block):
+    assert errors_m(drive(replace(SHORT, blocks=(WALL, block)), kind)[0])[3:].max() < 0.1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("blocks", [(), (((5.2, -9, 0), (5.4, 9, 3)),)])
+def test_the_floor_or_wall_behind_someone_who_gives_no_returns_is_not_them(alone, kind, blocks):
+    empty = replace(ADULT, people=(), blocks=(*blocks, ((-3, -9, 0), (-2, 9, 3))))
+    moments, state = drive(ADULT, kind, lambda _, time_s: empty.points(kind, time_s))
+    assert places(moments) == places(alone) and "no points on the people" in state.text
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_of_two_who_overlap_each_has_their_own_range(kind):
+    moments, _ = drive(replace(SHORT, people=(*SHORT.people, Walker(3.2 + 0.65j))), kind)
+    assert max(errors_m(moments, 0)[3:].max(), errors_m(moments, 1)[3:].max()) < 0.12
+
+
+def test_old_points_are_moved_on_with_the_vehicle_and_the_person():
+    room = Room((Walker(7 + 1.5j, 1.4, -0.8 - 0.8j),), speed=1.5, seconds=1.8, height_error_m=0.1)
+    moments, _ = drive(room, "cloud", lag_s=0.25)
+    assert last(moments).ranged_by == "cloud" and errors_m(moments)[-5:].max() < 0.15
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"spoil": lambda points, _: replace(points, xyz=points.xyz[:, :0])}, "no valid points"),
+        ({"spoil": lambda points, _: scaled(points, 1000)}, "units"),
+        ({"spoil": lambda points, _: scaled(points, 0.001)}, "units"),
+        ({"spoil": lambda points, _: scaled(points, 10)}, "units"),
+        ({"lag_s": 0.8}, "0.8 s behind"),
+    ],
+)
+def test_with_a_useless_sensor_all_is_as_without_one_and_that_is_said(alone, options, cause):
+    moments, state = drive(ADULT, "depth", **options)
+    assert places(moments) == places(alone) and last(moments).ranged_by == "camera"
+    assert state.condition is Condition.DOUBTFUL and cause in state.text
+    assert [m.report.alert for m in moments] == [m.report.alert for m in alone]
+
+
+def test_when_the_sensor_stops_the_camera_goes_on_with_the_stature_it_has_learnt():
+    moments, state = drive(replace(SHORT, seconds=2.5), "scan", lambda p, t: p if t < 1 else None)
+    assert last(moments).ranged_by == "camera" and "has stopped" in state.text
+    assert errors_m(moments)[-1] < 0.3 and moments[-1].report.alert.level is not Level.BLIND
+
+
+def shifted(by_m):
+    def spoil(points, _):
+        pose = points.pose.copy()
+        pose[0, 3] += by_m
+        return replace(points, pose=pose)
+
+    return spoil
+
+
+@pytest.mark.parametrize(("by_m", "nearer_m"), [(2.5, 0.0), (-1.8, 1.8)])
+def test_a_sensor_that_contradicts_the_camera_is_reported_and_the_nearer_counts(by_m, nearer_m):
+    moments, state = drive(ADULT, "scan", shifted(by_m))
+    assert "transform" in state.text and "the nearer" in state.text
+    assert last(moments).position[0] == pytest.approx(3.05 - nearer_m, abs=0.2)
+
+
+def test_the_contradiction_ends_when_the_transform_is_mended():
+    spoil = shifted(2.5)
+    room = replace(ADULT, seconds=4.5, speed=0.0)
+    moments, state = drive(room, "scan", lambda p, t: spoil(p, t) if t < 2.5 else p)
+    assert state.condition is Condition.OK and last(moments).ranged_by == "scan"
+
+
+def shares(room, kind, *arguments, **options):
+    driver = room.pipeline()
+    moments = room.play(kind, *arguments, driver=driver, **options)
+    return np.array([driver[0].limit(Velocity(1.2), each.time_s).share for each in moments])
+
+
+def test_the_governor_brakes_by_the_measured_range():
+    room = replace(SHORT, people=(Walker(2.0, 1.4),), speed=0.0)
+    assert shares(room, "depth")[-1] < shares(room, None)[-1] - 0.1
+
+
+@pytest.mark.parametrize("by_m", [0.5, 1.0, 2.0])
+def test_a_sensor_that_reads_too_far_does_not_let_the_vehicle_go_faster(by_m):
+    room = replace(ADULT, people=(Walker(3.0),), seconds=4.0)
+    assert (shares(room, "scan", shifted(by_m)) - shares(room, None)).max() < 0.1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_near_person_whom_the_detector_has_lost_is_followed(kind):
+    room = Room((Walker(3.0 + 0.5j, 1.7, -0.2 - 0.1j),), (WALL,), speed=0.0, seconds=8.0)
+    moments, _ = drive(room, kind, detects=lambda time_s: time_s < 1)
+    assert not last(moments).in_view and last(moments).ranged_by == kind
+    assert errors_m(moments)[10:].max() < 0.2 and last(moments).id == last(moments[:9]).id
+
+
+def test_someone_whose_points_have_gone_too_is_forgotten_as_without_a_sensor():
+    room = Room((Walker(3.5 + 0.5j),), (((3.9, -9, 0), (4.1, 9, 3)),), speed=0.0, seconds=6.0)
+    empty = replace(room, people=())
+    spoil = lambda points, time_s: points if time_s < 2 else empty.points("scan", time_s)  # noqa: E731
+    moments, _ = drive(room, "scan", spoil, detects=lambda time_s: time_s < 1)
+    assert moments[19].report.pedestrians and not moments[-1].report.pedestrians
+
+
+def test_one_scanner_serves_two_cameras():
+    room = replace(SHORT, people=(Walker(4 + 0.3j, 1.4), Walker(-3 + 0j, 1.4)), speed=0.0)
+    mounts = {"cameras.front.x": 0.2, "cameras.front.z": 0.6, "cameras.rear.x": -0.2}
+    mounts |= {"cameras.rear.z": 0.6, "cameras.rear.yaw": np.pi, "camera_names": ["front", "rear"]}
+    sources = {"front": PushedDetections(), "rear": PushedDetections()}
+    pipeline = Pipeline(Settings().updated(ROBOT | mounts), sources, check_picture=False)
+    as_seen, random = {"front": room.people[0], "rear": Walker(3, 1.4)}, np.random.default_rng(0)
+    for time_s in np.arange(8) / 10:
+        pipeline.add_velocity(Velocity(0.0), None, time_s)
+        pipeline.add_points(room.points("scan", time_s), START_S + time_s, time_s)
+        for name, person in as_seen.items():
+            pipeline.set_calibration(LENS, name)
+            sources[name].push(START_S + time_s, [Detection(room.box(person, 0, random), 0.9)])
+            report = pipeline.process(BLANK, START_S + time_s, time_s, camera=name)
+    found = np.array([each.position for each in report.pedestrians])
+    assert found == pytest.approx(np.array([[4, 0.3], [-3, 0]]), abs=0.1)
+    with pytest.raises(InputError, match="camera_names has front, rear"):
+        pipeline.add_points(Points.from_depth(np.ones((480, 640)), LENS), None, 1.0)
+
+
+def test_dropped_messages_are_counted():
+    pipeline, _ = ADULT.pipeline()
+    for _ in range(2):
+        pipeline.reject_points("the cloud is cut short", 1.0, "/points")
+    assert "2 dropped" in pipeline.inputs(1.0)["range"].text
