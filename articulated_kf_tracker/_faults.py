@@ -265,3 +265,36 @@ WAY_HIDDEN = Fault(BLIND, "a person in the way could not be seen: {cause}")
 TOO_MANY = Fault(REPORTED, "more than {most} people", "only the nearest are followed")
 FORGOTTEN = Fault(BLIND, "the tracks started afresh, and someone was forgotten", expiry_s=1.0)
 """Two runs of the detector at 10 Hz give a person's velocity again."""
+
+# Range sensors. The camera is enough by itself, so none of these is blind.
+
+_ALONE = "so the camera ranges alone"
+NO_RANGES_YET = Fault(REPORTED, f"no message yet, {_ALONE}", "check the name in range_topics")
+RANGES_STOPPED = Fault(REPORTED, f"it has stopped, {_ALONE}")
+RANGES_DROPPED = Fault(REPORTED, "{count} dropped so far, the last because {reason}", release_s=5.0)
+EMPTY_RANGES = Fault(REPORTED, f"it has no valid points, {_ALONE}")
+RANGE_UNITS = Fault(
+    REPORTED,
+    f"its points are about {{usual_m:.2g}} m away, {_ALONE}",
+    "its units must be metres, or millimetres in 16UC1",
+)
+LATE_RANGES = Fault(
+    REPORTED,
+    f"its stamps are {{lag_s:.1f}} s {{side}} the images', {_ALONE}",
+    "it is late, or on another clock",
+)
+NOBODY_RANGED = Fault(
+    REPORTED,
+    f"it has no points on the people in view, {_ALONE}",
+    "they are out of its range or field, or its transform is wrong",
+    raise_s=2.0,
+    expiry_s=2.0,
+)
+RANGES_CONTRADICT = Fault(
+    REPORTED,
+    "it puts people at {ratio:.2f} times the camera's range, and the risk takes the nearer",
+    "check {cause}",
+    raise_s=2.0,
+    release_s=1.0,
+)
+"""It must differ on everyone, for longer than a walk behind a trolley takes."""

@@ -13,9 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from articulated_kf_tracker import _faults as faults
+from articulated_kf_tracker._health import Health
 from articulated_kf_tracker.geometry import optical_pose
 from articulated_kf_tracker.inputs._channel import CameraChannel, Seen
-from articulated_kf_tracker.inputs.state import Condition, InputState, doubtful, worst
+from articulated_kf_tracker.inputs.state import Condition, InputState, worst
 from articulated_kf_tracker.people._ranged import Look
 from articulated_kf_tracker.ranges._sweep import Sweep
 from articulated_kf_tracker.ranges.points import Points
@@ -30,10 +32,8 @@ _OTHER_CLOCK_S = 600.0
 """Stamps this far from the images' count from elsewhere, as from a lidar's start."""
 _PLAUSIBLE_M = 0.05, 300.0
 """No sensor for vehicles has most of its points outside these distances."""
-_SURE_S = 2.0
-"""A sensor must fail on everyone for this long. That is longer than a walk behind a trolley."""
-_SHOWN_S = 5.0
-"""For this long a dropped message is reported."""
+_OTHER_UNITS = 2.5
+"""Ranges that are out by this factor are in other units. No mistake in a transform does that."""
 
 
 class _Message(NamedTuple):
@@ -45,69 +45,71 @@ class _Message(NamedTuple):
 
 class _Sensor:
     def __init__(self, name: str) -> None:
-        self.name, self.messages = name, deque[_Message](maxlen=_KEPT)
-        self.count = self.dropped = 0
-        self.used: dict[str, int] = {}
-        """By camera, the number of the last message that it was given."""
-        self.arrival_s = self.dropped_s = self._looked_s = -math.inf
-        self.unusable = self.drop_reason = ""
-        self.lags_s: dict[str, float] = {}
-        self.contradicts = False
-        self._against_s = self._missing_s = 0.0
+        self.name, self.health = name, Health()
+        self._messages: deque[_Message] = deque(maxlen=_KEPT)
+        self._count = self._dropped = 0
+        self._arrival_s = self._judged_s = -math.inf
+        self._unusable: InputState | None = None
         self._ratios: deque[float] = deque(maxlen=25)
+        self._used: dict[str, int] = {}
+        self._lags_s: dict[str, float] = {}
+        """By camera: the number of the last message that it was given, and the last lag."""
+
+    def add(self, points: Points, stamp_s: float | None, arrival_s: float) -> None:
+        self.health.observe(faults.RANGES_DROPPED, False, arrival_s - self._arrival_s)
+        self._count, self._arrival_s = self._count + 1, arrival_s
+        self._unusable = _unusable(points)
+        if not self._unusable:
+            self._messages.append(_Message(self._count, points, stamp_s, arrival_s))
+
+    def reject(self, reason: str, arrival_s: float) -> None:
+        self._dropped, self._arrival_s = self._dropped + 1, arrival_s
+        self.health.observe(faults.RANGES_DROPPED, True, count=self._dropped, reason=reason)
 
     def news(
         self, camera: str, stamp_s: float | None, arrival_s: float
     ) -> tuple[Points, float] | None:
         """Return the points nearest in time to a frame, and their lag, unless it has had them."""
-        if self.arrival_s == -math.inf:  # Its silence counts from the first frame.
-            self.arrival_s = arrival_s
-        lags = ((_lag_s(each, stamp_s, arrival_s), each) for each in reversed(self.messages))
+        if self._arrival_s == -math.inf:  # Its silence counts from the first frame.
+            self._arrival_s = arrival_s
+        lags = ((_lag_s(each, stamp_s, arrival_s), each) for each in reversed(self._messages))
         lag_s, message = min(lags, key=lambda pair: abs(pair[0]), default=(0.0, None))
-        if message is None or self.used.get(camera) == message.number:
+        if message is None or self._used.get(camera) == message.number:
             return None
-        self.lags_s[camera] = lag_s
+        self._lags_s[camera] = lag_s
         if abs(lag_s) > LATEST_S:
             return None
-        self.used[camera] = message.number
+        self._used[camera] = message.number
         return message.points, lag_s
 
     def judge(self, looks: list[Look], now_s: float) -> None:
-        """Count the time for which it has disagreed on everyone, or has found nobody."""
-        dt, self._looked_s = min(max(now_s - self._looked_s, 0.0), LATEST_S), now_s
+        """Take in how it agreed with one frame. It is sound if it agrees on anyone."""
+        if not looks and now_s - self._judged_s < LATEST_S:
+            return  # Another camera, or the next message, may have someone.
+        step_s, self._judged_s = min(now_s - self._judged_s, LATEST_S), now_s
         ratios = [look.ratio for look in looks if look.ratio is not None]
-        self._missing_s = 0.0 if ratios else self._missing_s + dt
-        if any(look.agrees for look in looks):
-            self._against_s = max(self._against_s - 2 * dt, 0.0)
-        elif ratios:
-            self._against_s = min(self._against_s + dt, _SURE_S)
+        self.health.observe(faults.NOBODY_RANGED, not ratios if looks else None, step_s)
+        if ratios:
+            differs = not any(look.agrees for look in looks)
             self._ratios.extend(ratios)
-        self.contradicts = self._against_s >= _SURE_S or (self.contradicts and self._against_s > 0)
+            ratio = median(self._ratios)
+            units = not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS
+            cause = "its units" if units else "its transform, its units and the camera's mount"
+            self.health.observe(faults.RANGES_CONTRADICT, differs, step_s, ratio=ratio, cause=cause)
 
     def state(self, now_s: float, timeout_s: float) -> InputState:
-        lag_s = min(self.lags_s.values(), key=abs, default=0.0)
-        if now_s - self.dropped_s < _SHOWN_S:
-            text = f"{self.dropped} dropped so far, the last because {self.drop_reason}"
-        elif now_s - self.arrival_s > max(timeout_s, 2 * LATEST_S):
-            text = "it has stopped" if self.count else "no message yet"
-            text += ", so the camera ranges alone"
-        elif self.unusable:
-            text = f"{self.unusable}, so the camera ranges alone"
+        lag_s, found = min(self._lags_s.values(), key=abs, default=0.0), self.health.states
+        if now_s - self._arrival_s > max(timeout_s, 2 * LATEST_S):
+            heard = self._count or self._dropped
+            found = [faults.RANGES_STOPPED() if heard else faults.NO_RANGES_YET()]
+        elif self._unusable:
+            found.append(self._unusable)
         elif abs(lag_s) > LATEST_S:
-            text = f"its stamps are {abs(lag_s):.1f} s {'behind' if lag_s > 0 else 'ahead of'} the "
-            text += "images', so the camera ranges alone. It is late, or on another clock"
-        elif self.contradicts:
-            ratio = median(self._ratios)
-            cause = "its units" if not 0.4 < ratio < 2.5 else "its transform and the camera's mount"
-            text = f"it puts people at {ratio:.2f} times the camera's range, and the risk takes "
-            text += f"the nearer. Check {cause}"
-        elif self._missing_s >= _SURE_S and now_s - self._looked_s < _SURE_S:
-            text = "it has no points on the people in view, so the camera ranges alone. They are "
-            text += "out of its range or field, or its transform is wrong"
-        else:
-            text = f"{self.name}: {self.count} messages"
-            return InputState(Condition.OK, text + f", {self.dropped} dropped" * bool(self.dropped))
-        return doubtful(f"{self.name}: {text}")
+            side = "behind" if lag_s > 0 else "ahead of"
+            found.append(faults.LATE_RANGES(lag_s=abs(lag_s), side=side))
+        sound = InputState(Condition.OK, f"{self._count} messages, {self._dropped} dropped")
+        condition, text = worst(sound, *found)
+        return InputState(condition, f"{self.name}: {text}")
 
 
 class RangeSensors:
@@ -120,16 +122,11 @@ class RangeSensors:
 
     def add(self, name: str, points: Points, stamp_s: float | None, arrival_s: float) -> None:
         """Take one message's points."""
-        sensor = self._sensor(name)
-        sensor.count, sensor.arrival_s = sensor.count + 1, arrival_s
-        sensor.unusable = _unusable(points)
-        if not sensor.unusable:
-            sensor.messages.append(_Message(sensor.count, points, stamp_s, arrival_s))
+        self._sensor(name).add(points, stamp_s, arrival_s)
 
     def reject(self, name: str, reason: str, arrival_s: float) -> None:
         """Count a message that gave no points."""
-        sensor = self._sensor(name)
-        sensor.dropped, sensor.dropped_s, sensor.drop_reason = sensor.dropped + 1, arrival_s, reason
+        self._sensor(name).reject(reason, arrival_s)
 
     def place(
         self,
@@ -153,14 +150,14 @@ class RangeSensors:
                 if points.camera is not None:
                     pose = pose @ optical_pose(mount_of(points.camera))
                 self.sweeps.append(Sweep(name, points, pose @ points.pose, lag_s))
-        wrong = {name for name, sensor in self._sensors.items() if sensor.contradicts}
+        wrong = {n for n, each in self._sensors.items() if faults.RANGES_CONTRADICT in each.health}
         channel.ranged.placer.settings = channel.settings
         estimates = channel.motion.refinement, channel.motion.speed_sd
         observations, looks = channel.ranged.update(
             time_s, seen.tracks, seen.view, estimates, seen.observations, self.sweeps, wrong
         )
-        for name in {look.sensor for look in looks}:
-            self._sensors[name].judge([look for look in looks if look.sensor == name], arrival_s)
+        for name, sensor in self._sensors.items():
+            sensor.judge([look for look in looks if look.sensor == name], arrival_s)
         self.sweeps = [sweep for sweep in self.sweeps if sweep.sensor not in wrong]
         return seen._replace(observations=observations)
 
@@ -175,16 +172,14 @@ class RangeSensors:
         return self._sensors[name]
 
 
-def _unusable(points: Points) -> str:
-    """Return why these points can tell nothing, or nothing if they can."""
+def _unusable(points: Points) -> InputState | None:
+    """Return why these points can tell nothing, if that is so."""
     if not points.xyz.size:
-        return "it has no valid points"
+        return faults.EMPTY_RANGES()
     some = points.xyz[:, :: points.xyz.shape[1] // 50 + 1].astype(float)
     usual_m = math.sqrt(median((some * some).sum(axis=0).tolist()))
-    if _PLAUSIBLE_M[0] < usual_m < _PLAUSIBLE_M[1]:
-        return ""
-    units = "millimetres in 16UC1 and metres in 32FC1" if points.kind == "depth" else "metres"
-    return f"its points are about {usual_m:.1g} m away, as if its units were not {units}"
+    plausible = _PLAUSIBLE_M[0] < usual_m < _PLAUSIBLE_M[1]
+    return None if plausible else faults.RANGE_UNITS(usual_m=usual_m)
 
 
 def _lag_s(message: _Message, stamp_s: float | None, arrival_s: float) -> float:

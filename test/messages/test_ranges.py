@@ -133,7 +133,9 @@ def test_a_malformed_message_is_dropped_with_its_cause(message, cause):
     assert cause in read(message).problem
 
 
-@given(st.sampled_from(sorted(DEPTHS | CLOUDS)), st.integers(0), st.binary(min_size=1, max_size=6))
+@given(
+    st.sampled_from(sorted(DEPTHS | CLOUDS)), st.integers(0, 999), st.binary(min_size=1, max_size=6)
+)
 def test_damaged_bytes_give_finite_points_or_a_reason(name, at, noise):
     whole = (DEPTHS | CLOUDS)[name]
     data = whole.data.copy()
