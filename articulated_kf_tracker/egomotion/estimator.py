@@ -35,6 +35,7 @@ _HEIGHT_SD = 0.2
 """Of a height that was not given, as a share of it: cars and vans have 1.1 to 1.9 m."""
 _GUESSING_S = 3.0
 """A dashcam goes on guessing for this long after the picture last showed any motion."""
+_SLOWEST_FRAME_S = 0.1
 _LEAST_STEP = math.radians(0.03)
 _ROLL_EVERY_S, _FIRST_ROLLS = 1.0, 5
 _LEAST_TURN = 0.02
@@ -80,7 +81,7 @@ class EgoMotion:
     def reset(self) -> None:
         """Forget the motion. What was learnt of the mount stays."""
         self._odometer, self._check = Odometer(self._learner, self._dashcam), VelocityCheck()
-        self._health, self._time_s = Health(), math.inf
+        self._health, self._time_s, self._first_s = Health(), math.inf, math.inf
         self.faults: list[InputState] = []
         """What the last frame had against the given velocity and mount."""
         self._cues, self._schedule = Cues(guess=self._dashcam), Schedule()
@@ -232,7 +233,9 @@ class EgoMotion:
         """Return the road's speed, else what the weaker cues give. Only a dashcam guesses."""
         speed, sd = self._cues.speed(time_s, self._odometer.speed)
         anything = tracks.people or tracks.candidates or time_s - self._seen_s < _GUESSING_S
-        if road is not None or sd <= _USABLE_SD or (self._dashcam and anything):
+        self._first_s = min(self._first_s, time_s)
+        starting = time_s - self._first_s < STEP_S + _SLOWEST_FRAME_S  # No pair has ended yet.
+        if road is not None or sd <= _USABLE_SD or (self._dashcam and (anything or starting)):
             self.speed_sd = math.hypot(sd, _HEIGHT_SD * speed * self._unknowns.scale)
             return Velocity(speed, 0.0, self._cues.yaw_rate)
         return None

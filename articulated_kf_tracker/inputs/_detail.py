@@ -52,6 +52,8 @@ class Detail(NamedTuple):
     grey: np.ndarray
     plain: np.ndarray
     veiled: np.ndarray
+    walls: np.ndarray
+    """Numbers the plain parts that run across the horizon, but have a crisp rim. 0 elsewhere."""
     streaked: np.ndarray
     """Rows that a decoder has filled by repeating the last good one."""
     edge_width_px: float
@@ -78,12 +80,13 @@ def measure(image: Image, horizon: np.ndarray) -> Detail:
     plain = cv2.morphologyEx(flat.view(np.uint8), cv2.MORPH_OPEN, _square(_PLAIN_PX))
     cells, plain_cells = _cells(smooth), _cells(plain) > 0
     night, quarter = _is_lit_night(cells, plain_cells), size[0] // 4
-    veiled = _veils(grey, plain, cells, horizon)
+    veiled, walls = _veils(grey, plain, cells, horizon)
     if night:  # Its best edges may be those of the pool of light, which are soft.
-        veiled &= cells >= _NIGHT
+        veiled, walls = veiled & (cells >= _NIGHT), walls * (cells >= _NIGHT)
     width_px = 0.0 if night else _edge_width_px(inner(smooth)[:, quarter:-quarter])
     darkest, brightest, *_ = cv2.minMaxLoc(inner(cells))
-    return Detail(cells, plain_cells, veiled, _streaks(cells), width_px, brightest - darkest, noise)
+    contrast = brightest - darkest
+    return Detail(cells, plain_cells, veiled, walls, _streaks(cells), width_px, contrast, noise)
 
 
 def inner(picture: np.ndarray) -> np.ndarray:
@@ -104,8 +107,8 @@ def _noise(roughness: np.ndarray) -> float:
 
 def _veils(
     grey: np.ndarray, plain: np.ndarray, cells: np.ndarray, horizon: np.ndarray
-) -> np.ndarray:
-    """Return the cells of the plain parts that are no surface of the scene.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells of the plain parts that are no surface of the scene, and the `walls`.
 
     The ground always ends at an edge, at the horizon or below it. So a plain part that runs across
     the horizon is a veil, unless it has a wall's crisp rim. Any other is the ground or the sky,
@@ -117,7 +120,7 @@ def _veils(
     large = areas > _LEAST_PART * parts.size
     large[0] = False
     if not large.any():
-        return np.zeros(parts.shape, bool)
+        return np.zeros(parts.shape, bool), np.zeros_like(parts)
     ends = cv2.dilate(plain, np.ones((3, 1), np.uint8)) - plain
     rim = cv2.dilate(plain, _square(3)) - plain
     margin, width = round(_OVERLAY * len(grey)), grey.shape[1]
@@ -146,7 +149,7 @@ def _veils(
     offsets = np.abs(cv2.blur(cells, (9, 9))[rows, columns] - level[owner])
     stands_out = most | (length(offsets) >= _LEAST_OFFSET * length())
     veil = large & ~surface & stands_out & (across | smudge | (most & ~long))
-    return np.asarray(veil[parts])
+    return veil[parts], parts * (large & surface & stands_out & across)[parts]
 
 
 def _is_lit_night(cells: np.ndarray, plain: np.ndarray) -> bool:

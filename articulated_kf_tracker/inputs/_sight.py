@@ -13,7 +13,7 @@ import numpy as np
 from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker._health import Health, InputState
 from articulated_kf_tracker._sight import DIRECTIONS, RANGES_M, Cause, Sight, rounded
-from articulated_kf_tracker.geometry import Camera, ray_of
+from articulated_kf_tracker.geometry import Camera, pixel_of, ray_of
 from articulated_kf_tracker.inputs._detail import CELL_PX, WHITE, Detail, grid, inner, measure
 from articulated_kf_tracker.records import Box, Calibration, Image, Mount, Velocity
 
@@ -37,6 +37,10 @@ _CHANGED = 0.02
 """Of the cells with detail. A printed clock changes fewer, and the slowest drive more."""
 _LEAST_CHANGE, _LEAST_CELLS = 6, 30
 _TURNING_ARM_M = 2.0  # A turn moves the scene as a way of this much a radian moves near things.
+_PATCH_HEIGHTS, _PATCH_S = 2, 0.8
+"""The way, in camera heights, and the time for which a patch must have kept its outline."""
+_SAME_OUTLINE, _STILL_THERE = 0.96, 0.7
+"""Intersection over union. The first allows no row of cells, by which a truck ahead would bob."""
 
 
 class SightCheck:
@@ -50,6 +54,7 @@ class SightCheck:
         self._evidence, self._spoiled = np.zeros(0), np.zeros(0, bool)
         self._least_px, self._dull_cause = 0.0, Cause.BLUR
         self._still: Detail | None = None
+        self._patch = _Patch()
         self._geometry: tuple[Calibration, Mount] | None = None
 
     @property
@@ -81,6 +86,7 @@ class SightCheck:
         self._check_motion(detail, step_s, moves, camera.mount.z)
 
         veiled = detail.veiled | detail.streaked[:, None]
+        veiled |= self._patch.cells(detail.walls, camera, velocity, step_s)
         for box in people:
             veiled[_cells_of(box, camera.calibration, veiled.shape)] = False
         masked = None if mask is None else cv2.resize(mask, veiled.shape[::-1]) < 128
@@ -164,6 +170,40 @@ class SightCheck:
         table = np.zeros((len(DIRECTIONS), len(RANGES_M)), np.uint8)
         table.flat[bodies.places] = causes
         return Sight(complex(geometry[1].x, geometry[1].y), table)
+
+
+class _Patch:
+    """Tells tape or a leaf on the glass from a wall ahead, which would grow as it comes nearer."""
+
+    def __init__(self) -> None:
+        self._cells: np.ndarray = np.zeros((0, 0), bool)
+        self._way_m = self._moved_s = 0.0
+
+    def cells(
+        self, walls: np.ndarray, camera: Camera, velocity: Velocity | None, step_s: float
+    ) -> np.ndarray:
+        """Return the wall ahead, if it has kept its outline for too long a way."""
+        way = complex(velocity.forward, velocity.left) if velocity else 0j
+        rows, columns = walls.shape
+        part: np.ndarray = np.zeros(walls.shape, bool)
+        if self._cells.shape == walls.shape and not way:
+            part = np.isin(walls, walls[self._cells]) & (walls > 0)
+        elif way and walls.any():
+            c, (u, v) = camera.calibration, pixel_of(camera.lens, way.real, way.imag, 0.0)
+            if 0 <= u < c.width and 0 <= v < c.height:
+                number = walls[int(v * rows / c.height), int(u * columns / c.width)]
+                part = (walls == number) & (number > 0)
+        # A corridor's side walls and a far backdrop keep their outline too.
+        part &= not (part[:, 0].any() or part[:, -1].any())
+        stuck = self._way_m > _PATCH_HEIGHTS * camera.mount.z and self._moved_s > _PATCH_S
+        overlap = 0.0
+        if self._cells.shape == part.shape and part.any():
+            overlap = (part & self._cells).sum() / (part | self._cells).sum()
+        if overlap < (_STILL_THERE if stuck else _SAME_OUTLINE):
+            self._cells, self._way_m, self._moved_s, stuck = part, 0.0, 0.0, False
+        elif way:
+            self._way_m, self._moved_s = self._way_m + abs(way) * step_s, self._moved_s + step_s
+        return part & stuck
 
 
 def _veil_cause(detail: Detail, veiled: np.ndarray) -> Cause:
