@@ -71,7 +71,9 @@ def _random(seeds: Sequence[int], late: int) -> None:
     found = {seed: levels for seed in seeds if (levels := levels_before_contact(seed, late))}
     clear = [str(seed) for seed, levels in found.items() if Level.CLEAR in levels]
     blind = sum(Level.BLIND in levels for levels in found.values())
-    print_header("Manoeuvres", "Hit someone seen", "Blind before it", "Clear before it", "Seeds")
+    print_header(
+        "Manoeuvres", "Touched someone seen", "Blind before it", "Clear before it", "Seeds"
+    )
     print_row(*map(str, (len(seeds), len(found), blind, len(clear))), ", ".join(clear))
 
 

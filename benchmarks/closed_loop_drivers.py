@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 from articulated_kf_tracker.detection._late import Late
@@ -155,19 +156,17 @@ class Run:
 
 
 def levels_before_contact(seed: int, late: int = LATE_FRAMES) -> set[Level]:
-    """Return the levels of a random manoeuvre's last moments. The robot does not heed them.
+    """Return the levels just before a random manoeuvre's first contact, whoever caused it.
 
-    The set is empty unless it hit someone whom the detector had reported by then, twice within
-    `risk.memory_s`.
+    The robot does not heed them. The set is empty unless the detector had reported the person by
+    then, twice within `risk.memory_s`.
     """
     run = Run(random_manoeuvre(seed), unguarded, seed, late)
-    moments = [now for now, _ in run]
-    from_s, memory_s = run.loop.time_s - BEFORE_CONTACT_S, moments[0].settings.risk.memory_s
-    known_s = from_s - late * FRAME_S
+    moments = [now for now, _ in takewhile(lambda _: not run.loop.touched, run)]
+    contact_s, memory_s = run.loop.time_s, moments[0].settings.risk.memory_s
+    from_s = contact_s - BEFORE_CONTACT_S
     found_s = [time_s for boxes in run.boxes.values() for time_s in boxes.found_s]
-    if (
-        not run.loop.outcome.hit
-        or sum(run.loop.time_s - memory_s <= t < known_s for t in found_s) < 2
-    ):
+    reported = sum(contact_s - memory_s <= time_s < from_s - late * FRAME_S for time_s in found_s)
+    if not run.loop.touched or reported < 2:
         return set()
     return {now.report.alert.level for now in moments if now.time_s >= from_s}

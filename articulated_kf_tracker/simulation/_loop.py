@@ -70,6 +70,8 @@ class Loop:
         self._unguarded_s = float(unguarded(scenario.vehicle, scenario.legs)[0, -1])
         self._steps, self._gap_m = 0, float("inf")
         self._shares: list[float] = []
+        self.touched = False
+        """Whether anyone has touched the vehicle, also by walking into it."""
 
     @property
     def time_s(self) -> float:
@@ -118,8 +120,10 @@ class Loop:
                 nearest = self.scenario.vehicle.nearest(place)
                 apart = place - nearest
                 motion = complex(velocity.forward, velocity.left) + 1j * velocity.yaw_rate * nearest
+                gap_m = abs(apart) - _BODY * walker.stature_m
+                self.touched |= gap_m <= 0
                 if (motion * apart.conjugate()).real > _CLOSING_MS * abs(apart):
-                    self._gap_m = min(self._gap_m, abs(apart) - _BODY * walker.stature_m)
+                    self._gap_m = min(self._gap_m, gap_m)
 
 
 def jerks(shares: Sequence[float]) -> int:

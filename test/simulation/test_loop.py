@@ -64,7 +64,8 @@ def test_the_gap_is_to_the_body_and_walking_into_a_standing_vehicle_is_no_hit():
     passed = driven(replace(STRAIGHT, walkers=(Walker((2.0, 1.0)),)))
     assert passed.outcome.gap_m == pytest.approx(1.0 - 0.25 - 0.25, abs=0.01)
     parked = on_route("parked", "", ROBOT, Leg(STANDING, 4.0))
-    assert not driven(replace(parked, walkers=(Walker((0, 0), (1, 0), 2.0),))).outcome.hit
+    walked_into = driven(replace(parked, walkers=(Walker((0, 0), (1, 0), 2.0),)))
+    assert walked_into.touched and not walked_into.outcome.hit and not passed.touched
 
 
 @pytest.mark.parametrize(
