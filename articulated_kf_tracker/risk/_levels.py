@@ -8,8 +8,9 @@ With e the probability that a person exists, and the probabilities of `Collision
     k = 1 − urgency · (1 − k₀), where k₀ is `URGENT`, or `NEWCOMER` for someone who just stepped out
 
 A level rises at once. It stays on down to `RELEASE` of its threshold, and then for `risk.hold_s`.
-A vehicle that has slowed or stopped is judged as if it drove on at a walk, for those whom it was
-warned of. One that stands is also cautious of those whom it holds in memory.
+A vehicle that has slowed or stopped is judged as if it drove on, for those whom it was warned of:
+at the mean speed that it could reach within `risk.reaction_s`. One that stands is also cautious of
+those whom it holds in memory.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ A newcomer's caution then ends as soon as their velocity clears them. Chosen wit
 `benchmarks.approaches`.
 """
 WALK_MS = 0.5
-"""Within the horizon this covers the metre in which a vehicle that moves off cannot be stopped."""
+"""A vehicle slower than this counts as stopped for someone. It would drive on at least as fast."""
 
 
 @dataclass
@@ -102,10 +103,11 @@ class Levels:
     def _waited_for(
         self, people: Sequence[Person], settings: Settings, velocity: Velocity
     ) -> dict[int, float]:
-        """Return the chance at a walk, for those who were warned of, if the vehicle is slower."""
+        """Return the chance on driving on, for those for whom the vehicle has stopped."""
         speed = vehicle.fastest_speed(settings, velocity)
         if not vehicle.stands(velocity):
-            self._walk = vehicle.scaled(velocity, WALK_MS / speed)
+            reached = settings.risk.braking * settings.risk.reaction_s / 2
+            self._walk = vehicle.scaled(velocity, max(reached, WALK_MS) / speed)
         if speed >= WALK_MS or self._walk is None:
             return {}
         warned = [each for each in people if self._levels[each.id].level is not Level.CLEAR]
