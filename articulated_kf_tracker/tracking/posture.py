@@ -90,7 +90,7 @@ def posture_odds(people: Sequence[Person], frame: Frame, detected: Array, aspect
     overlap = overlaps(own, corners)
     nested = down & (containment(own, corners) > NESTED) & (overlap > NESTED_OVERLAP)
     odds = np.where(nested, np.maximum(odds, np.interp(overlap, (0, 1), NESTED_ODDS)), odds)
-    odds[[not person.known or person.visible < 0.5 for person in people]] = -np.inf
+    odds[[not p.known or min(p.visible, p.in_view(frame)) < 0.5 for p in people]] = -np.inf
     for i in np.flatnonzero(odds.max(1) > 0).tolist():  # What was beside them is not them.
         odds[i, overlaps(corners, people[i].clutter).max(1, initial=0) > SAME_BOX] = -np.inf
     return odds
