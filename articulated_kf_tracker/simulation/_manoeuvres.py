@@ -126,7 +126,8 @@ def _robot() -> Iterator[Scenario]:
     turn = drive("turns", about, Leg(_AHEAD, 3), Leg(Velocity(0.7, 0, 1.0), 1.6), Leg(_AHEAD, 2))
     yield meeting(turn, 5.3, nose, (1.1, 0.0), start_s=8.0)
     about = "A robot with two cameras reverses at someone who stands, and who leaves later"
-    back = drive("reverses", about, Leg(_BACK, 6), robot=TWO_CAMERA_ROBOT)
+    rear_first = replace(TWO_CAMERA_ROBOT, cameras=TWO_CAMERA_ROBOT.cameras[::-1])  # For `Drive`.
+    back = drive("reverses", about, Leg(_BACK, 6), robot=rear_first)
     yield meeting(back, 3.5, tail, aside, start_s=6.0)
     about = "A robot with two cameras backs away from someone who stands close before it"
     away = drive("backs-away", about, Leg(STANDING, 1.5), Leg(_BACK, 2.5), robot=TWO_CAMERA_ROBOT)

@@ -84,12 +84,12 @@ def test_a_jerk_is_a_rise_that_is_soon_taken_back(shares, count):
 
 def test_two_cameras_take_turns_and_only_the_rear_one_sees_who_is_behind():
     loop = Loop(SCENARIOS["robot-reverses"], faults=PERFECT)
-    (front,) = loop.frames().items()
-    loop.step(loop.command)
     (rear,) = loop.frames().items()
+    loop.step(loop.command)
+    (front,) = loop.frames().items()
     assert (front[0], front[1].detections, rear[0]) == ("front", (), "rear")
     assert rear[1].velocity == Velocity(-0.6)
-    box, range_m = rear[1].detections[0].box, 0.6 * (3.5 - 0.05) + 0.3 - 0.2
+    box, range_m = rear[1].detections[0].box, 0.6 * 3.5 + 0.3 - 0.2
     assert box.top + box.height == pytest.approx(240 + 460 * 0.4 / range_m, abs=1)
 
 
