@@ -50,7 +50,8 @@ def report_simulated() -> None:
         if scenario.name == DEFAULT_SCENARIO:
             continue
         for light, shown in (("Day", frames), ("Night", at_night(frames))):
-            reports = _play(shown)
+            # This night has no lit road, so the published level is mostly blind as well.
+            reports = [replace(report, alert=report.risk) for report in _play(shown)]
             if scenario.impact_s is None:
                 danger = sum(report.alert.level is Level.DANGER for report in reports)
                 counts[light].update(harmless=len(reports), danger=danger)
