@@ -6,6 +6,7 @@ No fault of theirs makes the level blind, because the camera is enough by itself
 from __future__ import annotations
 
 import math
+import re
 from collections import deque
 from collections.abc import Callable, Iterable
 from statistics import median
@@ -15,6 +16,7 @@ import numpy as np
 
 from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker._health import Health
+from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.geometry import optical_pose
 from articulated_kf_tracker.inputs._channel import CameraChannel, Seen
 from articulated_kf_tracker.inputs.state import Condition, InputState, worst
@@ -26,6 +28,7 @@ from articulated_kf_tracker.world.vehicle import STANDING, pose_after, rotation
 
 LATEST_S = 0.35
 """Older points are not used: a lidar at 5 Hz, its delivery, and a frame."""
+_TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _KEPT = 12
 """Messages of each sensor, which span `LATEST_S` at 30 Hz."""
 _OTHER_CLOCK_S = 600.0
@@ -117,6 +120,9 @@ class RangeSensors:
 
     def __init__(self, names: Iterable[str]) -> None:
         self._sensors = {name: _Sensor(name) for name in names}
+        for name in self._sensors:
+            if not _TOPIC.fullmatch(name):
+                raise InputError(f"range_topics has {name!r}, which is not the name of a topic")
         self.sweeps: list[Sweep] = []
         """Those that went with the last frame, and can be believed."""
 

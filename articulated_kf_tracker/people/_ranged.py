@@ -33,8 +33,9 @@ RANGED_S = 0.6
 _MISSES = 3
 """After so many sweeps in a row outside the gate, the filter is wrong and starts afresh."""
 _SAME_BODY_M = 0.3
-_MOST_PEOPLE = 16
-"""The tallest boxes are ranged, which bounds the time that a crowd takes."""
+_NEAREST, _IN_TURN = 3, 3
+"""The nearest people are ranged on every frame, and the others take turns. Each takes 0.2 ms, and
+so a crowd adds less than a quarter to a frame's time."""
 _FAR_APART = 1.35
 """A mount that is 10 cm wrong on a low robot puts the camera's own range out by 1.25."""
 _WITNESS_SD, _DIFFERS_SD = 2.0, 3.0
@@ -72,6 +73,7 @@ class _Ranged:
     doubted: _Reading = _NONE
     """The last of a sensor that contradicts the camera."""
     misses: int = 0
+    looked_s: float = -math.inf
 
 
 class RangedPlacer:
@@ -103,16 +105,19 @@ class RangedPlacer:
     ) -> tuple[list[Observation], list[Look]]:
         """Return the observations to use in place of the camera's `alone`, and how both agree."""
         shown = (*tracks.people, *tracks.candidates)
-        self._tracks = sorted(shown, key=lambda track: -track.box.height)[:_MOST_PEOPLE]
         self._ranged = {t.id: self._ranged.get(t.id) or _Ranged() for t in shown}
         self._time_s, self._sweeps, self._contradicting = time_s, sweeps, contradicting
         self._found, self._eye = [], complex(view.mount.x, view.mount.y)
+        eye, own = self._eye, {each.track_id: each for each in alone}
+        by_range = sorted(shown, key=lambda track: abs(own[track.id].readings.position - eye))
+        waiting = sorted(by_range[_NEAREST:], key=lambda track: self._ranged[track.id].looked_s)
+        skipped = {track.id for track in waiting[_IN_TURN:]}
+        self._tracks = [track for track in by_range if track.id not in skipped]
         for person, each in self._ranged.items():
             if each.misses >= _MISSES or each.used.sensor in contradicting:
                 self.placer.restart(person)
                 each.used, each.misses = _NONE, 0
         fused = {o.track_id: o for o in self.placer.update(time_s, tracks, view, *estimates)}
-        eye, own = self._eye, {each.track_id: each for each in alone}
         looks = [
             _look(sensor, range_m, own[person].readings, eye)
             for sensor, person, range_m in self._found
@@ -146,14 +151,21 @@ class RangedPlacer:
             return
         camera, means = self.placer.camera, beliefs.means()
         sighted = _sightings(camera, self._tracks)
+        for track in self._tracks:
+            self._ranged[track.id].looked_s = self._time_s
+        resting = [
+            cmath.rect(each.used.range_m, cmath.phase(complex(*means[ids.index(id_), POSITION])))
+            for id_, each in self._ranged.items()
+            if each.looked_s < self._time_s and self._is_recent(each.used)
+        ]
         for sweep in self._sweeps:
-            taken: list[complex] = []
+            taken = resting.copy()
             for track, seen in zip(self._tracks, sighted, strict=True):
                 person = ids.index(track.id)
                 mean, way = means[person], cmath.rect(1, seen[0]["bearing"])
                 turning = (complex(*mean[VELOCITY]) / (complex(*mean[POSITION]) + 1e-9)).imag
                 found = surfaces(sweep, camera.position, seen[0], seen[1:], turning * sweep.lag_s)
-                if track.visible < 1:  # Whoever hides them has a taller box, and has chosen.
+                if track.visible < 1:  # Whoever hides them is nearer, and has chosen.
                     found = [each for each in found if _is_free(each.range_m * way, taken)]
                 if found and not sweep.flat:  # What shows past a body is its background.
                     found = [each for each in found if each.range_m <= found[0].range_m]

@@ -40,9 +40,8 @@ class Sweep:
     @cached_property
     def _xyz(self) -> Array:
         pose = self.pose.astype(np.float32)
-        with np.errstate(all="ignore"):
-            xyz: Array = np.asarray(pose[:3, :3] @ self._points.xyz)
-            xyz += pose[:3, 3:]
+        xyz: Array = np.asarray(pose[:3, :3] @ self._points.xyz)
+        xyz += pose[:3, 3:]
         return xyz
 
     @cached_property

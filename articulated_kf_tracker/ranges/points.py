@@ -16,6 +16,8 @@ from articulated_kf_tracker.inputs.camera import fit_calibration
 from articulated_kf_tracker.records import Array, Calibration, Mount
 
 MAX_POINTS = 5_000_000
+_FARTHEST_M = 1e6
+"""Beyond it a value is damaged, or stands for none. Millimetres taken for metres stay below it."""
 _DEPTH_POINTS = 20_000
 """Every fourth row and column of 640x480. At 8 m that leaves about 6 by 24 points on an adult."""
 _CLOUD_POINTS = 45_000
@@ -54,9 +56,10 @@ class Points:
             raise InputError(f"a depth image has rows and columns, and not the shape {depth.shape}")
         step = math.ceil(math.sqrt(depth.size / _DEPTH_POINTS))
         rays = _rays(calibration, depth.shape[1], depth.shape[0], step)
-        metres = depth[::step, ::step].astype(np.float32).ravel()
-        metres *= 1.0 if depth.dtype.kind == "f" else 0.001
-        valid = np.flatnonzero((metres > 0) & (metres < np.inf))
+        with np.errstate(all="ignore"):
+            metres = depth[::step, ::step].astype(np.float32).ravel()
+            metres *= 1.0 if depth.dtype.kind == "f" else 0.001
+        valid = np.flatnonzero((metres > 0) & (metres < _FARTHEST_M))
         xyz = rays.take(valid, axis=1) * metres[valid]
         if pose is None:
             return Points("depth", xyz, camera=camera or "")
@@ -70,7 +73,7 @@ class Points:
         r, angle = np.asarray(ranges_m, np.float32), np.asarray(angles, np.float32)
         if r.ndim != 1 or r.shape != angle.shape:
             raise InputError(f"the scan has {r.size} ranges for {angle.size} angles")
-        valid = (r > 0) & np.isfinite(r) & np.isfinite(angle)
+        valid = (r > 0) & (r < _FARTHEST_M) & np.isfinite(angle)
         r, angle = r[valid], angle[valid]
         xyz = np.array([r * np.cos(angle), r * np.sin(angle), 0 * r])
         return Points("scan", xyz, np.array(pose, float), camera)
@@ -84,7 +87,7 @@ class Points:
         with np.errstate(all="ignore"):
             kept = np.array(cloud[:: cloud_step(len(cloud))].T, np.float32, order="C")
             size = np.abs(kept).sum(axis=0)
-        valid = (size > 0) & (size < np.inf)
+        valid = (size > 0) & (size < _FARTHEST_M)
         kept = kept if valid.all() else kept.compress(valid, axis=1)
         return Points("cloud", kept, np.array(pose, float), camera)
 

@@ -76,6 +76,13 @@ def test_of_two_who_overlap_each_has_their_own_range(kind):
     assert max(errors_m(moments, 0)[3:].max(), errors_m(moments, 1)[3:].max()) < 0.12
 
 
+def test_in_a_crowd_everyone_gets_a_turn():
+    people = tuple(Walker(complex(5 + k % 3 * 0.5, 0.75 * k - 3), 1.4) for k in range(9))
+    moments, _ = drive(replace(SHORT, people=people, speed=0.0), "depth")
+    assert [each.ranged_by for each in moments[-1].report.pedestrians] == ["depth"] * 9
+    assert max(errors_m(moments, k)[-1] for k in range(9)) < 0.2
+
+
 def test_old_points_are_moved_on_with_the_vehicle_and_the_person():
     room = Room((Walker(7 + 1.5j, 1.4, -0.8 - 0.8j),), speed=1.5, seconds=1.8, height_error_m=0.1)
     moments, _ = drive(room, "cloud", lag_s=0.25)
@@ -188,6 +195,23 @@ def test_one_scanner_serves_two_cameras():
     assert found == pytest.approx(np.array([[4, 0.3], [-3, 0]]), abs=0.1)
     with pytest.raises(InputError, match="camera_names has front, rear"):
         pipeline.add_points(Points.from_depth(np.ones((480, 640)), LENS), None, 1.0)
+
+
+def test_a_name_that_ros_would_refuse_is_refused_at_the_start():
+    with pytest.raises(InputError, match="range_topics has '/scan /points'"):
+        Pipeline(Settings().updated({"range_topics": ["/scan /points"]}), None)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_clouds_of_nonsense_leave_everyone_in_place():
+    random = np.random.default_rng(0)
+
+    def nonsense(points, _):
+        xyz = points.xyz.T[: random.choice([1, 2, 9999])].copy()
+        xyz[::3] = random.choice([3e38, -3e38, 1e-40, 9e5, np.nan, 2.0], xyz[::3].shape)
+        return Points.from_cloud(xyz, points.pose)
+
+    assert errors_m(drive(ADULT, "cloud", nonsense)[0]).max() < 0.4
 
 
 def test_dropped_messages_are_counted():
