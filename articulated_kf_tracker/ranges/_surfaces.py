@@ -51,6 +51,8 @@ _STOPPED, _STOPPED_AT_TOP = 0.3, 0.2
 and 40% of their top third. Half of that allows for a sensor that sees past it from another side."""
 _FLANKS = 2.0
 """The wedge is this many times as wide as the box."""
+_SLANT = 0.25
+"""The share of a plane's slant that a slice of it shows at least. Noise flattens a thin slice."""
 _SLACK = 0.05
 """Of the box's height, for the errors of its edges."""
 _UNDER_M, _FALL = 0.2, 0.06
@@ -91,6 +93,7 @@ def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float)
         inside = _in_areas(wedge, inside, box, areas)
     order = np.argsort(wedge.range_m[inside])
     ranges, rises = wedge.range_m[inside][order], wedge.rise[inside][order]
+    across = wedge.across[inside][order] / half
     upper = rises >= np.sort(rises)[len(rises) * 2 // 3]
     lies = box["width"] > UPRIGHT_ASPECT * height and not (box["head_cut"] or box["foot_cut"])
     sensing, found = SENSING["scan" if flat else sweep.kind], []
@@ -107,7 +110,7 @@ def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float)
             continue
         sides = [np.sort(wedge.range_m[beside & (s * wedge.across > half)]) for s in (1, -1)]
         apart = rank == 0 or any(_passes(side, range_m, 2 * sd_m) for side in sides)
-        if apart and not _is_in_plane(sides, range_m, 2 * sd_m):
+        if apart and not _is_in_plane(sides, across[own], ranges[own], range_m, 2 * sd_m):
             under_m = -eye[2] - box["foot"] * range_m
             possible = under_m < _UNDER_M + _FALL * range_m and height * range_m < _TALLEST_M
             share = count / len(ranges)
@@ -139,15 +142,26 @@ def _groups(ranges: Array, sensing: Sensing) -> list[tuple[int, int]]:
         ends[:end] = np.minimum(ends[:end], first)
 
 
-def _is_in_plane(sides: list[Array], range_m: float, within_m: float) -> bool:
+def _is_in_plane(
+    sides: list[Array], across: Array, ranges: Array, range_m: float, within_m: float
+) -> bool:
     """Return whether a surface lies in one plane with the sorted ranges left and right of the box.
 
-    Along a plane, 1 / range changes evenly with the angle.
+    Along a plane, 1 / range changes evenly with the angle. If the plane is oblique, the surface
+    must slant with it: someone between a nearer and a farther neighbour does not. `across` runs
+    from −1 to 1 over the box, so the sides' middles are 3 apart.
     """
     if not all(map(len, sides)):
         return False
     left, right = (float(side[len(side) // 2]) for side in sides)
-    return abs(2 / (1 / left + 1 / right) - range_m) < within_m
+    leftward = (float(across.mean()) + 1.5) / 3
+    if abs(1 / (leftward / left + (1 - leftward) / right) - range_m) > within_m:
+        return False
+    if abs(left - right) < 2 * within_m:
+        return True
+    across = across - across.mean()
+    slant = across @ (ranges - range_m) / (across @ across + 1e-9)
+    return bool(slant / ((left - right) / 3) > _SLANT)
 
 
 def _passes(side: Array, range_m: float, within_m: float) -> bool:

@@ -13,6 +13,7 @@ from articulated_kf_tracker.messages.sensors import (
     twist_message,
 )
 from articulated_kf_tracker.offline.bags.types import make
+from articulated_kf_tracker.player.plan import plan_replay
 from benchmarks.ranges_room import DEPTH_LENS, LENS, RAYS, SCAN_ANGLES, Room, Walker
 
 ROOM = Room((Walker(4.0 + 0.3j, 1.4),), speed=0.0)
@@ -99,6 +100,13 @@ def test_a_topic_that_the_bag_lacks_is_refused_as_a_flag_but_not_as_a_parameter(
     assert track(bag, tmp_path / "a", "--range-topic", "/colour/image_raw").code
     assert "It has: " in capsys.readouterr().err and not (tmp_path / "a").exists()
     assert last_row(bag, tmp_path / "b", "-p", "range_topics:=/gone,/scan")["ranged_by"] == "scan"
+
+
+def test_the_replay_plays_a_depth_image_with_its_calibration(bag):
+    plan = plan_replay(bag, {}, range_topics=["depth/image_raw", "/scan"])
+    assert plan.range_topics == ("/depth/image_raw/compressedDepth", "/scan")
+    assert {*plan.range_topics, "/depth/camera_info"} < set(plan.played)
+    assert "/points" not in plan.played
 
 
 def test_a_video_has_no_range_topics(tmp_path, capsys):

@@ -71,6 +71,14 @@ def test_the_floor_or_wall_behind_someone_who_gives_no_returns_is_not_them(alone
 
 
 @pytest.mark.parametrize("kind", KINDS)
+def test_nor_is_a_wall_that_runs_obliquely_behind_them(kind):
+    room = Room((Walker(3.0 + 1.5j),), (((-9, 1.8, 0), (20, 2.0, 3)),), speed=0.0, seconds=1.0)
+    moments, _ = drive(room, kind, lambda _, time_s: replace(room, people=()).points(kind, time_s))
+    assert places(moments) == places(drive(room, None)[0])
+    assert errors_m(drive(room, kind)[0])[3:].max() < 0.12
+
+
+@pytest.mark.parametrize("kind", KINDS)
 def test_of_two_who_overlap_each_has_their_own_range(kind):
     moments, _ = drive(replace(SHORT, people=(*SHORT.people, Walker(3.2 + 0.65j))), kind)
     assert max(errors_m(moments, 0)[3:].max(), errors_m(moments, 1)[3:].max()) < 0.12
