@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 
 _MEAN, _DEVIATION = (103.53, 116.28, 123.675), (57.375, 57.12, 58.395)  # BGR, as it was trained.
 _NORMALISED = ((np.arange(256)[:, None, None] - np.array(_MEAN)) / _DEVIATION).astype(np.float32)
-_MOST_OVERLAP = 0.5
+_MOST_OVERLAP = 0.6  # In a group, the boxes of two people often overlap by more than a half.
 # RTMDet's scores, and those at which a box of YOLOX-nano is a person as often, on 692 labels of
-# JAAD, KITTI and MOT15. That share is 3, 15, 28, 53, 75, 86, 95 and 99%.
-_RAW = (0.25, 0.325, 0.375, 0.425, 0.475, 0.525, 0.65, 0.8, 1.0)
-_MAPPED = (0.1, 0.33, 0.44, 0.56, 0.65, 0.7, 0.79, 0.9, 1.0)
+# JAAD, KITTI and MOT15. From 0.25 on, that share is 3, 15, 28, 53, 75, 86, 95 and 99%.
+_RAW = (0.2, 0.25, 0.325, 0.375, 0.425, 0.475, 0.525, 0.65, 0.8, 1.0)
+_MAPPED = (0.1, 0.16, 0.33, 0.44, 0.56, 0.65, 0.7, 0.79, 0.9, 1.0)
 _SIDES = 4  # A cell gives its distances to the left, top, right and bottom of the box, in pixels.
 _VOTE_POWER = 4
 

@@ -29,7 +29,7 @@ from articulated_kf_tracker.records import Array, Box, Detection, Image, View
 _FIRST_SHARE, _FIRST_SHARE_WITH_VIEW = 0.54, 0.44
 _LYING_SHARE, _WAY_UP_SHARE = 0.08, 0.2
 _CROPS_SHARE = 0.1  # Of `detector.max_pixels`: a crop is no smaller in a small image.
-_MOST_OVERLAP = 0.5
+_MOST_OVERLAP = 0.6  # As within a window.
 
 
 @dataclass(frozen=True)

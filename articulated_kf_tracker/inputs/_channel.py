@@ -240,7 +240,9 @@ class CameraChannel:
         """Return the results that are ready, in the upright image's pixels."""
         due = self._count_frame()
         frame = (self.looks.frames, due, image, tick.time_s, stamp_s, arrival_s)
-        results = self.detector.step(*frame, view, self.tracker.expected)
+        results = self.detector.step(
+            *frame, view, self.tracker.expected, self.looks.attention.needed
+        )
         if self.detector.source is not None and self.detector.source.foreign:
             box_size = self.settings.detector.box_size
             results = [self._boxes.take(result, box_size, self.setup.turn) for result in results]

@@ -63,13 +63,15 @@ class DetectorWatch:
         now_s: float,
         view: View | None = None,
         expected: Callable[[], tuple[Box, ...]] = tuple,
+        needed: bool = True,
     ) -> list[DetectorResult]:
         """Offer the source a frame, and return the results that are ready and not too old."""
         if self.source is None:
             return []
         wanted = due or self._owed
         boxes = expected() if wanted or self.source.waiting else ()
-        results = self.source.step(Offer(number, image, time_s, stamp_s, due, wanted, view, boxes))
+        offer = Offer(number, image, time_s, stamp_s, due, wanted, view, boxes, needed)
+        results = self.source.step(offer)
         self._owed = False
         results = [result for result in results if result.time_s >= self._result_s]
         if results:
