@@ -87,6 +87,7 @@ class GroundFilter:
             A, Q, switching = self.dynamics.step(dt, velocity, speed_sd)
             imm.mix(X, P, mu, switching)
             imm.predict(X, P, A, Q, mu)
+            X[..., ASPECT] += self.dynamics.aspect_gain
         by_id = {track.id: track for track in tracks}
         new = self._restart_vague() | self._admit(sorted(by_id.keys() - self._ids))
         if new or any(t.detection or t.aligned or not t.since_detection_s for t in tracks):

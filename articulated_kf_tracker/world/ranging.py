@@ -204,7 +204,8 @@ def _contact(
     With `head` in place of `foot` the right side is 1, which serves where the feet are cut off.
     """
     rho = at.by_size if at.whole else at.rho
-    c[SCALE], c[STEP], c[LIFT], c[SLOPE], c[PITCH] = height_m, -1.0, -1.0, -rho, -rho
+    # The predicted ρ: the measured one errs with the foot, which would pass for a slope.
+    c[SCALE], c[STEP], c[LIFT], c[SLOPE], c[PITCH] = height_m, -1.0, -1.0, -at.rho, -at.rho
     # An error in size moves the foot more, the further the box's middle is from the horizon.
     lever = seen.foot * rho + 0.5
     variance = at.size_variance * (0.5 + lever * lever)

@@ -75,6 +75,9 @@ class Dynamics:
         self._rates = np.array(rates) * (self.membership @ self.membership.T)
         self._turn = np.eye(self._size)
         self._dt = math.nan
+        self.aspect_gain = np.zeros(self.models)
+        """To add after each `step`, so that the aspect fades to the usual one. Were that a multiple
+        of the scale, someone slim would be taken for ever taller."""
         self.set_mount(mount)
 
     def set_mount(self, mount: Mount) -> None:
@@ -168,7 +171,7 @@ class Dynamics:
         _fade(A, Q, PITCH, priors.PITCH_SD, dt / priors.PITCH_TIME_S)
         _fade(A, Q, SIZE_BIAS, priors.SIZE_BIAS_SD, dt / priors.SIZE_BIAS_TIME_S)
         _fade(A, Q, ASPECT, self._width_sd_m * self._scales, dt / priors.ASPECT_TIME_S)
-        A[:, ASPECT, SCALE] = (1 - A[:, ASPECT, ASPECT]) * self._width_m  # It fades to the usual.
+        self.aspect_gain = (1 - A[:, ASPECT, ASPECT]) * self._width_m * self._scales
         Q[:, DRIFT_ACROSS, DRIFT_ACROSS] = priors.DRIFT_ACROSS_NOISE**2 * dt
         Q[:, DRIFT_ALONG, DRIFT_ALONG] = priors.DRIFT_ALONG_NOISE**2 * dt
         if self._size == GAIT.stop:
