@@ -8,18 +8,20 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from articulated_kf_tracker.people._memory import Memory
+from articulated_kf_tracker.people._memory import Fix, Memory
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.records import Presence
 from articulated_kf_tracker.world.vehicle import Pose
 
-GATE = 9.2
-"""χ² with two degrees of freedom, at 99%. Views that are one person part again at twice this."""
+GATE = 13.3
+"""χ² at 99%, of place and velocity. Views that are one person part again at twice this."""
 YOUNG_S = 1.5
-"""Only a track this young can continue someone who has vanished. Its range settles in that time."""
+"""Only a track this young can continue someone who has vanished. Its range settles in that time,
+and until then it is matched with the other cameras' tracks anew on each frame."""
 SAME_PLACE_M = 1.0
 """Within one camera, a new track continues someone only where the root mean square of their
 distance is under two body widths. Otherwise the tracker's word stands that they are two."""
+_GAIT = np.diag([0, 0, 0.1, 0.1]) ** 2  # m/s. It keeps S regular for two who both stand.
 
 
 def pairs(
@@ -48,6 +50,16 @@ def pairs(
     return [(shown[i], others[j]) for i, j in zip(rows, columns, strict=True) if allowed[i, j]]
 
 
+def kept_first(shown: Memory, other: Memory, camera: str, time_s: float) -> list[Memory]:
+    """Return a pair with the one whose id goes on first. That is usually the older one."""
+    if other.tracks.keys() == {camera}:  # In one camera a person goes by the id of their track.
+        return [shown, other]
+    if time_s - max(shown.first_s, other.first_s) <= YOUNG_S:
+        return sorted((shown, other), key=lambda each: each.first_s)
+    # Two old tracks have met, so one has jumped to another person. That made it less sure.
+    return sorted((shown, other), key=lambda each: min(map(Fix.spread, each.views.values())))
+
+
 def _comes_from(new: Readings, old: Memory, expected: Readings, time_s: float) -> bool:
     """Someone out of view may have walked since, so the new track is traced back that long."""
     way, velocity = new.position - expected.position, complex(*new.mean[2:])
@@ -65,8 +77,8 @@ def disagree(person: Memory, camera: str) -> bool:
 
 
 def _apart(these: Sequence[Readings], those: Sequence[Readings]) -> tuple[np.ndarray, np.ndarray]:
-    """Return dᵀ S⁻¹ d and S for each pair of places, with S the sum of their covariances."""
-    a, b = (np.array([each.mean[:2] for each in side]) for side in (these, those))
-    P, Q = (np.array([each.covariance[:2, :2] for each in side]) for side in (these, those))
-    d, S = a[:, None] - b, P[:, None] + Q
+    """Return dᵀ S⁻¹ d and S for each pair of estimates, with S the sum of their covariances."""
+    a, b = (np.array([each.mean for each in side]) for side in (these, those))
+    P, Q = (np.array([each.covariance for each in side]) for side in (these, those))
+    d, S = a[:, None] - b, P[:, None] + Q + _GAIT
     return (d * np.linalg.solve(S, d[..., None])[..., 0]).sum(axis=-1), S

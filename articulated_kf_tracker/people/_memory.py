@@ -57,6 +57,10 @@ class Fix(NamedTuple):
             return self.seen.readings
         return self.seen.readings.after(time_s - self.time_s, pose.within(self.pose))
 
+    def spread(self) -> float:
+        """Return the variance of their place a second later."""
+        return float(self.seen.readings.covariance.trace())
+
     def halted(self, time_s: float, pose: Pose, shift: complex = 0j) -> Fix:
         """Return them standing where they are then, plus `shift`."""
         readings = self.at(time_s, pose).halted(shift)
@@ -140,7 +144,7 @@ class Memory:
     def _see(self, around: Surroundings) -> None:
         """Take the surest view. Their errors share the person's height, so they do not average."""
         views = self.views.values()
-        self.fix = min(views, key=_spread) if len(views) > 1 else next(iter(views))
+        self.fix = min(views, key=Fix.spread) if len(views) > 1 else next(iter(views))
         self.presence, self.now = Presence.SEEN, self.fix.at(around.time_s, around.pose)
         self.seen_s, self._held = max(view.time_s for view in views), False
         self._pushed = False
@@ -194,8 +198,3 @@ class Memory:
         self.presence, self._held = Presence.GONE, False
         self.fix = self.fix.halted(time_s, pose)
         return near
-
-
-def _spread(fix: Fix) -> float:
-    """The variance of their place a second later."""
-    return float(fix.seen.readings.covariance.trace())

@@ -63,14 +63,13 @@ class People:
             fix = Fix(seen, time_s, pose)
             if person := by_track.get(seen.track_id):
                 person.views[camera] = fix
-                if len(person.views) > 1 and _matching.disagree(person, camera):
+                young = seen.known_s < _matching.YOUNG_S and seen.track_id != person.id
+                if len(person.views) > 1 and (young or _matching.disagree(person, camera)):
                     self._split(person, camera)
             else:
                 self._people.append(Memory(camera, fix))
         for shown, other in _matching.pairs(self._people, camera, time_s, pose):
-            older, newer = sorted((shown, other), key=lambda each: each.first_s)
-            # In one camera a person goes by the id of their track.
-            self._join(*((shown, other) if other.tracks.keys() == {camera} else (older, newer)))
+            self._join(*_matching.kept_first(shown, other, camera, time_s))
 
     def snapshot(
         self, time_s: float, pose: Pose, zone: Array, sweeps: Sequence[Sweep] = ()

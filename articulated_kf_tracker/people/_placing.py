@@ -51,6 +51,8 @@ class Observation(NamedTuple):
     """The direction out of the picture, if they are stepping out of it."""
     covered: bool = False
     """Whether they are behind someone else."""
+    known_s: float = 0.0
+    """Since the track began."""
     ranged_by: str = "camera"
 
 
@@ -142,6 +144,7 @@ class Placer:
                             _is_at_the_side(track, view.calibration),
                             _leaving(track, history, self.camera, now),
                             _is_covered(track, tracks.people),
+                            time_s - history.first_s,
                         )
                     )
         self._familiar = [shown[each.track_id] for each in observations if not each.stepped_out]
