@@ -11,11 +11,12 @@ import numpy as np
 
 from articulated_kf_tracker.drawing import pen
 from articulated_kf_tracker.drawing._layers import BAR, draw_banner, draw_scene, unit_of
-from articulated_kf_tracker.drawing._top_view import TopView
+from articulated_kf_tracker.drawing._top_view import TopView, span_for
 from articulated_kf_tracker.drawing.colours import INK, WHITE
 from articulated_kf_tracker.records import Box, Image, Report, Track
 from articulated_kf_tracker.settings import Settings
 
+_ZOOM_HOLD_S = 10.0  # So that the view from above does not breathe with the speed.
 _TILE_PX, _GRID_PX = 640, 1440
 """The most width of one of several cameras, and of all in a row."""
 
@@ -47,6 +48,7 @@ class Sheet:
         self.size = tuple(side + side % 2 for side in (self._grid_px + panel_px, height))
         """Width and height. They are even, as a video's must be."""
         self._blank = np.full((*self.size[::-1], 3), INK, np.uint8)
+        self._span_m = self._needed_s = 0.0
         self.tiles: dict[str, Tile] = {}
 
     def add(self, image: Image, report: Report) -> None:
@@ -76,7 +78,7 @@ class Sheet:
         panel = canvas[:, self._grid_px :]
         if min(panel.shape[:2]) > 0:
             unit = max(min(panel.shape[1] / 220, self._unit), 0.6)
-            TopView(panel, report, self._settings, unit).draw()
+            TopView(panel, report, self._settings, unit, self._span_for(report)).draw()
         if self._several:
             draw_banner(canvas[:, : self._grid_px], report, self._unit)
         return canvas
@@ -89,6 +91,12 @@ class Sheet:
             if now_s - tile.time_s <= self._settings.input_timeout_s
             for track in tile.tracks
         ]
+
+    def _span_for(self, report: Report) -> float:
+        span_m = span_for(report, self._settings)
+        if span_m >= self._span_m or abs(report.time_s - self._needed_s) > _ZOOM_HOLD_S:
+            self._span_m, self._needed_s = span_m, report.time_s
+        return self._span_m
 
     def _corner(self, name: str) -> tuple[int, int]:
         row, column = divmod(self._names.index(name), self._columns)

@@ -20,24 +20,33 @@ _TURN = np.linspace(0, math.tau, 20, endpoint=False)
 _CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)]).T
 
 
+def span_for(report: Report, settings: Settings) -> float:
+    """Return the metres from bottom to top that show the whole zone. They grow in steps."""
+    body, behind = settings.vehicle, _share_behind(report, settings)
+    reach = np.r_[report.zone[:, 0], body.front, -body.rear]
+    span_m = max(6 * (body.front + body.rear), 8.0) * (1.5 if behind == 0.5 else 1)
+    while span_m < 1.05 * max(reach.max() / (1 - behind), -reach.min() / behind):
+        span_m *= 1.5
+    return span_m
+
+
+def _share_behind(report: Report, settings: Settings) -> float:
+    """The vehicle keeps its place, and leaves the room to where the cameras look."""
+    if len(settings.camera_names) > 1:
+        return 0.5
+    return 0.8 if report.ego and math.cos(report.ego.mount.yaw) < 0 else 0.14
+
+
 class TopView:
     """Draws one report on a panel, which is a dark part of the picture."""
 
-    def __init__(self, panel: Image, report: Report, settings: Settings, unit: float) -> None:
+    def __init__(
+        self, panel: Image, report: Report, settings: Settings, unit: float, span_m: float
+    ) -> None:
         self._panel, self._report, self._settings, self._unit = panel, report, settings, unit
         height, width = panel.shape[:2]
-        body = settings.vehicle
-        all_round = len(settings.camera_names) > 1
-        reach = np.r_[report.zone[:, 0], body.front, -body.rear]
-        backwards = report.ego is not None and not all_round and math.cos(report.ego.mount.yaw) < 0
-        span = max(6 * (body.front + body.rear), 8.0) * (1.5 if all_round else 1)
-        # The vehicle keeps its place, and leaves the room to where the cameras look.
-        behind = 0.5 if all_round else 0.8 if backwards else 0.14
-        # Zoom in steps, so that the picture does not breathe with the speed.
-        while span < 1.05 * max(reach.max() / (1 - behind), -reach.min() / behind):
-            span *= 1.5
-        self._span, self._scale = span, height / span
-        self._origin = np.array([width / 2, height * (1 - behind)])
+        self._span, self._scale = span_m, height / span_m
+        self._origin = np.array([width / 2, height * (1 - _share_behind(report, settings))])
         self._people = sorted(report.pedestrians, key=lambda p: p.level is not Level.CLEAR)
         self._places = self._pixels(np.reshape([p.position for p in self._people], (-1, 2)))
 

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from articulated_kf_tracker.drawing import pen
+import cv2
+import numpy as np
+
 from articulated_kf_tracker.drawing._layers import draw_banner, draw_scene, unit_of
-from articulated_kf_tracker.drawing._top_view import TopView
+from articulated_kf_tracker.drawing._top_view import TopView, span_for
+from articulated_kf_tracker.drawing.colours import INK
 from articulated_kf_tracker.records import Image, Report
 from articulated_kf_tracker.settings import Settings
+
+_OPACITY = 0.75
 
 
 def annotate(image: Image, report: Report, settings: Settings) -> Image:
@@ -20,9 +25,9 @@ def annotate(image: Image, report: Report, settings: Settings) -> Image:
     draw_scene(canvas, report, settings, draw_banner(canvas, report, unit))
     across, down = round(130 * unit), round(190 * unit)
     if (report.ego or report.pedestrians) and height >= 1.5 * down and width >= 3 * across:
-        panel = canvas[-down:, :across]
-        pen.tint(panel, 0.7)
-        TopView(panel, report, settings, 0.9 * unit).draw()
+        corner, panel = canvas[-down:, :across], np.full((down, across, 3), INK, np.uint8)
+        TopView(panel, report, settings, 0.9 * unit, span_for(report, settings)).draw()
+        corner[:] = cv2.addWeighted(panel, _OPACITY, corner, 1 - _OPACITY, 0)
     return canvas
 
 

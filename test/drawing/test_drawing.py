@@ -71,7 +71,7 @@ def test_the_top_view_has_forward_up_and_left_on_the_left():
     def dot(place):
         report = report_of(Person(place))
         blue, green, red = annotate(GREY, report, Settings())[60:, :210].astype(int).T
-        dot = cv2.erode(((green > red + 100) & (green > blue + 60)).astype("u1"), np.ones((5, 5)))
+        dot = cv2.erode(((green > red + 75) & (green > blue + 45)).astype("u1"), np.ones((5, 5)))
         return np.argwhere(dot).mean(axis=0)
 
     far_left, near_right = dot(24 + 4j), dot(16 - 4j)

@@ -10,6 +10,7 @@ from recordings import (
     CALIBRATION,
     FRAMES,
     MOUNT,
+    SPEED,
     START_NS,
     STEP_NS,
     frames,
@@ -29,6 +30,8 @@ from articulated_kf_tracker.messages.sensors import (
 )
 from articulated_kf_tracker.messages.transforms import mount_message
 from articulated_kf_tracker.offline.bags.types import make
+from articulated_kf_tracker.offline.video import VideoReader
+from articulated_kf_tracker.parameter_file import read_parameters
 from articulated_kf_tracker.player.plan import open_bag, plan_replay
 from articulated_kf_tracker.records import Velocity
 
@@ -95,6 +98,19 @@ def test_the_result_bag_has_each_cameras_picture_boxes_and_transform(tmp_path):
     ]
 
 
+def test_one_video_shows_both_cameras_and_the_tables_name_them(tmp_path):
+    bag = bag_of(tmp_path, *camera("/rear"))
+    run = track(bag, tmp_path / "out", "--all-cameras", *BOXES, video=True)
+    pictures = [image for image, _ in VideoReader(run.out / "annotated.mp4")]
+    assert len(pictures) == FRAMES and pictures[0].shape[1] > 2 * 640
+    assert [row["camera"] for row in run.table("risk.csv")[:3]] == ["front", "rear", "front"]
+    assert {row["camera"] for row in run.table("areas.csv")} == {"front"}
+    mounts = read_parameters(run.out / "mount.yaml")
+    assert abs(mounts["cameras.rear.yaw"] - mounts["cameras.front.yaw"]) == pytest.approx(
+        np.pi, 0.02
+    )
+
+
 def test_without_the_flag_the_refusal_names_it(tmp_path, capsys):
     assert track(bag_of(tmp_path, *camera("/rear")), tmp_path / "out").code == 2
     said = capsys.readouterr().err
@@ -158,6 +174,21 @@ def test_a_video_is_one_camera(tmp_path, capsys):
     assert track(video, tmp_path / "out", "-p", "camera_names:=a,b").code == 2
     said = capsys.readouterr().err
     assert "needs a bag" in said and "camera_names has a, b" in said
+
+
+def test_governor_csv_has_each_command_and_what_was_allowed(tmp_path):
+    commands = [
+        ("/cmd_vel", time_ns + 10**7, message.twist)
+        for topic, time_ns, message in messages()
+        if topic == SPEED
+    ]
+    rows = track(bag_of(tmp_path, *commands), tmp_path / "out", *BOXES).table("governor.csv")
+    asked, allowed, share = (
+        np.array([float(row[name]) for row in rows]) for name in ("speed", "allowed_speed", "share")
+    )
+    np.testing.assert_allclose(asked, [frame.velocity.forward for frame in frames()], atol=1e-3)
+    np.testing.assert_allclose(allowed, asked * share, atol=0.01)
+    assert share[-1] < 0.5 and rows[-1]["id"] == "1" and "person 1" in rows[-1]["reason"]
 
 
 def test_late_detections_start_the_track_that_many_frames_later(tmp_path):

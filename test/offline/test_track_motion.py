@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 import recordings
 from recordings import FRAMES, MOUNT, side_flags, track, write_video
@@ -53,3 +54,13 @@ def test_dashcam_warns_on_a_bare_video_and_says_that_it_estimates(side, tmp_path
     assert result.levels[-1] == "danger" and "blind" not in result.levels[5:]
     assert "estimated: calibration, mount, velocity" in said.out and "give it" not in said.err
     assert read_parameters(tmp_path / "mount.yaml")["camera.fov"] == 90
+
+
+def test_a_log_of_speeds_alone_gets_its_yaw_rate_from_the_picture(shared, tmp_path):
+    drive = shared / "footage" / "kitti-0000"
+    rows = np.loadtxt(drive / "velocity.csv", delimiter=",", skiprows=1)
+    np.savetxt(tmp_path / "speeds.csv", rows[::10, :2], delimiter=",")
+    flags = ["--velocity", tmp_path / "speeds.csv", "-p", "detector.kind:=none"]
+    result = track(drive / "video.mp4", tmp_path / "out", *side_flags(drive), *flags)
+    used = np.array([float(row["yaw_rate"]) for row in result.table("motion.csv")])
+    assert np.std(rows[:, 2]) > 0.15 and np.sqrt(np.mean((used - rows[:, 2]) ** 2)) < 0.05

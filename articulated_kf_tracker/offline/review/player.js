@@ -149,6 +149,8 @@ function showVideo() {
   byId("play").addEventListener("click", playOrPause);
   byId("back").addEventListener("click", () => step(-1));
   byId("forward").addEventListener("click", () => step(1));
+  // A page that was opened from disk may not download. Its link shows the clip, which is a file already.
+  if (location.protocol === "file:") byId("save").textContent = "Open saved clip";
   byId("enlarge").hidden = !document.fullscreenEnabled;
   byId("enlarge").addEventListener("click", () => byId("stage").requestFullscreen());
   addEventListener("keydown", takeKey);

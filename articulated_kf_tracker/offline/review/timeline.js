@@ -13,13 +13,13 @@ function eachSpan(draw) {
 }
 
 /** A lane of coloured states. Later ones are painted over earlier ones, so the worst shows. */
-function states(name, height, names, markOf) {
+function states(name, height, names, marksOf) {
   const draw = (pen, top) => names.forEach((state) => {
     pen.fillStyle = colours[state];
     pen.globalAlpha = state === "ok" ? 0.45 : 1;
     pen.beginPath();
     eachSpan((span, left, width) => {
-      if (span.marks.includes(markOf(state))) pen.rect(left, top, Math.max(width, 2), height);
+      if (marksOf(state).some((mark) => span.marks.includes(mark))) pen.rect(left, top, Math.max(width, 2), height);
     });
     pen.fill();
     pen.globalAlpha = 1;
@@ -40,11 +40,17 @@ function curve(name, unit, valueOf) {
   return { name: `${name}\n${values.length ? `${low} to ${high} ${unit}` : "none"}`, height, draw };
 }
 
+/** The inputs of a named camera, such as front/image, share one lane. */
+const laneOf = ({ name }) => name.split("/")[0];
+
 const lanes = [
-  states("level", 24, ["clear", "blind", "caution", "danger"], (level) => level),
+  states("level", 24, ["clear", "blind", "caution", "danger"], (level) => [level]),
   curve("speed", "km/h", (span) => span.speed === null ? null : 3.6 * span.speed),
   curve("nearest person", "m", (span) => span.nearest === null ? null : Math.min(span.nearest, 50)),
-  ...inputs.map(({ name }) => states(name, 11, ["ok", "doubtful", "missing"], (state) => `${name} ${state}`)),
+  ...[...new Set(inputs.map(laneOf))].map((lane) => {
+    const own = inputs.filter((input) => laneOf(input) === lane);
+    return states(lane, 11, ["ok", "doubtful", "missing"], (state) => own.map(({ name }) => `${name} ${state}`));
+  }),
 ];
 
 function drawTimeline() {

@@ -2,9 +2,14 @@
 
 import base64
 import http.server
+import signal
+import subprocess
+import sys
 import threading
-from contextlib import closing
+import time
+from contextlib import closing, suppress
 
+import cv2
 import numpy as np
 import pytest
 import recordings
@@ -164,6 +169,40 @@ def test_a_file_named_as_a_number_is_a_file_and_a_mistyped_address_is_not(tmp_pa
     assert input_fields(["0"])["address"] is None
     with pytest.raises(InputError, match="must begin with"):
         input_fields(["rtps://me:tulip@camera.invalid"])
+
+
+def test_a_motion_jpeg_camera_that_never_ends_is_tracked_until_ctrl_c(tmp_path):
+    pytest.importorskip("av")
+    jpeg, risk = cv2.imencode(".jpg", IMAGES[0])[1].tobytes(), tmp_path / "risk.csv"
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
+            self.end_headers()
+            with suppress(OSError):
+                while True:
+                    self.wfile.write(b"--frame\r\nContent-Type: image/jpeg\r\n\r\n%s\r\n" % jpeg)
+                    time.sleep(0.1)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        words = [
+            f"http://127.0.0.1:{server.server_port}/",
+            "--out",
+            tmp_path,
+            "-p",
+            "detector.kind:=none",
+        ]
+        with subprocess.Popen(
+            [sys.executable, "-m", "articulated_kf_tracker", "track", *words]
+        ) as run:
+            while run.poll() is None and not (risk.exists() and risk.read_text().count("\n") > 10):
+                time.sleep(0.05)
+            run.send_signal(signal.SIGINT)
+    times = [float(row["time"]) for row in recordings.Run(0, tmp_path).table("risk.csv")]
+    assert run.returncode == 0 and len(times) >= 10 and min(np.diff(times)) >= 0
+    assert (tmp_path / "report.html").read_text().endswith("</html>\n")
 
 
 def test_a_slow_reader_gets_the_newest_item():
