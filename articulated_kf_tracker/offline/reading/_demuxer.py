@@ -78,6 +78,8 @@ class Demuxer:
         rate_hz = float(stream.average_rate or stream.guessed_rate or 0)
         self.rate_hz = rate_hz if 0 < rate_hz <= FASTEST_HZ else None
         self.frame_count: int | None = stream.frames or None
+        self.duration_s = float((stream.duration or 0) * stream.time_base) or None
+        """A transport stream does not count its frames."""
         self.size = (stream.codec_context.width, stream.codec_context.height)
 
     def __iter__(self) -> Iterator[tuple[Image | None, float]]:

@@ -8,7 +8,6 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from articulated_kf_tracker._events import FrameEvent
 from articulated_kf_tracker.errors import InputError
@@ -23,21 +22,14 @@ _LONGEST_PAUSE_S = 10.0
 _REMEDY = "name the files of one camera and one drive as INPUT, in their order"
 
 
-class _Part(NamedTuple):
-    path: Path
-    size: tuple[int, ...]
-    rate_hz: float
-    frame_count: int | None
-    date_s: float | None
-
-    def pause_s(self, later: _Part) -> float | None:
-        """Return the time from this file's end to the next one's start, if their dates show it."""
-        if self.date_s is None or later.date_s is None or not self.frame_count:
-            return None
-        # GoPro gives all parts the date of the first in their headers.
-        if self.date_s == later.date_s and in_name(self.path.name) is None:
-            return None
-        return later.date_s - self.date_s - self.frame_count / self.rate_hz
+def _pause_s(part: VideoFootage, later: VideoFootage) -> float | None:
+    """Return the time from this file's end to the next one's start, if their dates show it."""
+    if part.date_s is None or later.date_s is None or not part.duration_s:
+        return None
+    # GoPro gives all parts the date of the first in their headers.
+    if part.date_s == later.date_s and in_name(part.path.name) is None:
+        return None
+    return later.date_s - part.date_s - part.duration_s
 
 
 class VideoParts:
@@ -51,8 +43,8 @@ class VideoParts:
             if not path.is_file():
                 raise InputError(f"{path} is not a file; {_REMEDY}")
             try:
-                with closing(VideoFootage(path, rate_hz, threads)) as v:
-                    self._parts.append(_Part(path, v.size, v.rate_hz, v.frame_count, v.date_s))
+                with closing(VideoFootage(path, rate_hz, threads)) as part:
+                    self._parts.append(part)
             except InputError as error:
                 # The last file loses its index when the power goes.
                 if path != paths[-1] or not self._parts:
@@ -88,7 +80,7 @@ class VideoParts:
             say(f"joining {len(parts)} files, from {parts[0].path.name} to {parts[-1].path.name}")
         for doubt in self._doubts():
             warn(f"{doubt}, and are joined as asked")
-        if any(part.pause_s(later) is None for part, later in pairwise(parts)):
+        if any(_pause_s(part, later) is None for part, later in pairwise(parts)):
             warn(
                 "no date shows whether each file begins where the last ends; taking it that they do"
             )
@@ -99,7 +91,7 @@ class VideoParts:
                 for frame in video.events():
                     time_ns = start_ns + frame.time_ns
                     yield replace(frame, arrival_ns=time_ns, stamp_ns=time_ns)
-            pause_s = (later and part.pause_s(later)) or 0.0
+            pause_s = (later and _pause_s(part, later)) or 0.0
             start_ns = time_ns + round(
                 NS_PER_S * (1 / part.rate_hz + pause_s * (pause_s > _SEAM_S))
             )
@@ -109,7 +101,7 @@ class VideoParts:
 
     def _doubts(self) -> Iterator[str]:
         for part, later in pairwise(self._parts):
-            pause_s = part.pause_s(later)
+            pause_s = _pause_s(part, later)
             if pause_s is not None and pause_s > _LONGEST_PAUSE_S:
                 yield f"{_both(part, later)} are {pause_s:.0f} s apart"
             elif pause_s is not None and (pause_s < -_SEAM_S or part.date_s == later.date_s):
@@ -121,5 +113,5 @@ def _camera_of(path: Path) -> str:
     return re.sub(r"\d+", "#", re.sub(r"_[NEPM]([FRI])$", r"_\1", path.stem)).lower()
 
 
-def _both(part: _Part, later: _Part) -> str:
+def _both(part: VideoFootage, later: VideoFootage) -> str:
     return f"{part.path.name} and {later.path.name}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 
 from articulated_kf_tracker._events import FrameEvent
@@ -30,27 +31,33 @@ class VideoFootage:
     image_topic, has_detections, start_ns = "", False, (0, 0)
 
     def __init__(self, path: Path, rate_hz: float | None, threads: int) -> None:
-        self._path, self._reader = path, open_video(path, threads)
+        self.path, self._reader = path, open_video(path, threads)
         self._even = rate_hz is not None or self._reader.rate_hz is None
         self._assumed = not (rate_hz or self._reader.rate_hz)
         self.rate_hz = rate_hz or self._reader.rate_hz or _ASSUMED_HZ
         self.frame_count, self.size = self._reader.frame_count, self._reader.size
-        self.date_s = in_name(path.name) or creation_time_s(path)
+        self.duration_s = getattr(self._reader, "duration_s", None)
+        if self.frame_count:
+            self.duration_s = self.frame_count / self.rate_hz
+
+    @cached_property
+    def date_s(self) -> float | None:
         """When the video began, by the camera's clock, as if that were UTC."""
+        return in_name(self.path.name) or creation_time_s(self.path)
 
     def events(self) -> Iterator[FrameEvent]:
         if self._assumed:
-            _warn_of_rate(self._path)
+            _warn_of_rate(self.path)
         count = damaged = time_ns = 0
         for frame in timed(self._reader, self.rate_hz, self._even):
             count, damaged, time_ns = count + 1, damaged + (frame.image is None), frame.time_ns
             yield frame
         if damaged:
-            warn(f"{self._path} is damaged or cut short: {damaged} of {count} frames were dropped")
+            warn(f"{self.path} is damaged or cut short: {damaged} of {count} frames were dropped")
         # Some containers only estimate their count from their duration.
         reached = max(count, time_ns / NS_PER_S * self.rate_hz + 1)
         if self.frame_count and 0 < reached < self.frame_count - 2:
-            warn(f"{self._path} is cut short: {count} of its {self.frame_count} frames were read")
+            warn(f"{self.path} is cut short: {count} of its {self.frame_count} frames were read")
 
     def close(self) -> None:
         self._reader.close()

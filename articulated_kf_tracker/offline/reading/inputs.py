@@ -104,10 +104,10 @@ def with_log(
     """Return the recording's events with the log's, and tell the user how the two were joined."""
     count, times_s = recording.frame_count, log.rows[:, 0]
     timing = Timing(
-        recording.start_ns[1] / NS_PER_S,
-        count / recording.rate_hz if count else math.inf,
-        getattr(recording, "date_s", None),
+        recording.start_ns[1] / NS_PER_S, count / recording.rate_hz if count else math.inf
     )
+    if times_s[0]:  # Finding a video's date takes time, and a log from zero has no use for it.
+        timing = timing._replace(date_s=getattr(recording, "date_s", None))
     origin_s, how, is_guess = align(times_s[0], times_s[-1], timing)
     if not math.isfinite(shift_s := job.velocity_offset):
         raise InputError(f"--velocity-offset must be a number of seconds, not {shift_s}")

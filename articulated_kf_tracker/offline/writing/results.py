@@ -32,14 +32,14 @@ class Results:
     def __init__(
         self, stack: ExitStack, folder: Path, job: Job, recording: Recording, settings: Settings
     ) -> None:
-        self._folder, self._settings, self._title = folder, settings, title_of(job, recording)
+        self._folder, self._settings = folder, settings
         self.rows = stack.enter_context(closing(FrameRows(folder)))
         self._governor = stack.enter_context(closing(GovernorFile(folder / out_folder.GOVERNOR)))
         self.frames_at = dict.fromkeys(Level, 0)
         self._alert = Alert(Level.BLIND)
         self._film = self._page = self._bag = self._timeline = video = None
         if job.video or recording.image_topic:
-            self._timeline = Timeline(settings.vehicle)
+            self._timeline, self._title = Timeline(settings.vehicle), title_of(job, recording)
         # Closing goes the other way: the last frame, the episodes, the video, its clips, the page.
         if job.video and self._timeline:
             video = VideoWriter(folder / out_folder.VIDEO, recording.rate_hz)

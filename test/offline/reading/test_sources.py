@@ -92,6 +92,22 @@ def test_transport_streams_joined_end_to_end_lose_nothing(tmp_path):
     assert all(frame.image is not None for frame in frames)
 
 
+@pytest.mark.parametrize(("second", "code"), [("070802", 0), ("090802", 2)])
+def test_transport_streams_are_joined_only_if_their_dates_follow(flags, tmp_path, second, code):
+    (tmp_path / "card").mkdir()
+    for time_of_day in ("070800", second):
+        transport_stream(tmp_path / "card" / f"20240506_{time_of_day}.ts")
+    assert track(tmp_path / "card", tmp_path / "out", *flags).code == code
+
+
+def test_a_stream_without_one_sound_frame_is_a_blind_drive(flags, tmp_path):
+    data = transport_stream(tmp_path / "a.ts")
+    kept = (data[at : at + 188] for at in range(0, len(data), 188) if at // 188 % 9 != 8)
+    (tmp_path / "a.ts").write_bytes(b"".join(kept))
+    run = track(tmp_path / "a.ts", tmp_path / "out", *flags, video=True)
+    assert run.code == 0 and set(run.levels) == {"blind"}
+
+
 @pytest.mark.parametrize("share", [0.2, 0.33, 0.41, 0.52, 0.6, 0.99])
 def test_no_smeared_picture_follows_a_loss(tmp_path, capsys, share):
     data = transport_stream(tmp_path / "a.ts")
