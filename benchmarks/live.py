@@ -2,7 +2,7 @@
 
     python -m benchmarks.live path/to/rtmdet_nano.onnx [--seconds 30] [--cold]
     python -m benchmarks.live path/to/rtmdet_nano.onnx --governor
-    python -m benchmarks.live path/to/rtmdet_nano.onnx --cameras 4 [--people 10]
+    python -m benchmarks.live path/to/rtmdet_nano.onnx --cameras 4 [--people 10] [--others 2]
 
 Latency runs from just before a message is published until its answer is back in this process, so it
 includes DDS both ways. CPU share and memory are the node's, from /proc. Images come at 30 Hz.
@@ -10,7 +10,8 @@ includes DDS both ways. CPU share and memory are the node's, from /proc. Images 
 With --governor a command follows each frame at a random moment. The same command goes to a node
 that only repeats it, which shows how much of the latency is ROS's and the computer's.
 
-With --cameras a ring of cameras at 15 Hz is held against one. Each shows people of its own.
+With --cameras a ring of cameras at 15 Hz is held against one. The first shows --people, as
+the single camera does, and each of the rest shows --others more.
 """
 
 from __future__ import annotations
@@ -139,14 +140,17 @@ def measure(
     rate_hz: float = RATE_HZ,
     people: int = 10,
     governor: bool = False,
+    others: int = 2,
 ) -> LiveFigures:
     """Run the node with default parameters. With `cold` it finds no compiled kernels."""
     os.environ.update(on_loopback())
     os.environ.update(for_large_images())
-    drive = Drive(_crowd(people), rate_hz, calibration=CALIBRATION)
-    images = [image_message(make, header(make, 0, ""), frame.image) for frame in drive]
-    images += images[-2:0:-1]  # They walk to and fro.
     names = [f"camera{number}" for number in range(cameras)] if cameras > 1 else [""]
+    drive = Drive(_crowd(people), rate_hz, calibration=CALIBRATION)
+    around = (
+        _to_and_fro(Drive(_crowd(others), rate_hz, calibration=CALIBRATION)) if names[1:] else []
+    )
+    films = dict.fromkeys(names, around) | {names[0]: _to_and_fro(drive)}
     parameters = {**drive.parameters, **_ring(names, drive.mount), "detector.model": str(model)}
     parameters["governor.enabled"] = governor
     namespace = f"/benchmark_{os.getpid()}"
@@ -174,7 +178,7 @@ def measure(
             start_s = time.monotonic() - begun_s
             rig.wait(1.0)
             cpu_s, begun_s = _cpu_s(node.pid), time.monotonic()
-            sent_s = _play(rig, images, names, rate_hz, seconds, commands)
+            sent_s = _play(rig, films, rate_hz, seconds, commands)
             cpu_percent = 100 * (_cpu_s(node.pid) - cpu_s) / (time.monotonic() - begun_s)
             rig.wait(0.4)
             peak_mb, governed = _peak_mb(node.pid), commands.lines() if commands else {}
@@ -212,6 +216,11 @@ def _crowd(count: int) -> Scenario:
     return Scenario("crowd", "A crowd", 0.0, walkers, _SCENE_S)
 
 
+def _to_and_fro(drive: Drive) -> list[Any]:
+    images = [image_message(make, header(make, 0, ""), frame.image) for frame in drive]
+    return images + images[-2:0:-1]
+
+
 def _ring(names: list[str], mount: Mount) -> dict[str, object]:
     """Return the parameters of cameras that look all round from one place."""
     parameters: dict[str, object] = {"camera_names": names} if any(names) else {}
@@ -223,18 +232,19 @@ def _ring(names: list[str], mount: Mount) -> dict[str, object]:
 
 def _play(
     rig: Rig,
-    images: list[Any],
-    names: list[str],
+    films: dict[str, list[Any]],
     rate_hz: float,
     seconds: float,
     commands: _Commands | None,
 ) -> dict[int, float]:
     """Return when each stamp's image was published. The cameras take turns."""
+    names = list(films)
     sent_s, due_s, step_s = {}, time.monotonic(), 1 / rate_hz / len(names)
     phases = random.Random(0)
     for number in range(round(seconds / step_s)):
         frame, camera = divmod(number, len(names))
-        stamp, image, name = time.time_ns(), images[frame % len(images)], names[camera]
+        stamp, name = time.time_ns(), names[camera]
+        image = films[name][frame % len(films[name])]
         image.header = header(make, stamp, name + CAMERA_FRAME)
         info = camera_info_message(make, image.header, CALIBRATION)
         rig.publishers[of_camera(name, "camera_info")].publish(info)
@@ -270,11 +280,21 @@ def main() -> None:
     parser.add_argument("--cold", action="store_true", help="start without compiled kernels")
     parser.add_argument("--governor", action="store_true", help="send commands too")
     parser.add_argument("--cameras", type=int, default=1, help="hold this many against one")
-    parser.add_argument("--people", type=int, default=10, help="in each camera's view")
+    parser.add_argument("--people", type=int, default=10, help="in the first camera's view")
+    parser.add_argument("--others", type=int, default=2, help="in each other camera's view")
     args = parser.parse_args()
     rate_hz = RING_RATE_HZ if args.cameras > 1 else RATE_HZ
     runs = [
-        measure(args.model, args.seconds, args.cold, count, rate_hz, args.people, args.governor)
+        measure(
+            args.model,
+            args.seconds,
+            args.cold,
+            count,
+            rate_hz,
+            args.people,
+            args.governor,
+            args.others,
+        )
         for count in sorted({1, args.cameras})
     ]
     for name in runs[0].lines():

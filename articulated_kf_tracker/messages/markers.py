@@ -39,7 +39,7 @@ _TRAIL_STEP_S = 0.2
 _LEAST_ARROW_M_S = 0.2
 _REASON_COLUMNS = 40
 _COARSE_M = 0.1  # Each point of an outline is a message to build, on every frame.
-_SPACE = 0.4  # of a text's height
+_SPACE = 0.6  # of a text's height
 _HIDDEN_LEGS = 0.45  # of the stature
 
 
@@ -158,7 +158,7 @@ class Markers:
     def _text(
         self, kind: str, id_: int, text: str, height: float, at: Any, colour: Colour = _WHITE
     ) -> Any:
-        """RViz 2 takes the width of a space from x. Without it a space is over a metre wide."""
+        """RViz 2 takes the width of a space from x. Without it, words stand far apart."""
         return self._marker(
             kind, id_, TEXT, (_SPACE * height, 0, height), colour, pose=at, text=text
         )
