@@ -72,6 +72,8 @@ class Track:
     """Share of the areas that were found in this image. At 0 the box is only predicted."""
     late: Late | None = None
     """`detection` as it was found, if that was in an earlier frame."""
+    parts: tuple[str, ...] = ()
+    """What the areas lie on, where they have moved down because the head is above the image."""
 
 
 @dataclass(frozen=True)

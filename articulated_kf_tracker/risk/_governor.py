@@ -21,6 +21,7 @@ SETTLING_S = 1.0
 STOP_MS, RESUME_MS = 0.05, 0.2
 """Before a person, the vehicle stops below the first speed and moves again from the second. So
 noise in their place, of a few centimetres, does not make it inch towards them."""
+_FASTEST = 1000.0  # m/s or rad/s. It keeps the squares finite.
 
 
 class Bound(NamedTuple):
@@ -70,8 +71,10 @@ class Governor:
     def limit(self, now: Present, settings: Settings, command: Velocity, now_s: float) -> Limit:
         """Answer a command."""
         speed = vehicle.fastest_speed(settings, command)
-        if not all(map(math.isfinite, (speed, now_s, *vars(command).values()))):
-            return Limit(vehicle.STANDING, "the command is not all numbers", 0.0)
+        if not (
+            math.isfinite(now_s) and all(abs(each) <= _FASTEST for each in vars(command).values())
+        ):
+            return Limit(vehicle.STANDING, "the command is no motion that a vehicle can have", 0.0)
         if speed < 1e-9:
             return Limit(command)
         bound = allowed(now, settings, command)

@@ -6,20 +6,20 @@ Constants without a source of their own were chosen with benchmarks/tracking.py.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 
 from articulated_kf_tracker.alignment.sampling import Patch
 from articulated_kf_tracker.filtering.body import Bodies
 from articulated_kf_tracker.records import Array
+from articulated_kf_tracker.tracking._followed import Followed
 from articulated_kf_tracker.tracking.frames import Frame
 from articulated_kf_tracker.tracking.silhouette import look_at_all, probabilities_of_all
 from articulated_kf_tracker.tracking.templates import anchor_all, renew_all, weigh_all
 from articulated_kf_tracker.tracking.trust import Measured
 
-if TYPE_CHECKING:
-    from articulated_kf_tracker.tracking.person import Person
+_F = TypeVar("_F", bound=Followed)
 
 PRESENT = 0.25
 """With less presence than this, what ESM follows is probably the background."""
@@ -31,16 +31,16 @@ COLOUR_VISIBLE = 0.9
 """The share of the areas that must show for the outline to be looked at."""
 
 
-def by_model(people: Iterable[Person]) -> Iterable[list[Person]]:
+def by_model(people: Iterable[_F]) -> Iterable[list[_F]]:
     """The groups whose arrays can be stacked. People who stand all form one."""
-    groups: dict[object, list[Person]] = {}
+    groups: dict[object, list[_F]] = {}
     for person in people:
         groups.setdefault(person.body.model, []).append(person)
     return groups.values()
 
 
 def correct_and_learn(
-    people: Sequence[Person], last: Frame, frame: Frame, measured: Measured, seen: Patch
+    people: Sequence[Followed], last: Frame, frame: Frame, measured: Measured, seen: Patch
 ) -> None:
     """Take in where ESM found the areas of people with one model, and learn how they look now."""
     trust, visible = measured.trust, measured.visible.mean(1)
@@ -66,7 +66,7 @@ def correct_and_learn(
             person.found_s = frame.time_s
 
 
-def anchor_templates(people: Sequence[Person], frame: Frame, sureness: Array) -> None:
+def anchor_templates(people: Sequence[Followed], frame: Frame, sureness: Array) -> None:
     """Cut the templates of people with one model anew, where detections have just put them."""
     bodies, seen = Bodies([p.body for p in people]), np.array([p.seen for p in people])
     bodies.lay_out()
@@ -74,7 +74,7 @@ def anchor_templates(people: Sequence[Person], frame: Frame, sureness: Array) ->
     weigh_pixels(people)
 
 
-def weigh_pixels(people: Sequence[Person]) -> None:
+def weigh_pixels(people: Sequence[Followed]) -> None:
     """Renew the weights of the templates' pixels."""
     patches = np.array([person.templates.patches for person in people])
     own = probabilities_of_all([person.silhouette for person in people], patches)
@@ -82,7 +82,7 @@ def weigh_pixels(people: Sequence[Person]) -> None:
     weigh_all([person.templates for person in people], own)
 
 
-def _fit_outlines(people: Sequence[Person], frame: Frame, dt: float, measured: Measured) -> None:
+def _fit_outlines(people: Sequence[Followed], frame: Frame, dt: float, measured: Measured) -> None:
     shown = [k for k, p in enumerate(people) if p.upright and p.visible > COLOUR_VISIBLE]
     if not shown:
         return

@@ -17,6 +17,8 @@ from articulated_kf_tracker.filtering.body import Bodies, BodyFilter
 from articulated_kf_tracker.records import Array, Box, Detection, Late, Track
 from articulated_kf_tracker.settings import TrackingSettings
 from articulated_kf_tracker.tracking import boxes
+from articulated_kf_tracker.tracking._followed import Followed
+from articulated_kf_tracker.tracking._parts import parts_of
 from articulated_kf_tracker.tracking.correction import (
     PRESENT,
     anchor_templates,
@@ -63,17 +65,11 @@ class _Innovation(NamedTuple):
     ago_s: float
 
 
-class Person:
+class Person(Followed):
     """Started from a detection or by hand, then carried from frame to frame."""
 
     detection: Detection | None
     """The one that corrected them on this frame."""
-    found_s: float
-    """When alignment or the detector last found them."""
-    aligned_s: float
-    """When alignment last found them."""
-    aligned: float
-    """The share of their areas that it found on this frame."""
     _late: Late | None
     _stillness: Stillness | None
     _weight_since_anchor: float
@@ -86,9 +82,7 @@ class Person:
         self.known = False
         """Whether they have ever been reported as confirmed."""
         self.by_hand = False
-        """Started by the user, and not yet seen by the detector, which therefore has no say."""
         self.aspect = boxes.aspect_of(found.box, frame.size)
-        """Their box's width over its height."""
         self.score = TrackScore(found.score, run, not self.upright)
         self.clutter = np.empty((0, 4))
         """The corners of the boxes that were nobody's when they were last surely detected."""
@@ -97,16 +91,6 @@ class Person:
         self._sure = found.box, frame.panned_px
         self._place(frame, found, boxes.whole_pose(found.box, self.aspect, frame.size), None)
         self.appearance = signatures(frame.image, pose_of(found.box)[None])[0]
-
-    @property
-    def upright(self) -> bool:
-        """Whether their box has the shape of someone who stands."""
-        return self.aspect <= UPRIGHT_ASPECT
-
-    @property
-    def uses_colour(self) -> bool:
-        """Whether the silhouette, which has an upright body's shape, corrects their track."""
-        return self._settings.colour and self.upright
 
     @property
     def stays_down(self) -> bool:
@@ -278,6 +262,7 @@ class Person:
             frame.time_s - self.detected_s,
             self.aligned,
             self._late if self.detection else None,
+            self._parts,
         )
 
     # The names under which these were first released.
@@ -298,6 +283,7 @@ class Person:
         settings, usual = self._settings, self._fitting_layout(frame, pose)
         if usual != self._usual_layout:
             self._layout = self._usual_layout = usual
+        self._parts = () if usual == layout_for(settings.model, self.aspect) else parts_of(usual)
         deviation = boxes.detection_deviation(pose[2], score)
         self.body = BodyFilter(settings.model, self._layout, pose, deviation, frame.size, rate)
         self.templates = Templates(settings, frame.image, self.body.windows)
