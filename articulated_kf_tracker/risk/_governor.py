@@ -18,6 +18,9 @@ RISE = 0.5
 """After a limit, the speed rises at this share of `risk.braking`."""
 SETTLING_S = 1.0
 """And towards a limit that a person sets, with this time constant: their stride shakes it."""
+CREEP_MS = 0.3
+"""The most past someone within the margin, or the place of someone who vanished. It is the default
+of `governor.unseen_speed`, but raising that does not raise this."""
 STOP_MS, RESUME_MS = 0.05, 0.2
 """Before a person, the vehicle stops below the first speed and moves again from the second. So
 noise in their place, of a few centimetres, does not make it inch towards them."""
@@ -50,7 +53,7 @@ def allowed(now: Present, settings: Settings, command: Velocity, most: float = 1
             # If the present motion is too fast for someone, no command may keep it up.
             present = safe_shares(now, settings, now.velocity)
             shares = np.where(present < 1, shares.clip(max=present / ahead), shares)
-        creep = min(limits.unseen_speed / speed, most)
+        creep = min(min(CREEP_MS, limits.unseen_speed) / speed, most)
         if shares.min() < creep:
             gone = [person.presence is Presence.GONE for person in now.snapshot.people]
             shares = shares.clip(
