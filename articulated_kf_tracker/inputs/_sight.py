@@ -17,10 +17,11 @@ from articulated_kf_tracker.geometry import Camera, pixel_of, ray_of
 from articulated_kf_tracker.inputs._detail import CELL_PX, WHITE, Detail, grid, inner, measure
 from articulated_kf_tracker.records import Box, Calibration, Image, Mount, Velocity
 
-_EVERY_S, _IN_DOUBT_EVERY_S = 0.29, 0.09
+_EVERY_S, _IN_DOUBT_EVERY_S = 0.49, 0.19
 """Between looks. While a fault may be starting or ending, they are closer."""
 _LASTING_S = 0.7
 """For how long a part must be veiled, or free again. A wiper or a flash passes sooner."""
+_ONE_LOOK_S = 0.3  # No look counts for longer, so it takes three.
 _STATURE_M, _HALF_WIDTH_M = 1.7, 0.25
 _SMALLEST_CELLS = 3  # Someone further away counts as this tall, so that no speck hides them.
 _HIDING = 0.5  # The share of a body. With more behind a veil, the detector misses it.
@@ -53,6 +54,7 @@ class SightCheck:
         self._since_s, self._way_m, self._unchanged_s = math.inf, 0.0, 0.0
         self._evidence, self._spoiled = np.zeros(0), np.zeros(0, bool)
         self._least_px, self._dull_cause = 0.0, Cause.BLUR
+        self._in_doubt = False
         self._still: Detail | None = None
         self._patch = _Patch()
         self._geometry: tuple[Calibration, Mount] | None = None
@@ -77,7 +79,7 @@ class SightCheck:
         if velocity is not None:
             speed = math.hypot(velocity.forward, velocity.left)
             self._way_m += (speed + _TURNING_ARM_M * abs(velocity.yaw_rate)) * step_s
-        in_doubt = self._evidence.size and (self._evidence[-1] % 1 or faults.FROZEN in self._health)
+        in_doubt = self._in_doubt or (moves and self._unchanged_s > 0)
         if self._since_s < (_IN_DOUBT_EVERY_S if in_doubt else _EVERY_S):
             return
         step_s, self._since_s = min(self._since_s, _LASTING_S), 0.0
@@ -92,7 +94,7 @@ class SightCheck:
         masked = None if mask is None else cv2.resize(mask, veiled.shape[::-1]) < 128
         if masked is not None:
             veiled &= ~masked
-        veiled, dull = self._lasting(veiled, self._is_dull(detail), step_s)
+        veiled, dull = self._lasting(veiled, self._is_dull(detail), min(step_s, _ONE_LOOK_S))
 
         veil = _veil_cause(detail, veiled)
         free = inner(veiled).size if masked is None else np.count_nonzero(~inner(masked))
@@ -102,6 +104,9 @@ class SightCheck:
             veil = self._dull_cause
         cause = (self._dull_cause if dull else veil).text
         self._health.observe(faults.POOR_SIGHT, dull or share > _NOTABLE, step_s, cause=cause)
+        veiled = (
+            cv2.dilate(veiled.view(np.uint8), np.ones((3, 3), np.uint8)) > 0
+        )  # Its soft rim hides too.
         hiding = [(veil, veiled), (Cause.MASK, masked)]
         self.sight = self._on_ground(geometry, [(c, m) for c, m in hiding if np.any(m)], dull)
 
@@ -148,6 +153,8 @@ class SightCheck:
         change = step_s / _LASTING_S
         self._evidence = np.clip(self._evidence + np.where(now, change, -change), 0, 1)
         self._spoiled = (self._evidence > 0.99) | (self._spoiled & (self._evidence > 0.01))
+        changing = now != self._spoiled
+        self._in_doubt = bool(changing[-1] or np.count_nonzero(changing) > _NOTABLE * now.size / 4)
         return self._spoiled[:-1].reshape(veiled.shape), bool(self._spoiled[-1])
 
     def _on_ground(

@@ -15,7 +15,7 @@ from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker._health import Health
 from articulated_kf_tracker.records import MAX_IMAGE_SIDE_PX, Image, Velocity
 
-_GRID = (96, 72)
+_GRID, _TINY_GRID = (96, 72), (24, 18)
 _MOST_NOISE = 12.0  # Grey levels. Anything rougher is texture.
 _LEAST_FEATURE = 1.0
 _GLOW = 0.04  # The share of a smooth glow's brightness that shows as a spot.
@@ -23,8 +23,9 @@ _UNCOVERED = 1.5
 _CODEC_RIPPLE = 4.0  # Mean change in grey levels at a key frame of a frozen picture.
 _TWIN_CORRELATION = 0.8  # Between an image's halves.
 _DISPARITY_CELLS = 3
-_LAYOUT_EVERY_S = 0.5
+_EVERY_S, _LAYOUT_EVERY_S = 0.19, 2.0  # On every frame while a fault is suspected.
 _ALTERNATION = 4  # How much more a picture differs from the last than from the one before it.
+_FURTHER = 1.2  # Noise alone puts both at about the same distance.
 _OTHER_SCENE = 0.5  # 1 - correlation.
 _WORST_FIRST = (
     faults.COVERED,
@@ -54,8 +55,8 @@ class PictureCheck:
         self._health = Health()
         self._has_shown = False
         self._last: np.ndarray | None = None
-        self._thumbnails: deque[np.ndarray] = deque(maxlen=2)
-        self._since_layout_s = math.inf
+        self._tiny: deque[np.ndarray] = deque(maxlen=2)
+        self._since_layout_s = self._since_s = math.inf
 
     def fault(
         self,
@@ -70,32 +71,45 @@ class PictureCheck:
         `unaided` says that the velocity comes from this very picture.
         """
         health = self._health
-        samples = cv2.resize(image, _GRID, interpolation=cv2.INTER_NEAREST)
-        grey = cv2.cvtColor(samples.astype(np.float32), cv2.COLOR_BGR2GRAY)
-        thumbnail = cv2.blur(grey, (3, 3))
-        blank = _prominence(grey, thumbnail) <= (_UNCOVERED if faults.COVERED in health else 1.0)
+        tiny = cv2.resize(image, _TINY_GRID, interpolation=cv2.INTER_NEAREST)
+        repeats = bool(self._tiny) and not cv2.norm(tiny, self._tiny[-1], cv2.NORM_L1)
+        health.observe(faults.ALTERNATING, self._returns(tiny), 1)
+        self._since_s += step_s
+        if repeats or self._since_s >= _EVERY_S or any(map(health.suspects, _WORST_FIRST)):
+            self._look(image, step_s, velocity not in (None, Velocity(0.0)), timeout_s, unaided)
+        return next((fault().text for fault in _WORST_FIRST if fault in health), None)
+
+    def _look(
+        self, image: Image, step_s: float, moves: bool, timeout_s: float, unaided: bool
+    ) -> None:
+        health, samples = self._health, cv2.resize(image, _GRID, interpolation=cv2.INTER_NEAREST)
+        grey = cv2.cvtColor(samples, cv2.COLOR_BGR2GRAY).astype(np.float32)
+        smooth = cv2.blur(grey, (3, 3))
+        blank = _prominence(grey, smooth) <= (_UNCOVERED if faults.COVERED in health else 1.0)
         self._has_shown |= not blank
         health.observe(faults.COVERED, blank, step_s, timeout_s * self._has_shown)
 
         change = math.inf if self._last is None else cv2.norm(samples, self._last, cv2.NORM_L1)
-        self._last, moves = samples, velocity not in (None, Velocity(0.0))
         lasted_s = math.inf if change > _CODEC_RIPPLE * samples.size else step_s
         health.observe(faults.REPEATED, False if change else moves or None, lasted_s, timeout_s)
         health.observe(faults.REPEATED_UNAIDED, unaided and not change, lasted_s)
 
-        self._since_layout_s += step_s
-        if self._since_layout_s >= _LAYOUT_EVERY_S:
-            health.observe(faults.TWO_EYES, _has_two_eyes(thumbnail))
+        self._since_layout_s += self._since_s
+        self._last, self._since_s = samples, 0.0
+        if self._since_layout_s >= _LAYOUT_EVERY_S or faults.TWO_EYES in health:
+            health.observe(faults.TWO_EYES, _has_two_eyes(smooth))
             self._since_layout_s = 0.0
-        health.observe(faults.ALTERNATING, self._returns(thumbnail), 1)
-        return next((fault().text for fault in _WORST_FIRST if fault in health), None)
 
-    def _returns(self, thumbnail: np.ndarray) -> bool:
+    def _returns(self, tiny: np.ndarray) -> bool:
         """Whether the picture returns to the scene before the last."""
-        thumbnail = _unit(thumbnail - cv2.mean(thumbnail)[0])
-        gaps = [1 - float(np.vdot(thumbnail, old)) for old in self._thumbnails]
-        self._thumbnails.append(thumbnail)
-        return len(gaps) == 2 and gaps[1] > max(_OTHER_SCENE, _ALTERNATION * gaps[0])
+        returns = False
+        if len(self._tiny) == 2:
+            before, last = (cv2.norm(tiny, old, cv2.NORM_L1) for old in self._tiny)
+            if last > _FURTHER * before:  # Seldom so, and much cheaper than what follows.
+                before, last = (1 - _correlation(tiny, old) for old in self._tiny)
+                returns = last > max(_OTHER_SCENE, _ALTERNATION * before)
+        self._tiny.append(tiny)
+        return returns
 
 
 def _has_two_eyes(grey: np.ndarray) -> bool:
@@ -114,8 +128,8 @@ def _has_two_eyes(grey: np.ndarray) -> bool:
     return False
 
 
-def _unit(pattern: np.ndarray) -> np.ndarray:
-    return pattern / (cv2.norm(pattern) + 1e-6)
+def _correlation(a: np.ndarray, b: np.ndarray) -> float:
+    return float(cv2.matchTemplate(a, b, cv2.TM_CCOEFF_NORMED)[0, 0])
 
 
 def _prominence(grey: np.ndarray, smooth: np.ndarray) -> float:
