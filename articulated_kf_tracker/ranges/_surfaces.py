@@ -7,7 +7,7 @@ The points are grouped by range into surfaces. A person is a surface that
 - and stands out from what is on both sides of the box. A wall and the floor do not. A surface that
   is not the fullest must also have free space on one side, as a wall behind clutter has not.
 
-A scan shows only legs, with a gap between them, so it is held to the second test alone.
+A scan shows only legs, with a gap between them, which takes the place of the first test.
 """
 
 from __future__ import annotations
@@ -51,6 +51,8 @@ _STOPPED, _STOPPED_AT_TOP = 0.3, 0.2
 and 40% of their top third. Half of that allows for a sensor that sees past it from another side."""
 _FLANKS = 2.0
 """The wedge is this many times as wide as the box."""
+_LEGS_FILL, _LEGS_BEYOND = 0.6, 0.2
+"""Two calves are half as wide as a box, and in a stride one of them may be half outside it."""
 _SLANT = 0.25
 """The share of a plane's slant that a slice of it shows at least. Noise flattens a thin slice."""
 _SLACK = 0.05
@@ -105,10 +107,9 @@ def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float)
         range_m = float(ranges[own].mean() if flat else ranges[(first + end) // 2])
         sd_m = sensing.sd_at(range_m)
         beside = level if flat else _between(wedge.rise, rises[own].min(), rises[own].max())
-        solid = flat or (stops and (at_top or lies))
-        if not solid:
-            continue
         sides = [np.sort(wedge.range_m[beside & (s * wedge.across > half)]) for s in (1, -1)]
+        if not (_are_legs(ranges[own], len(ranges), sides) if flat else stops and (at_top or lies)):
+            continue
         apart = rank == 0 or any(_passes(side, range_m, 2 * sd_m) for side in sides)
         if apart and not _is_in_plane(sides, across[own], ranges[own], range_m, 2 * sd_m):
             under_m = -eye[2] - box["foot"] * range_m
@@ -140,6 +141,13 @@ def _groups(ranges: Array, sensing: Sensing) -> list[tuple[int, int]]:
             return groups
         groups.append((first, end))
         ends[:end] = np.minimum(ends[:end], first)
+
+
+def _are_legs(own: Array, in_box: int, sides: list[Array]) -> bool:
+    """Legs leave gaps in the box, or at least end within it. A trolley does neither."""
+    low, high = own[0] - SENSING["scan"].sd_m, own[-1] + SENSING["scan"].sd_m
+    beyond = sum(np.count_nonzero(_between(side, low, high)) for side in sides)
+    return bool(len(own) < _LEGS_FILL * in_box or beyond < _LEGS_BEYOND * len(own))
 
 
 def _is_in_plane(

@@ -70,6 +70,13 @@ def test_the_floor_or_wall_behind_someone_who_gives_no_returns_is_not_them(alone
     assert places(moments) == places(alone) and "no points on the people" in state.text
 
 
+@pytest.mark.parametrize("left_m", [0.0, 0.2, 0.4])
+def test_a_scanner_leaves_someone_behind_a_trolley_to_the_camera(alone, left_m):
+    trolley = (3.3, left_m - 0.35, 0.15), (3.8, left_m + 0.35, 0.9)
+    moments, _ = drive(replace(ADULT, blocks=(WALL, trolley)), "scan")
+    assert errors_m(moments)[3:].max() < errors_m(alone)[3:].max() + 0.05
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_nor_is_a_wall_that_runs_obliquely_behind_them(kind):
     room = Room((Walker(3.0 + 1.5j),), (((-9, 1.8, 0), (20, 2.0, 3)),), speed=0.0, seconds=1.0)
