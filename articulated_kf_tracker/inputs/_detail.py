@@ -44,6 +44,7 @@ _NIGHT = 70  # Four fifths of a picture at night are darker.
 _LIT_SHARE, _LIT_LEVELS = 0.04, 12
 _STREAKS = 0.15
 """The change from row to row over that from column to column. Real scenes have over 0.5."""
+_STREAKED_SHARE = 0.45  # Fewer rows hide only legs, and stabilisers fill their borders so too.
 
 
 class Detail(NamedTuple):
@@ -176,7 +177,8 @@ def _streaks(cells: np.ndarray) -> np.ndarray:
     down = cv2.absdiff(cells[1:], cells[:-1]).mean(axis=1)
     across = cv2.absdiff(cells[1:, 1:], cells[1:, :-1]).mean(axis=1)
     repeats = (down < _STREAKS * across) & (across > _LEAST_DETAIL)
-    return np.r_[False, np.logical_and.accumulate(repeats[::-1])[::-1]]
+    rows = np.r_[False, np.logical_and.accumulate(repeats[::-1])[::-1]]
+    return np.asarray(rows & (rows.mean() > _STREAKED_SHARE))
 
 
 def _cells(picture: np.ndarray) -> np.ndarray:
