@@ -99,7 +99,7 @@ class DetectorSettings:
     interval: int = _p(
         5,
         "The detector sees one frame in this many. Unless this is set, a slow camera's frames "
-        "are seen more often",
+        "are seen more often, and those of a camera that the motion does not need less often",
         "frames",
         (1, 1000),
     )

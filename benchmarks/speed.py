@@ -174,7 +174,7 @@ def _arguments() -> argparse.Namespace:
     add("--dashcam", type=folder, help="another of dashcam clips; default: FOOTAGE/../dashcam")
     add("--model", type=folder, help="default: FOOTAGE/../models/rtmdet_nano.onnx")
     add("--release", type=folder, help="a checkout of an earlier release, to compare with")
-    add("--release-model", type=folder, help="default: FOOTAGE/../models/yolox_nano.onnx")
+    add("--release-model", type=folder, help="default: the same as --model")
     add("--only", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
     if arguments.release and not (arguments.release / "articulated_kf_tracker").is_dir():
@@ -183,7 +183,7 @@ def _arguments() -> argparse.Namespace:
     if not arguments.dashcam and (beside / "dashcam").is_dir():
         arguments.dashcam = beside / "dashcam"
     arguments.model = arguments.model or beside / "models" / "rtmdet_nano.onnx"
-    arguments.release_model = arguments.release_model or beside / "models" / "yolox_nano.onnx"
+    arguments.release_model = arguments.release_model or arguments.model
     return arguments
 
 

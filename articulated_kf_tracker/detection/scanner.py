@@ -21,7 +21,7 @@ from articulated_kf_tracker.detection.regions import (
     whole,
 )
 from articulated_kf_tracker.detection.second_look import SecondLook, lying_down
-from articulated_kf_tracker.detection.way_up import WayUp
+from articulated_kf_tracker.detection.way_up import WayUp, witnesses
 from articulated_kf_tracker.detection.windows import Sighting, Zoomable, corners, look
 from articulated_kf_tracker.records import Array, Box, Detection, Image, View
 
@@ -113,7 +113,8 @@ class Scanner:
             turn: look(self._detector, image, whole(image, pixels, turn=turn))
             for turn in self._way_up.turns(first)
         }
-        self._way_up.learn(first, turned, view)
+        telling = {turn: witnesses(found, image) for turn, found in turned.items()}
+        self._way_up.learn(first, telling, view)
         self._way_up.inspect(self._detector, image, [*first, *chain(*turned.values())], view)
         # So coarse a pass takes lettering for small people, and the whole scene for a large one.
         lying = [

@@ -8,11 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from articulated_kf_tracker._scores import FAINT_SCORE
+from articulated_kf_tracker.detection.detector import local_maxima
 from articulated_kf_tracker.detection.regions import horizon_row
 from articulated_kf_tracker.detection.windows import (
     Sighting,
     Zoomable,
+    corners,
     is_upright,
     look,
     window_around,
@@ -25,8 +29,10 @@ _EAGER_RUNS = 3  # The first runs each have one, until the way up is known.
 _CHANCE_SCORE = 0.65
 """Turned passes over upright street scenes rarely score more than this."""
 _UPRIGHT_EVIDENCE, _TURNED_EVIDENCE = 0.1, 0.2
-_HELD_RUNS, _LASTING_WINS = 10, 3
-"""One run's finding may be an error, and lapses. After several it takes upright people to end."""
+_HELD_RUNS, _MOST_HELD_RUNS = 10, 20
+"""A finding lapses unless it is made again: the sooner, the less often it was made."""
+_SAME_PERSON = 0.5  # Boxes that overlap more count as one witness.
+_EDGE = 0.01  # Of the image's longer side.
 _ABOVE_BEDS_M = 1.0
 _CROP_PX, _BODY_PX, _MOST_SCALE = 128, 80, 4.0
 _CROP_MARGIN = 0.2
@@ -42,7 +48,7 @@ class WayUp:
     def __init__(self) -> None:
         self.known = False
         """Whether people have shown that the picture is upright."""
-        self._runs = self._held_runs = self._wins = self._turn = 0
+        self._runs = self._held_runs = self._wins = self._turn = self._won_run = 0
         self._suspected: dict[int, int] = {}  # The run in which a crop last favoured each turn.
 
     @property
@@ -75,7 +81,7 @@ class WayUp:
         """Take what the first look has found, and what each of the `turns` has."""
         self._runs += 1
         self._held_runs -= 1
-        if self._held_runs <= 0 and self._wins < _LASTING_WINS:
+        if self._held_runs <= 0:
             self._wins = 0
         if self.known or not turned:
             return
@@ -93,8 +99,8 @@ class WayUp:
         self, detector: Zoomable, image: Image, found: Sequence[Sighting], view: View | None
     ) -> None:
         """Turn an enlarged crop of the best that was found, who may be too far for a whole pass."""
-        best = max(found, key=lambda each: each.score, default=None)
-        if self.known or self._held_runs == _HELD_RUNS or not best or best.score < FAINT_SCORE:
+        best = max(witnesses(found, image), key=lambda each: each.score, default=None)
+        if self.known or self._won_run == self._runs or not best or best.score < FAINT_SCORE:
             return
         left, top, width, height = best.box
         middle, scale = (left + width / 2, top + height / 2), _BODY_PX / max(width, height)
@@ -102,7 +108,10 @@ class WayUp:
         unturned = _best_score(look(detector, image, crop), 0)
         if unturned > _CHANCE_SCORE:
             return
-        turned = {turn: look(detector, image, crop._replace(turn=turn)) for turn in _TURNS}
+        turned = {
+            turn: witnesses(look(detector, image, crop._replace(turn=turn)), image)
+            for turn in _TURNS
+        }
         score, turn = max((_best_score(seen, turn), turn) for turn, seen in turned.items())
         clear = score > max(_CHANCE_SCORE, unturned + _CROP_MARGIN)
         if clear and not _may_lie(turned[turn], turn, view):
@@ -112,7 +121,20 @@ class WayUp:
             self._suspected[turn] = self._runs
 
     def _win(self, turn: int) -> None:
-        self._turn, self._wins, self._held_runs = turn, self._wins + 1, _HELD_RUNS
+        self._turn, self._wins, self._won_run = turn, self._wins + 1, self._runs
+        self._held_runs = min(_HELD_RUNS * self._wins, _MOST_HELD_RUNS)
+
+
+def witnesses(sightings: Sequence[Sighting], image: Image) -> list[Sighting]:
+    """Return one box for each person who can show the way up.
+
+    What fills a corner of the image has too little outline: a car's mirror has passed for a body.
+    """
+    boxes, (height, width) = corners([each.box for each in sightings]), image.shape[:2]
+    at_edge = np.abs(boxes - (0, 0, width, height)) < _EDGE * max(width, height)
+    in_corner = at_edge[:, ::2].any(axis=1) & at_edge[:, 1::2].any(axis=1)
+    distinct = local_maxima(boxes, np.array([each.score for each in sightings]), _SAME_PERSON)
+    return [sightings[index] for index in distinct if not in_corner[index]]
 
 
 def _best_score(sightings: Sequence[Sighting], turn: int) -> float:

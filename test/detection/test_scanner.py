@@ -214,6 +214,18 @@ def test_a_picture_that_is_not_upright_is_an_error_until_it_is(quarters, words):
     assert all(words in fault and "camera.roll" in fault for fault in faults) and last is None
 
 
+def test_a_lasting_finding_ends_when_nobody_is_in_view():
+    turned = picture(person(5.0), person(6.0, left_m=2.0))[::-1].copy()
+    faults = list(errors([turned] * 30 + [picture()] * 21))
+    assert all(faults[:40]) and faults[-1] is None
+
+
+def test_what_fills_a_corner_says_nothing_of_the_way_up():
+    mirror = picture(Box(WIDTH - 300, HEIGHT - 700, 300, 700))[::-1].copy()
+    assert not any(errors([mirror] * 8, view()))
+    assert any(errors([np.roll(mirror, -200, axis=1)] * 8, view()))
+
+
 def test_one_runs_finding_lapses():
     faults = list(
         errors([picture(person(5.0), person(6.0, left_m=2.0))[::-1].copy()] + [picture()] * 12)
