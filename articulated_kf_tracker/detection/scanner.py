@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from articulated_kf_tracker._scores import FAINT_SCORE, SURE_SCORE
-from articulated_kf_tracker.detection._groups import with_group_scores
+from articulated_kf_tracker.detection._groups import is_crowd, with_group_scores
 from articulated_kf_tracker.detection._unchanged import Unchanged
 from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, pixel_budget
 from articulated_kf_tracker.detection.regions import (
@@ -27,8 +27,7 @@ from articulated_kf_tracker.records import Array, Box, Detection, Image, View
 
 # Shares of the pixels that one pass over the whole image would take.
 _FIRST_SHARE, _FIRST_SHARE_WITH_VIEW = 0.54, 0.44
-_CROWD, _CROWD_SHARE = 4, 0.6
-"""With a view, this many tracks get this share: people in a group need more pixels each."""
+_CROWD_SHARE = 0.6  # With a view. In a dense crowd it finds 6% more of the people.
 _LYING_SHARE, _WAY_UP_SHARE = 0.08, 0.2
 _CROPS_SHARE = 0.1  # Of `detector.max_pixels`: a crop is no smaller in a small image.
 _MOST_OVERLAP = 0.6  # As within a window.
@@ -75,7 +74,7 @@ class Scanner:
         self, image: Image, view: View | None, expected: Sequence[Box]
     ) -> tuple[Detection, ...]:
         parts, pixels = self._parts, pixel_budget(image, self._detector.max_pixels)
-        with_view = _CROWD_SHARE if len(expected) >= _CROWD else _FIRST_SHARE_WITH_VIEW
+        with_view = _CROWD_SHARE if is_crowd(self._found) else _FIRST_SHARE_WITH_VIEW
         first_pixels = pixels * (_FIRST_SHARE if view is None else with_view)
         if parts.regions:
             regions = self._planner.plan(image, first_pixels, view, expected)

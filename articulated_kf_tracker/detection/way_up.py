@@ -31,7 +31,7 @@ _CHANCE_SCORE = 0.65
 _UPRIGHT_EVIDENCE, _TURNED_EVIDENCE = 0.1, 0.2
 _HELD_RUNS, _MOST_HELD_RUNS = 10, 20
 """A finding lapses unless it is made again: the sooner, the less often it was made."""
-_SAME_PERSON = 0.5  # Boxes that overlap more count as one witness.
+_SAME_PERSON = 0.3  # Someone who lies has had two boxes that overlapped by a half.
 _EDGE = 0.01  # Of the image's longer side.
 _ABOVE_BEDS_M = 1.0
 _CROP_PX, _BODY_PX, _MOST_SCALE = 128, 80, 4.0

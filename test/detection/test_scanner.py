@@ -156,6 +156,16 @@ def test_faint_people_in_a_group_are_sure_and_a_faint_box_alone_stays_faint():
     assert score_on(alone, found) == 0.45
 
 
+@pytest.mark.parametrize(("apart_m", "crowd"), [(1.0, True), (4.0, False)])
+def test_a_crowd_gets_more_pixels_in_the_next_run(apart_m, crowd):
+    image = picture(*(person(10.0, left_m=apart_m * k) for k in (-1, 0, 1)))
+    scanner, pixels = Scanner(network := Network(), Parts(faint=False, turned_pass=False)), []
+    for _ in range(2):
+        scanner.scan(image, view(), ())
+        pixels.append(network.pixels - sum(pixels))
+    assert (pixels[1] > 1.15 * pixels[0]) == crowd
+
+
 def test_a_neighbour_on_other_ground_is_no_group():
     boxes = Box(300, 100, 40, 140), Box(370, 160, 40, 140)
     assert [score for _, score in scans(picture(*boxes), faint=False)[0]] == [0.45] * 2
