@@ -113,7 +113,8 @@ def _veils(
 
     The ground always ends at an edge, at the horizon or below it. So a plain part that runs across
     the horizon is a veil, unless it has a wall's crisp rim. Any other is the ground or the sky,
-    unless hardly any of its rim is crisp.
+    unless hardly any of its rim is crisp and the camera looks down, so that people are far below
+    the horizon.
     """
     plain_cells = _cells(plain)
     count, parts = cv2.connectedComponents(plain_cells, connectivity=4, ltype=cv2.CV_16U)
@@ -132,7 +133,7 @@ def _veils(
         cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, _square(2 * reach + 1)).ravel()[at]
         for reach in (_NEAR_PX, _FAR_PX)
     )
-    white = 2 * np.bincount(parts[cells >= WHITE], minlength=count) > areas
+    white = 4 * np.bincount(parts[cells >= WHITE], minlength=count) > areas
     crisp = (near >= _CRISP * far) & (near >= np.where(white, _BESIDE_WHITE, _LEAST_STEP)[owner])
 
     def length(chosen: np.ndarray | None = None) -> np.ndarray:
@@ -144,7 +145,13 @@ def _veils(
     surface = long & (length(crisp) >= _SURFACE_SHARE * length())
     # A wall that fills the picture shows its foot. A cloth's free edge runs from top to bottom.
     surface &= ~most | (length(crisp & (ends.ravel()[at] > 0)) > width / 4)
-    smudge = long & ~white & (length(crisp | (far < _STRONG_STEP)) < _SMUDGE_SHARE * length())
+    looks_down = not horizon[len(horizon) // 3 :].any()
+    smudge = (
+        looks_down
+        & long
+        & ~white
+        & (length(crisp | (far < _STRONG_STEP)) < _SMUDGE_SHARE * length())
+    )
     # Texture that only fades with distance has the same brightness as the plain part beside it.
     level = np.bincount(parts.ravel(), cells.ravel()) / np.maximum(areas, 1)
     offsets = np.abs(cv2.blur(cells, (9, 9))[rows, columns] - level[owner])

@@ -44,11 +44,11 @@ class Scripted(Source):
 class Robot:
     """Each step is 0.1 s of sound input of a vehicle that stands, but for what is passed."""
 
-    def __init__(self, detector=True, **parameters):
+    def __init__(self, **parameters):
         values = {name.replace("__", "."): value for name, value in parameters.items()}
         self.settings = Settings().updated({"detector.interval": 1, **OUTLINE, **values})
         self.source, self.intake = Scripted(), Intake(self.settings)
-        self.pipeline = Pipeline(self.settings, self.source if detector else None)
+        self.pipeline = Pipeline(self.settings, self.source)
         self.camera, self.count, self.texts = self.pipeline.cameras[0], 0, set()
 
     def step(self, image="live", velocity=Velocity(0.0), found=(), **how):  # noqa: B008

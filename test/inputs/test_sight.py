@@ -13,7 +13,7 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.inputs.state import Condition
 from articulated_kf_tracker.inputs.upright import Turn
 from articulated_kf_tracker.pipeline import Pipeline
-from articulated_kf_tracker.records import Box, Detection, Level, Velocity
+from articulated_kf_tracker.records import Box, Detection, Level, Mount, Velocity
 from articulated_kf_tracker.settings import Settings
 
 Y, X = np.mgrid[: CALIBRATION.height, : CALIBRATION.width]
@@ -72,6 +72,16 @@ def test_what_hides_the_way_is_blind_with_its_cause_until_it_has_gone(name):
     assert cause in reports[-1].alert.reason
     parked = [replace(each, velocity=STANDING) for each in street(count=20)[8:]]
     assert levels(feed(pipeline, listed, parked))[-2:] == ".."
+
+
+@pytest.mark.parametrize(("change", "level"), [(mud(240, 130, 70), "B"), (mud(30, 10, 20), ".")])
+def test_a_camera_that_looks_down_notices_mud_far_below_the_horizon(change, level):
+    mount = Mount(2.0, 0.0, 2.6, pitch=0.45)
+    frames = [
+        replace(each, image=change(each.image).astype(np.uint8), detections=())
+        for each in drive("pavement-30", mount, 1.0)
+    ]
+    assert set(levels(play(frames, mount=mount, velocity_check=False))) == {level}
 
 
 def night(image):
