@@ -33,8 +33,8 @@ _WIDE_PX = 8
 _LEAST_STEP, _STRONG_STEP = 8, 25
 _NEAR_PX, _FAR_PX, _CRISP = 4, 12, 0.6
 """A rim is crisp where this share of the contrast within the far length lies within the near."""
-_SURFACE_SHARE, _SMUDGE_SHARE = 0.33, 0.1
-"""Crisp shares of a rim. 95% of real plain parts have over 0.36, and 90% of muds under 0.3."""
+_SURFACE_SHARE = 0.33
+"""The crisp share of a rim. 95% of real plain parts have over 0.36, and 90% of muds under 0.3."""
 _LEAST_RIM_PX = 40
 _LEAST_OFFSET = 8  # Mud differed from its surroundings by 9 to 40, and a corridor's far end by 1.
 WHITE, _BESIDE_WHITE = 250, 100
@@ -113,8 +113,7 @@ def _veils(
 
     The ground always ends at an edge, at the horizon or below it. So a plain part that runs across
     the horizon is a veil, unless it has a wall's crisp rim. Any other is the ground or the sky,
-    unless hardly any of its rim is crisp and the camera looks down, so that people are far below
-    the horizon.
+    unless the camera looks down and most of its rim is strong and soft.
     """
     plain_cells = _cells(plain)
     count, parts = cv2.connectedComponents(plain_cells, connectivity=4, ltype=cv2.CV_16U)
@@ -150,7 +149,7 @@ def _veils(
         looks_down
         & long
         & ~white
-        & (length(crisp | (far < _STRONG_STEP)) < _SMUDGE_SHARE * length())
+        & (length(crisp | (far < _STRONG_STEP)) < _SURFACE_SHARE * length())
     )
     # Texture that only fades with distance has the same brightness as the plain part beside it.
     level = np.bincount(parts.ravel(), cells.ravel()) / np.maximum(areas, 1)

@@ -30,10 +30,10 @@ def street(change=lambda image: image, count=25, onset=5):
     return frames
 
 
-def mud(x, y, radius, edge=7.0):
+def mud(x, y, radius, edge=7.0, grey=45):
     inside = (np.hypot(X - x, Y - y) < radius).astype(np.float32)
     share = cv2.GaussianBlur(inside, (0, 0), edge)[..., None]
-    return lambda image: image + share * (45 - image)
+    return lambda image: image + share * (grey - image)
 
 
 def with_clock(image):
@@ -74,11 +74,13 @@ def test_what_hides_the_way_is_blind_with_its_cause_until_it_has_gone(name):
     assert levels(feed(pipeline, listed, parked))[-2:] == ".."
 
 
-@pytest.mark.parametrize(("change", "level"), [(mud(240, 130, 70), "B"), (mud(30, 10, 20), ".")])
-def test_a_camera_that_looks_down_notices_mud_far_below_the_horizon(change, level):
+@pytest.mark.parametrize(
+    ("change", "level"), [(mud(240, 130, 70, grey=190), "B"), (mud(30, 10, 20), ".")]
+)
+def test_a_camera_that_looks_down_notices_pale_mud_far_below_the_horizon(change, level):
     mount = Mount(2.0, 0.0, 2.6, pitch=0.45)
     frames = [
-        replace(each, image=change(each.image).astype(np.uint8), detections=())
+        replace(each, image=change(each.image.astype(float)).astype(np.uint8), detections=())
         for each in drive("pavement-30", mount, 1.0)
     ]
     assert set(levels(play(frames, mount=mount, velocity_check=False))) == {level}
