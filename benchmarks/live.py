@@ -46,6 +46,7 @@ RATE_HZ, RING_RATE_HZ = 30, 15
 CALIBRATION = Calibration(640, 480, 500.0, 500.0, 320.0, 240.0)
 _SCENE_S = 2.0
 _START_WAIT_S = 900.0
+_ENOUGH = 0.95  # A frame that is dropped costs nothing, and would flatter the ratio.
 _STAMPED = "geometry_msgs/msg/TwistStamped"
 _COMMAND = Velocity(9.0)  # Too fast for the people ahead, so the governor has its full work.
 _ECHO = """
@@ -299,6 +300,8 @@ def main() -> None:
     ]
     for name in runs[0].lines():
         print(f"{name:36}" + "".join(f"{run.lines()[name]:36}" for run in runs).rstrip())
+    if len(runs) > 1 and any(run.answered < _ENOUGH * run.frames for run in runs):
+        raise SystemExit("too many frames were dropped to compare: is the computer busy?")
     if len(runs) > 1:
         one, ring = runs
         print(f"{'Processor time over one camera':72}{ring.cpu_percent / one.cpu_percent:.2f}")

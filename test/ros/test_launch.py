@@ -7,9 +7,11 @@ import shutil
 import signal
 import subprocess
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import recordings
 import yaml
 from live import START_WAIT_S, Tracker, Vehicle, make, new_namespace, values
 from rcl_interfaces.srv import GetParameters
@@ -251,6 +253,23 @@ def test_the_replay_launch_takes_all_cameras(workspace, tmp_path, bag):
     with launched(workspace, tmp_path, "replay.launch.py", *arguments, namespace=space) as launch:
         heard = until_the_end(launch)
     assert "clear" in levels(heard) and heard.diagnosis("camera/image")
+
+
+def test_the_replay_launch_plays_a_range_topic_to_the_node(workspace, tmp_path):
+    def scan(time_ns, image):
+        head = replace(image.header, frame_id="base_link")
+        beams = {"angle_max": 1.0, "angle_increment": 0.1, "ranges": [9.0] * 11, "range_max": 20.0}
+        return "/scan", time_ns, recordings.make("sensor_msgs/msg/LaserScan", header=head, **beams)
+
+    entries = recordings.changed(
+        recordings.IMAGES, lambda _, at, image: [scan(at, image), (recordings.IMAGES, at, image)]
+    )
+    arguments = [f"bag:={recordings.write_bag(tmp_path / 'drive', entries)}", "rviz:=false"]
+    arguments += ["range_topics:=/scan", "detector.kind:=none", "rate:=0.5"]
+    arguments.append(f"namespace:={(space := new_namespace())}")
+    with launched(workspace, tmp_path, "replay.launch.py", *arguments, namespace=space) as launch:
+        statuses = [s for each in until_the_end(launch).all("/diagnostics") for s in each.status]
+    assert any("/scan" in s.name and s.level == bytes([0]) for s in statuses), statuses
 
 
 def test_the_replay_launch_shows_the_bag_that_track_wrote(workspace, tmp_path, bag):

@@ -138,7 +138,12 @@ def test_absurd_velocities_count_as_stale(vehicle):
 
 
 def test_the_zone_follows_the_motion_and_an_unseen_one_is_reported(vehicle):
-    vehicle.messages["image"] = lambda head: image_message(make, head, scene(None))
+    def passing(head):
+        """A picture that stayed the same would count as frozen. This one shows no speed."""
+        return image_message(make, head, np.roll(scene(None), shifts.integers(240, size=2), (0, 1)))
+
+    shifts = np.random.default_rng(0)
+    vehicle.messages["image"] = passing
     vehicle.listen("security_zone")
     vehicle.connect()
     least, most = zone_extent(vehicle)
