@@ -269,7 +269,7 @@ def test_the_replay_launch_plays_a_range_topic_to_the_node(workspace, tmp_path):
     arguments.append(f"namespace:={(space := new_namespace())}")
     with launched(workspace, tmp_path, "replay.launch.py", *arguments, namespace=space) as launch:
         statuses = [s for each in until_the_end(launch).all("/diagnostics") for s in each.status]
-    assert any("/scan" in s.name and s.level == bytes([0]) for s in statuses), statuses
+    assert any(s.name.endswith(": range") and s.level == bytes([0]) for s in statuses), statuses
 
 
 def test_the_replay_launch_shows_the_bag_that_track_wrote(workspace, tmp_path, bag):
