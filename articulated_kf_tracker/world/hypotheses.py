@@ -50,21 +50,22 @@ _CYCLING = Motion(0.5, 0.42, 0.08, 3.5)  # 25 km/h is two standard deviations.
 def hypotheses(adult_m: float) -> tuple[Hypothesis, ...]:
     """Return all hypotheses, for adults of this mean stature.
 
-    The child is near Euro NCAP's dummy of 1.15 m, and the toddler two years old. Upright boxes
-    are 0.38 ± 0.06 heights wide, as on KITTI; the other sizes are estimates from a body's
-    proportions. Children are given more than their share of real streets, because taking one for an
-    adult overestimates the range. `benchmarks.postures` and `benchmarks.alarms` chose the priors.
+    The child is near Euro NCAP's dummy of 1.15 m, and the toddler two years old. Upright boxes are
+    0.38 ± 0.06 heights wide, as on KITTI, and an adult's may also hold a bag or a companion. The
+    other sizes are estimates from a body's proportions. Children are given more than their share of
+    real streets, because taking one for an adult overestimates the range. `benchmarks.postures`,
+    `benchmarks.approaches` and `benchmarks.alarms` chose the priors.
     """
     P, N = Posture, Normal
     adult, head = N(adult_m, 0.055 * adult_m), N(adult_m, 0.1 * adult_m)
     return (
-        Hypothesis("adult", P.UPRIGHT, 0.44, adult, N(0.38 * adult_m, 0.1), _WALKING),
+        Hypothesis("adult", P.UPRIGHT, 0.49, adult, N(0.4 * adult_m, 0.17), _WALKING),
         Hypothesis("child", P.UPRIGHT, 0.22, N(1.2, 0.12), N(0.46, 0.07), _WALKING),
         Hypothesis("toddler", P.UPRIGHT, 0.12, N(0.87, 0.08), N(0.35, 0.05), _SLOW),
         Hypothesis("wheelchair", P.LOW, 0.01, N(1.3, 0.08), N(0.8, 0.12), _SLOW),
         Hypothesis("crouching", P.LOW, 0.025, N(0.9, 0.11), N(0.75, 0.12), _STILL),
         Hypothesis("lying across", P.LYING, 0.003, N(0.38, 0.1), N(1.55, 0.22), _STILL),
         Hypothesis("lying along", P.LYING, 0.002, N(0.45, 0.12), N(0.9, 0.25), _STILL),
-        Hypothesis("rider", P.RIDING, 0.06, N(1.52, 0.11), N(0.82, 0.15), _CYCLING, head),
-        Hypothesis("legs hidden", P.LEGS_HIDDEN, 0.12, N(0.9, 0.2), N(0.56, 0.08), _WALKING, head),
+        Hypothesis("rider", P.RIDING, 0.05, N(1.52, 0.11), N(0.82, 0.15), _CYCLING, head),
+        Hypothesis("legs hidden", P.LEGS_HIDDEN, 0.08, N(0.9, 0.2), N(0.56, 0.08), _WALKING, head),
     )
