@@ -35,6 +35,9 @@ YOUNG = 0.5
 A newcomer's caution then ends as soon as their velocity clears them. Chosen with
 `benchmarks.approaches`.
 """
+CLOSING_S = 1.0
+"""Someone's growth shows their speed along the line of sight after this long. Until then only a
+hit within the stopping distance counts for danger: they may be a cyclist as fast as the vehicle."""
 WALK_MS = 0.5
 """A vehicle slower than this counts as stopped for someone. It would drive on at least as fast."""
 
@@ -92,7 +95,8 @@ class Levels:
                 chance > k / 2 and person.presence is Presence.SEEN and not person.listed
             )
             caution = person.existence * max(chance, person.held, waited_for.get(person.id, 0.0))
-            danger = person.existence * found.hit * person.repeated
+            hit = found.hit if person.known_s > CLOSING_S else found.unavoidable
+            danger = person.existence * hit * person.repeated
             level = self._levels[person.id].update(
                 snapshot.time_s, caution, danger, person.known_s, settings.risk
             )

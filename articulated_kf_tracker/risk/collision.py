@@ -40,7 +40,7 @@ def _record(names: str) -> np.dtype:
 
 
 _POSE = _record("time_s x y cos sin")
-_COLLISION = _record("near soon hit in_zone time_s")
+_COLLISION = _record("near soon hit in_zone time_s unavoidable")
 
 
 def _even_normal_sample(count: int) -> Array:
@@ -71,6 +71,8 @@ class Collision(NamedTuple):
     """The mean time to the collision, where there is one; else NaN."""
     urgency: float = 1.0
     """From 0, if the vehicle needs no time to brake, to 1, if it needs all of `SOON_S` to stop."""
+    unavoidable: float = 0.0
+    """Of a hit within the stopping distance. For `hit`, the vehicle keeps its speed for that time."""
 
 
 class _Outline(NamedTuple):
@@ -125,8 +127,9 @@ def collisions(people: Estimates, settings: Settings, velocity: Velocity) -> lis
             in_zone,
             time_s / near if near else math.nan,
             urgency,
+            unavoidable,
         )
-        for near, soon, hit, in_zone, time_s in found.tolist()
+        for near, soon, hit, in_zone, time_s, unavoidable in found.tolist()
     ]
 
 
@@ -257,6 +260,7 @@ def _count(
         struck_s = _contact_s(x, y, vx, vy, path, own, outline, BODY_RADIUS_M, True)
         if struck_s <= own.stop_s:
             total.hit += weight
+            total.unavoidable += weight * (struck_s <= own.sweep_s)
             near_s = min(near_s, struck_s)
     else:
         near_s = math.inf
