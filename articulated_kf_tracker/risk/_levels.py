@@ -35,7 +35,7 @@ YOUNG = 0.5
 A newcomer's caution then ends as soon as their velocity clears them. Chosen with
 `benchmarks.approaches`.
 """
-CLOSING_S = 1.0
+CLOSING_S = 1.5
 """Someone's growth shows their speed along the line of sight after this long. Until then only a
 hit within the stopping distance counts for danger: they may be a cyclist as fast as the vehicle."""
 WALK_MS = 0.5

@@ -51,17 +51,22 @@ def hypotheses(adult_m: float) -> tuple[Hypothesis, ...]:
     """Return all hypotheses, for adults of this mean stature.
 
     The child is near Euro NCAP's dummy of 1.15 m, and the toddler two years old. Upright boxes are
-    0.38 ± 0.06 heights wide, as on KITTI, and an adult's may also hold a bag or a companion. The
+    0.38 ± 0.06 heights wide on KITTI, and wider where they also hold a bag or a companion. The
     other sizes are estimates from a body's proportions. Children are given more than their share of
     real streets, because taking one for an adult overestimates the range. `benchmarks.postures`,
     `benchmarks.approaches` and `benchmarks.alarms` chose the priors.
     """
     P, N = Posture, Normal
     adult, head = N(adult_m, 0.055 * adult_m), N(adult_m, 0.1 * adult_m)
+
+    def upright(height_m: float) -> Normal:
+        """One shape for all who stand, so that a box's width says nothing of their stature."""
+        return N(0.43 * height_m, 0.08 * height_m)
+
     return (
-        Hypothesis("adult", P.UPRIGHT, 0.49, adult, N(0.4 * adult_m, 0.17), _WALKING),
-        Hypothesis("child", P.UPRIGHT, 0.22, N(1.2, 0.12), N(0.46, 0.07), _WALKING),
-        Hypothesis("toddler", P.UPRIGHT, 0.12, N(0.87, 0.08), N(0.35, 0.05), _SLOW),
+        Hypothesis("adult", P.UPRIGHT, 0.49, adult, upright(adult_m), _WALKING),
+        Hypothesis("child", P.UPRIGHT, 0.22, N(1.2, 0.12), upright(1.2), _WALKING),
+        Hypothesis("toddler", P.UPRIGHT, 0.12, N(0.87, 0.08), upright(0.87), _SLOW),
         Hypothesis("wheelchair", P.LOW, 0.01, N(1.3, 0.08), N(0.8, 0.12), _SLOW),
         Hypothesis("crouching", P.LOW, 0.025, N(0.9, 0.11), N(0.75, 0.12), _STILL),
         Hypothesis("lying across", P.LYING, 0.003, N(0.38, 0.1), N(1.55, 0.22), _STILL),
