@@ -72,7 +72,7 @@ class Collision(NamedTuple):
     urgency: float = 1.0
     """From 0, if the vehicle needs no time to brake, to 1, if it needs all of `SOON_S` to stop."""
     unavoidable: float = 0.0
-    """Of a hit within the stopping distance. For `hit`, the vehicle keeps its speed for that time."""
+    """Of a hit within the stopping distance. For `hit`, the vehicle keeps its speed as long."""
 
 
 class _Outline(NamedTuple):
