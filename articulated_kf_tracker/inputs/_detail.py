@@ -33,6 +33,7 @@ _WIDE_PX = 8
 _LEAST_STEP, _STRONG_STEP = 8, 25
 _NEAR_PX, _FAR_PX, _CRISP = 4, 12, 0.6
 """A rim is crisp where this share of the contrast within the far length lies within the near."""
+_STEEP = 0.45  # And this share of that within two pixels, which the middle of a ramp has not.
 _SURFACE_SHARE = 0.33
 """The crisp share of a rim. 95% of real plain parts have over 0.36, and 90% of muds under 0.3."""
 _LEAST_RIM_PX = 40
@@ -132,8 +133,12 @@ def _veils(
         cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, _square(2 * reach + 1)).ravel()[at]
         for reach in (_NEAR_PX, _FAR_PX)
     )
+    rise = cv2.dilate(
+        cv2.morphologyEx(grey, cv2.MORPH_GRADIENT, _square(3)), _square(2 * _NEAR_PX - 1)
+    )
     white = 4 * np.bincount(parts[cells >= WHITE], minlength=count) > areas
     crisp = (near >= _CRISP * far) & (near >= np.where(white, _BESIDE_WHITE, _LEAST_STEP)[owner])
+    crisp &= rise.ravel()[at] >= _STEEP * near
 
     def length(chosen: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(owner, chosen, count)

@@ -75,7 +75,7 @@ def test_what_hides_the_way_is_blind_with_its_cause_until_it_has_gone(name):
 
 
 @pytest.mark.parametrize(
-    ("change", "level"), [(mud(240, 130, 70, grey=190), "B"), (mud(30, 10, 20), ".")]
+    ("change", "level"), [(mud(240, 90, 70, grey=190), "B"), (mud(30, 10, 20), ".")]
 )
 def test_a_camera_that_looks_down_notices_pale_mud_far_below_the_horizon(change, level):
     mount = Mount(2.0, 0.0, 2.6, pitch=0.45)
