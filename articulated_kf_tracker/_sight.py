@@ -48,9 +48,10 @@ class Sight:
 
     def at(self, places: np.ndarray) -> np.ndarray:
         """Return the causes at places in the base frame, which are complex numbers."""
-        polar = np.log((places - self.eye) / _NEAREST_M + 1e-9)
-        ranges = np.clip(polar.real / math.log(_RATIO) + 0.5, 0, len(RANGES_M) - 1).astype(int)
-        bearings = np.floor(polar.imag * len(DIRECTIONS) / math.tau).astype(int)
+        ways = places - self.eye
+        steps = np.log(np.maximum(np.abs(ways) / _NEAREST_M, 1.0)) / math.log(_RATIO)
+        ranges = np.minimum(steps + 0.5, len(RANGES_M) - 1).astype(int)
+        bearings = np.floor(np.angle(ways) * (len(DIRECTIONS) / math.tau)).astype(int)
         return np.asarray(self.causes[bearings, ranges])
 
 

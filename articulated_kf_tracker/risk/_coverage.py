@@ -80,7 +80,7 @@ def coverage(cameras: Sequence[CameraState], settings: Settings, motion: Velocit
             areas @ (_sees(each.camera, places) & ~seen) > NEEDED if each.camera else share < ENOUGH
         )
     ]
-    spoiled = any(each.sight for each in healthy)
+    spoiled = any(each.sight and each.sight.causes.max() > Cause.MASK for each in healthy)
     return Coverage(share, _faults(needed), _hidden(healthy, settings, motion) if spoiled else None)
 
 
@@ -112,7 +112,10 @@ def _hidden(cameras: Sequence[CameraState], settings: Settings, motion: Velocity
 def _looks(camera: CameraState, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return at which places the camera would see someone, and the causes at the others."""
     in_view = _sees(camera.camera, places)
-    causes = camera.sight.at(places) * in_view if camera.sight else np.zeros(len(places), np.uint8)
+    causes = np.zeros(len(places), np.uint8)
+    if camera.sight is None or not in_view.any():
+        return in_view, causes
+    causes[in_view] = camera.sight.at(places[in_view])
     return in_view & (causes == 0), causes
 
 

@@ -53,7 +53,7 @@ class Gaps:
         self._refused = judged if hidden or (seen.fault and not stands(judged or motion)) else None
         self._ground.observe(faults.WAY_HIDDEN, bool(hidden), cause=hidden and hidden.text)
 
-        unseen, blinds = seen.unseen, settings.risk.unseen == "blind"
+        unseen, blinds = seen.unseen and not hidden, settings.risk.unseen == "blind"
         if seen.camera_fault:  # Where the cameras look does not depend on their health.
             mended = [replace(each, fault="") for each in cameras if each.camera]
             unseen = bool(mended) and coverage(mended, settings, judged or motion).unseen
