@@ -173,6 +173,11 @@ class Memory:
             lacking = WALKING_MS - (complex(*seen.readings.mean[2:]) / seen.leaving).real
             self.fix = self.fix.faster(time_s, pose, max(lacking, 0.0) * seen.leaving)
 
+    def _would_show(self) -> bool:
+        """Whether the camera that last saw them would see a toddler in their place."""
+        camera, (x, y) = self.fix.seen.camera, self.now.mean[:2]
+        return camera is not None and bool(camera.sees(np.array([[x, y, 0.4], [x, y, 0.8]])).any())
+
     def _remember(self, around: Surroundings, settings: Settings) -> bool:
         time_s, pose, risk = around.time_s, around.pose, settings.risk
         if self.presence is Presence.SEEN:
@@ -191,7 +196,8 @@ class Memory:
             self.fix = self.fix.halted(time_s, pose, (before - self.now.position) * blocked)
             self.now = self.fix.seen.readings
         self._held = held
-        self._pushed |= blocked and not around.stands  # Then they were probably never there.
+        # Carried along by the vehicle, or up to it in plain view, they were probably never there.
+        self._pushed |= blocked and (not around.stands or (not held and self._would_show()))
         near &= not self._pushed
         if unseen_s <= max(risk.memory_s, risk.standing_memory_s * near) + 1e-6:
             return trusted or not blocked

@@ -53,6 +53,7 @@ class Observation(NamedTuple):
     """Whether they are behind someone else."""
     known_s: float = 0.0
     """Since the track began."""
+    camera: Camera | None = None
     ranged_by: str = "camera"
 
 
@@ -145,6 +146,7 @@ class Placer:
                             _leaving(track, history, self.camera, now),
                             _is_covered(track, tracks.people),
                             time_s - history.first_s,
+                            self.camera,
                         )
                     )
         self._familiar = [shown[each.track_id] for each in observations if not each.stepped_out]
