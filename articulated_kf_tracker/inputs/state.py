@@ -11,6 +11,7 @@ from articulated_kf_tracker._health import InputState as InputState
 
 SLACK_S = 1e-4
 """Added to time limits, so that rounding in stamps never decides a level."""
+_RANKS = tuple(Condition)
 
 
 def missing(text: str) -> InputState:
@@ -25,7 +26,9 @@ def doubtful(text: str) -> InputState:
 
 def worst(*states: InputState) -> InputState:
     """Return the worst condition among the states, with the texts of all that have it."""
-    condition = max((state.condition for state in states), key=list(Condition).index)
+    if len(states) == 1:
+        return states[0]
+    condition = max((state.condition for state in states), key=_RANKS.index)
     texts = dict.fromkeys(state.text for state in states if state.condition is condition)
     return InputState(condition, "; ".join(texts))
 

@@ -44,7 +44,7 @@ def pairs(
             allowed[i, j] = new.views.keys().isdisjoint(old.views)
         elif time_s - new.first_s > YOUNG_S:
             allowed[i, j] = False
-        elif old.tracks.keys() == {camera} and not old.fix.seen.covered:
+        elif old.tracks.keys() == {camera} and not old.covered:
             allowed[i, j] = _comes_from(new.views[camera].seen.readings, old, expected[j], time_s)
     rows, columns = linear_sum_assignment(np.where(allowed, costs, 1e6))
     return [(shown[i], others[j]) for i, j in zip(rows, columns, strict=True) if allowed[i, j]]

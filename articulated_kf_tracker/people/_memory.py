@@ -101,6 +101,8 @@ class Memory:
         self.presence, self.fix, self.seen_s = Presence.SEEN, fix, fix.time_s
         self.now = fix.seen.readings
         """As of the last call to `advance`."""
+        self.covered = False
+        """Whether they last vanished behind someone else."""
         self._keeper, self._pushed = Keeper(), False
         self._confirmed, self._continued, self._held = False, False, False
 
@@ -161,22 +163,19 @@ class Memory:
             self.fix = Fix(self.fix.seen._replace(readings=now, ranged_by=kind), time_s, pose)
             self.seen_s, self._held = time_s, False
         if self._keeper.follows:
-            self.presence = Presence.OUT_OF_VIEW if self.fix.seen.at_the_side else Presence.HIDDEN
+            at_the_side = self.fix.seen.look.is_at_the_side()
+            self.presence = Presence.OUT_OF_VIEW if at_the_side else Presence.HIDDEN
             self.now = now
         return self._keeper.follows
 
     def _vanish(self) -> None:
         seen, time_s, pose = self.fix
-        self.presence = Presence.OUT_OF_VIEW if seen.at_the_side else Presence.HIDDEN
+        self.presence = Presence.OUT_OF_VIEW if seen.look.is_at_the_side() else Presence.HIDDEN
+        self.covered = seen.look.is_covered()
         self.fix = Fix(seen._replace(readings=seen.readings.vanished()), time_s, pose)
-        if seen.leaving:
-            lacking = WALKING_MS - (complex(*seen.readings.mean[2:]) / seen.leaving).real
-            self.fix = self.fix.faster(time_s, pose, max(lacking, 0.0) * seen.leaving)
-
-    def _would_show(self) -> bool:
-        """Whether the camera that last saw them would see a toddler in their place."""
-        camera, (x, y) = self.fix.seen.camera, self.now.mean[:2]
-        return camera is not None and bool(camera.sees(np.array([[x, y, 0.4], [x, y, 0.8]])).any())
+        if way_out := seen.look.way_out():
+            lacking = WALKING_MS - (complex(*seen.readings.mean[2:]) / way_out).real
+            self.fix = self.fix.faster(time_s, pose, max(lacking, 0.0) * way_out)
 
     def _remember(self, around: Surroundings, settings: Settings) -> bool:
         time_s, pose, risk = around.time_s, around.pose, settings.risk
@@ -190,14 +189,16 @@ class Memory:
         self._held &= around.stands
         near = trusted and (self._held or around.gap_m(self.now.position) < NEXT_TO_M)
         blocked = enters_body(before, self.now.position, settings.vehicle)
-        unexplained = self.presence is Presence.HIDDEN and not self.fix.seen.covered
+        unexplained = self.presence is Presence.HIDDEN and not self.covered
         held = near and around.stands and unexplained
         if blocked or (held and not self._held):
             self.fix = self.fix.halted(time_s, pose, (before - self.now.position) * blocked)
             self.now = self.fix.seen.readings
         self._held = held
         # Carried along by the vehicle, or up to it in plain view, they were probably never there.
-        self._pushed |= blocked and (not around.stands or (not held and self._would_show()))
+        self._pushed |= blocked and (
+            not around.stands or (not held and self.fix.seen.look.would_show(before))
+        )
         near &= not self._pushed
         if unseen_s <= max(risk.memory_s, risk.standing_memory_s * near) + 1e-6:
             return trusted or not blocked

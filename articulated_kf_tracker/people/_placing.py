@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from articulated_kf_tracker._scores import SURE_SCORE
-from articulated_kf_tracker.geometry import Camera, ray_of
+from articulated_kf_tracker.geometry import Camera
+from articulated_kf_tracker.people._last_look import LastLook
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.records import (
     Calibration,
@@ -22,13 +22,11 @@ from articulated_kf_tracker.records import (
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world import candidates, vehicle
 from articulated_kf_tracker.world.beliefs import Beliefs
-from articulated_kf_tracker.world.estimates import summarise
+from articulated_kf_tracker.world.estimates import Estimates, summarise
 from articulated_kf_tracker.world.people import GroundFilter
 
 NEWCOMER_S = 0.6
 """For this long a new track's velocity is unknown: two runs of the detector at 10 Hz."""
-_CREEP_MS, _CREEP_RAD_S = 0.3, 0.1
-"""In half a second, either moves a near body across the picture by under a third of its width."""
 
 
 class Observation(NamedTuple):
@@ -45,15 +43,9 @@ class Observation(NamedTuple):
     existence: float
     detections: int
     stepped_out: bool
-    at_the_side: bool
-    """Whether their box is at the left or right edge of the picture."""
-    leaving: complex = 0j
-    """The direction out of the picture, if they are stepping out of it."""
-    covered: bool = False
-    """Whether they are behind someone else."""
-    known_s: float = 0.0
+    known_s: float
     """Since the track began."""
-    camera: Camera | None = None
+    look: LastLook
     ranged_by: str = "camera"
 
 
@@ -115,42 +107,41 @@ class Placer:
         between = vehicle.mean_velocity(self._velocity, now)
         self._time_s, self._velocity = time_s, now
         people = self._filter.update(dt, between, list(shown.values()), speed_sd, self._correct)
-        observations: list[Observation] = []
-        if shown:
-            summary = summarise(people, self._filter.dynamics, speed_sd)
-            sure = {track.id for track in tracks.people}
-            assert people.widths_m is not None
-            columns = (
-                people.weights,
-                people.means,
-                people.covariances,
-                people.widths_m,
-                *summary[:2],
-            )
-            for row, person in enumerate(people.ids):
-                if track := shown.get(person):
-                    readings = Readings(*(column[row] for column in columns))
-                    history = self._see(time_s, track, shown, person in sure, readings.position)
-                    observations.append(
-                        Observation(
-                            person,
-                            readings,
-                            summary.statures_m[row],
-                            summary.postures[row],
-                            person in sure,
-                            history.confirmed,
-                            1.0 if history.confirmed else history.existence,
-                            history.detections,
-                            history.sudden and time_s - history.first_s < NEWCOMER_S,
-                            _is_at_the_side(track, view.calibration),
-                            _leaving(track, history, self.camera, now),
-                            _is_covered(track, tracks.people),
-                            time_s - history.first_s,
-                            self.camera,
-                        )
-                    )
+        observations = list(self._observe(time_s, people, tracks, shown, speed_sd)) if shown else []
         self._familiar = [shown[each.track_id] for each in observations if not each.stepped_out]
         return observations
+
+    def _observe(
+        self,
+        time_s: float,
+        people: Estimates,
+        tracks: Tracks,
+        shown: dict[int, Track],
+        speed_sd: float,
+    ) -> Iterator[Observation]:
+        summary = summarise(people, self._filter.dynamics, speed_sd)
+        sure = {track.id for track in tracks.people}
+        assert people.widths_m is not None
+        mixtures = people.weights, people.means, people.covariances, people.widths_m
+        rows = map(Readings, *mixtures, summary.means, summary.covariances)
+        for row, (person, readings) in enumerate(zip(people.ids, rows, strict=True)):
+            if track := shown.get(person):
+                past = self._see(time_s, track, shown, person in sure, readings.position)
+                yield Observation(
+                    track_id=person,
+                    readings=readings,
+                    stature_m=summary.statures_m[row],
+                    posture=summary.postures[row],
+                    sure=person in sure,
+                    confirmed=past.confirmed,
+                    existence=1.0 if past.confirmed else past.existence,
+                    detections=past.detections,
+                    stepped_out=past.sudden and time_s - past.first_s < NEWCOMER_S,
+                    known_s=time_s - past.first_s,
+                    look=LastLook(
+                        track, tracks.people, self.camera, self._velocity, past.detected_px
+                    ),
+                )
 
     def _start(
         self, time_s: float, camera: Camera, known: bool, refinement: tuple[float, float]
@@ -223,37 +214,3 @@ class Placer:
             age_s = time_s - history.first_s
             history.existence = 0.0 if nobody else candidates.existence(track.score, age_s)
         return history
-
-
-def _leaving(track: Track, history: _History, camera: Camera, velocity: Velocity) -> complex:
-    """Someone near who steps aside is out of the picture before the ground filter believes it.
-
-    What shows it is that half of their box has left a camera that hardly moves.
-    """
-    box, width = track.box, camera.calibration.width
-    side = int(box.left < 1) - int(box.left + box.width > width - 1)
-    creeps = (
-        abs(velocity.yaw_rate) < _CREEP_RAD_S
-        and math.hypot(velocity.forward, velocity.left) < _CREEP_MS
-    )
-    if not (side and creeps and box.width < history.detected_px / 2):
-        return 0j
-    x, y, _ = ray_of(camera.lens, box.left + box.width / 2, box.top + box.height / 2).tolist()
-    return side * 1j * complex(x, y) / (math.hypot(x, y) + 1e-9)
-
-
-def _is_covered(track: Track, people: Iterable[Track]) -> bool:
-    """Return whether the middle of a box is within that of someone who is no further away."""
-    left, top, width, height = track.box
-    x, y = left + width / 2, top + height / 2
-    return any(
-        0 < x - other.left < other.width
-        and other.top < y
-        and other.top + other.height > y + 0.4 * height
-        for other in (each.box for each in people if each.id != track.id)
-    )
-
-
-def _is_at_the_side(track: Track, calibration: Calibration) -> bool:
-    box = track.box
-    return min(box.left, calibration.width - box.left - box.width) < box.width / 2

@@ -8,16 +8,22 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from articulated_kf_tracker._scores import LIKELY_SCORE
 from articulated_kf_tracker.filtering import imm
 from articulated_kf_tracker.geometry import Camera
-from articulated_kf_tracker.records import Array, Box, Track, Velocity
+from articulated_kf_tracker.records import Array, Track, Velocity
 from articulated_kf_tracker.settings import RangingSettings
 from articulated_kf_tracker.world import priors, ranging
+from articulated_kf_tracker.world._evidence import (
+    NOTHING,
+    aspects,
+    evidence_of,
+    fits_only_in_bearing,
+    has_new_shape,
+    misses_only_in_bearing,
+)
 from articulated_kf_tracker.world.beliefs import Beliefs
 from articulated_kf_tracker.world.estimates import Estimates, in_metres
 from articulated_kf_tracker.world.ground import Ground
@@ -31,17 +37,6 @@ VAGUE = 100.0
 """The standard deviation, in box heights, at which nothing is left of a position."""
 _LATEST_S = 4.0
 """No detection is later: the tracker keeps its frames for this long."""
-
-
-class _Evidence(NamedTuple):
-    """A box, a factor on its errors, and how long ago it was true."""
-
-    box: Box
-    noise: float
-    ago_s: float = 0.0
-
-
-_NOTHING = _Evidence(Box(0.0, 0.0, 1.0, 1.0), math.inf)
 
 
 class GroundFilter:
@@ -185,13 +180,13 @@ class GroundFilter:
 
     def _measure(self, tracks: dict[int, Track], new: set[int], lag_m2: float) -> None:
         """Take in detections as positions, and aligned boxes as displacements since then."""
-        pairs = [_evidence(tracks.get(person), person in new) for person in self._ids]
+        pairs = [evidence_of(tracks.get(person), person in new) for person in self._ids]
         detected, aligned = zip(*pairs, strict=True)
         camera, people = self._camera, len(pairs)
         size = camera.calibration.width, camera.calibration.height
         rows = np.array([(*box, noise) for box, noise, _ in (*detected, *aligned)], float)
         sightings, noise = sightings_of(camera.lens, size, rows[:, :-1]), rows[:, -1].copy()
-        found = {p for p, each in zip(self._ids, detected, strict=True) if each is not _NOTHING}
+        found = {p for p, each in zip(self._ids, detected, strict=True) if each is not NOTHING}
         ago_s = np.array([each.ago_s for each in detected])
         if found:
             self._restart_unranged(found, new, sightings[:people])
@@ -202,7 +197,7 @@ class GroundFilter:
             {
                 p: cut
                 for p, cut, each in zip(self._ids, cuts, aligned, strict=True)
-                if each is not _NOTHING
+                if each is not NOTHING
             },
         )
         continuing = {p for p, cut in self._aligning.items() if before.get(p) == cut} - found
@@ -238,7 +233,7 @@ class GroundFilter:
         misfits = innovations[:, : ranging.WIDTH].max(axis=1).tolist()
         wild = {person for person, z in zip(self._ids, misfits, strict=True) if z > GATE}
         lying = self._beliefs.mu @ self.dynamics.lying > 0.5
-        narrow = lying & (_aspects(sightings) < priors.NARROWEST_LYING) & (sightings["side"] == 0)
+        narrow = lying & (aspects(sightings) < priors.NARROWEST_LYING) & (sightings["side"] == 0)
         lost = wild & self._suspects | found & {self._ids[row] for row in np.flatnonzero(narrow)}
         self._suspects = (self._suspects - found) | (wild - lost)
         if lost:
@@ -255,15 +250,15 @@ class GroundFilter:
         A new shape at the right bearing may be another posture. The right size at another
         bearing shows that the aligned box was stuck since the last detection.
         """
-        reshaped = _has_new_shape(sightings, self._beliefs.means()[:, ASPECT]) & (noise < math.inf)
+        reshaped = has_new_shape(sightings, self._beliefs.means()[:, ASPECT]) & (noise < math.inf)
         reshaped[self._rows_of(self._suspects)] = False
         before = self._beliefs.taken(list(range(len(self._ids))))
         news = np.tanh(np.maximum(since_s, 1e-3) / (2 * priors.CORRELATION_S))
         news[reshaped] = 1.0
         innovations = self._correct(sightings, noise / np.sqrt(news), False, ago_s)
         too_tall = self._beliefs.means()[:, SCALE] < 1 / priors.BOX_HEIGHTS_M[1]
-        changed = reshaped & (too_tall | _fits_only_in_bearing(innovations))
-        stuck = _misses_only_in_bearing(innovations) & (since_s < priors.ALONE_S) & ~changed
+        changed = reshaped & (too_tall | fits_only_in_bearing(innovations))
+        stuck = misses_only_in_bearing(innovations) & (since_s < priors.ALONE_S) & ~changed
         stuck &= [person in self._followed for person in self._ids]
         if rows := np.flatnonzero(changed).tolist():
             membership = self.dynamics.membership
@@ -318,44 +313,3 @@ class GroundFilter:
 
     def _rows_of(self, people: set[int]) -> list[int]:
         return [row for row, person in enumerate(self._ids) if person in people]
-
-
-def _aspects(sightings: np.ndarray) -> Array:
-    return np.asarray(sightings["width"] / (sightings["head"] - sightings["foot"] + 1e-9))
-
-
-def _has_new_shape(sightings: np.ndarray, aspects: Array) -> np.ndarray:
-    """A box that changes its size and keeps its shape shows someone else, not another posture."""
-    ratio = _aspects(sightings) / (np.abs(aspects) + 1e-9)
-    reshaped = (ratio > priors.RESHAPED) | (ratio < 1 / priors.RESHAPED)
-    return np.asarray(reshaped & (sightings["head_cut"] == 0))
-
-
-def _fits_only_in_bearing(innovations: Array) -> np.ndarray:
-    unfit = innovations > priors.POSTURE_GATE
-    return np.asarray(unfit.any(axis=1) & ~unfit[:, ranging.BEARING])
-
-
-def _misses_only_in_bearing(innovations: Array) -> np.ndarray:
-    sized = innovations[:, [ranging.SIZE, ranging.CONTACT]].max(axis=1) < priors.POSTURE_GATE
-    return np.asarray(sized & (innovations[:, ranging.BEARING] > priors.STUCK_GATE))
-
-
-def _evidence(track: Track | None, new: bool) -> tuple[_Evidence, _Evidence]:
-    """Return what counts as a detection of someone, and what as their aligned box.
-
-    A box that the tracker has only predicted holds no news.
-    """
-    if track is None:
-        return _NOTHING, _NOTHING
-    if track.detection or new or track.since_detection_s == 0:
-        box, score = track.detection or (track.box, 1.0)
-        noise = max(LIKELY_SCORE / max(score, 0.1), 1.0) * (2 - track.visible)
-        box, ago_s = track.late or (box, 0.0)
-        return _Evidence(box, noise, ago_s), _Evidence(track.box, priors.ALIGNED_SHARE)
-    if not track.aligned > 0:
-        return _NOTHING, _NOTHING
-    noise = 1 / max(track.aligned, 0.01)
-    if track.since_detection_s > priors.ALONE_S:
-        return _Evidence(track.box, priors.ALONE_ERROR * noise), _NOTHING
-    return _NOTHING, _Evidence(track.box, priors.ALIGNED_SHARE * noise)
