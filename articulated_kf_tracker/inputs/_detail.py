@@ -4,7 +4,7 @@ A part without detail is a plain surface, the dark of the night, or a veil such 
 glare. A surface ends at crisp edges. A veil is out of focus, so the scene fades out towards it.
 
 Lengths are in pixels of a small grey copy, so the cost does not depend on the image's size.
-Brightness is in grey levels. The constants were chosen on the footage named in docs/inputs.md.
+Brightness is in grey levels. docs/measurements.md names the footage behind the constants.
 """
 
 from __future__ import annotations

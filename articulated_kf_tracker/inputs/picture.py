@@ -23,7 +23,9 @@ _UNCOVERED = 1.5
 _CODEC_RIPPLE = 4.0  # Mean change in grey levels at a key frame of a frozen picture.
 _TWIN_CORRELATION = 0.8  # Between an image's halves.
 _DISPARITY_CELLS = 3
-_EVERY_S, _LAYOUT_EVERY_S = 0.19, 2.0  # On every frame while a fault is suspected.
+_EVERY_S, _LAYOUT_EVERY_S = 0.49, 2.0
+_SUDDEN = 2
+"""A picture that repeats, or changes this much more than the last did, is checked at once."""
 _ALTERNATION = 4  # How much more a picture differs from the last than from the one before it.
 _FURTHER = 1.2  # Noise alone puts both at about the same distance.
 _OTHER_SCENE = 0.5  # 1 - correlation.
@@ -57,6 +59,7 @@ class PictureCheck:
         self._last: np.ndarray | None = None
         self._tiny: deque[np.ndarray] = deque(maxlen=2)
         self._since_layout_s = self._since_s = math.inf
+        self._change = 0.0
 
     def fault(
         self,
@@ -72,10 +75,12 @@ class PictureCheck:
         """
         health = self._health
         tiny = cv2.resize(image, _TINY_GRID, interpolation=cv2.INTER_NEAREST)
-        repeats = bool(self._tiny) and not cv2.norm(tiny, self._tiny[-1], cv2.NORM_L1)
-        health.observe(faults.ALTERNATING, self._returns(tiny), 1)
+        change = cv2.norm(tiny, self._tiny[-1], cv2.NORM_L1) if self._tiny else math.inf
+        sudden = not 0 < change < _SUDDEN * self._change
+        self._change = change if self._tiny else 0.0
+        health.observe(faults.ALTERNATING, self._returns(tiny, change), 1)
         self._since_s += step_s
-        if repeats or self._since_s >= _EVERY_S or any(map(health.suspects, _WORST_FIRST)):
+        if sudden or self._since_s >= _EVERY_S or any(map(health.suspects, _WORST_FIRST)):
             self._look(image, step_s, velocity not in (None, Velocity(0.0)), timeout_s, unaided)
         return next((fault().text for fault in _WORST_FIRST if fault in health), None)
 
@@ -100,14 +105,13 @@ class PictureCheck:
             health.observe(faults.TWO_EYES, _has_two_eyes(smooth))
             self._since_layout_s = 0.0
 
-    def _returns(self, tiny: np.ndarray) -> bool:
+    def _returns(self, tiny: np.ndarray, change: float) -> bool:
         """Whether the picture returns to the scene before the last."""
         returns = False
-        if len(self._tiny) == 2:
-            before, last = (cv2.norm(tiny, old, cv2.NORM_L1) for old in self._tiny)
-            if last > _FURTHER * before:  # Seldom so, and much cheaper than what follows.
-                before, last = (1 - _correlation(tiny, old) for old in self._tiny)
-                returns = last > max(_OTHER_SCENE, _ALTERNATION * before)
+        # The distance is much cheaper than the correlation, and nearly always says no.
+        if len(self._tiny) == 2 and change > _FURTHER * cv2.norm(tiny, self._tiny[0], cv2.NORM_L1):
+            before, last = (1 - _correlation(tiny, old) for old in self._tiny)
+            returns = last > max(_OTHER_SCENE, _ALTERNATION * before)
         self._tiny.append(tiny)
         return returns
 

@@ -190,6 +190,13 @@ def test_no_mount_gives_a_stated_default_and_a_warning():
     assert f"z {pipeline.mount.z}" in state.text
 
 
+def test_a_cars_default_is_not_taken_for_a_camera_ahead_of_a_robots_bumper():
+    pipeline = Pipeline(Settings().updated({"camera.z": 0.4, "vehicle.front": 0.3}), None)
+    state = pipeline.inputs(0.0)["mount"]
+    assert pipeline.mount.x == 0
+    assert state.condition is Condition.DOUBTFUL and "camera.x" in state.text
+
+
 def test_a_transform_that_puts_the_camera_underground_is_reported():
     pipeline = Pipeline(Settings(), None)
     pipeline.set_mount(Mount(1.0, 0.0, -0.2))

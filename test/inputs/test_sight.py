@@ -213,3 +213,17 @@ def test_a_mirrored_turn_moves_boxes_with_their_pixels_and_is_undone(quarters):
         STREET[100:185, 25:55].sum()
     )
     assert turn.back.box(turn.box(PERSON.box)) == PERSON.box
+
+
+def test_no_real_street_or_room_hides_the_way(shared):
+    paths = [
+        path
+        for folder in ("footage", "dashcam", "falls")
+        for path in shared.glob(f"{folder}/*/video.mp4")
+    ]
+    assert paths
+    for path in paths:
+        rig = Rig(ListedDetections({}), camera__fov=75)
+        rig.pipeline.set_calibration(None)
+        report = rig.frame(cv2.VideoCapture(str(path)).read()[1], velocity=Velocity(5.0))
+        assert report.alert.level is Level.CLEAR, (path, report.alert.reason)
