@@ -29,7 +29,7 @@ from articulated_kf_tracker.detection.windows import Zoomable
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.settings import PARAMETERS, Settings, Value
-from articulated_kf_tracker.tracking import association, person, posture, score
+from articulated_kf_tracker.tracking import association, posture, score
 from articulated_kf_tracker.tracking.layout import overlaps
 from benchmarks import footage, scoring
 from benchmarks import tracking_runs as runs
@@ -69,7 +69,6 @@ TRACKER_VARIANTS = [
     _without("Changes of posture", posture, "CROUCHING_ASPECT", math.inf),
     _without("Boxes on a part of the body", posture, "PART", -math.inf),
     _without("Holding back a box on two people", association, "SHARED_S", -1.0),
-    _without("Standing still as a sign of a thing", person, "FIXED_RATE", 0.0),
     _without("Patience with someone who is down", score, "DOWN_MISS", 1.0),
 ]
 DETECTOR_VARIANTS = [

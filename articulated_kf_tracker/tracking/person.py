@@ -46,8 +46,6 @@ APPEARANCE_RATE = 0.2
 """The least share of the appearance descriptor that a clear, sure detection replaces."""
 ANCHOR_WEIGHT = 0.45
 """Templates are cut anew when the runs since the last time weigh this much."""
-FIXED_RATE = 0.08
-"""Under this many body heights a second, a box stands still. A slow walk is 0.5."""
 FALL = 0.75
 """A change of posture that leaves less than this share of their height is a fall."""
 PLACED = 0.4
@@ -141,8 +139,7 @@ class Person(Followed):
         self.appearance = np.sqrt((1 - share) * self.appearance**2 + share * signature**2)
         x, _, height = self.body.pose
         unchanged = self.still and abs(pose_of(box)[0] - x) < 2 * boxes.DETECTION_NOISE[0] * height
-        fixed = unchanged or (self.aligned == 1 and max(abs(self.body.rate)) < FIXED_RATE * height)
-        self.score.hit(score, run, boxes.aspect_of(box, frame.size) > UPRIGHT_ASPECT, fixed)
+        self.score.hit(score, run, boxes.aspect_of(box, frame.size) > UPRIGHT_ASPECT, unchanged)
         self.by_hand = False
         if score >= LIKELY_SCORE:
             self._sure = box, frame.panned_px

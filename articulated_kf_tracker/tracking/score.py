@@ -98,7 +98,7 @@ class TrackScore:
     def hit(self, score: float, run: Run, down: bool = False, fixed: bool = False) -> None:
         """Note a run that saw them. `down` is for someone who sits or lies.
 
-        `fixed` is for what does not move in the picture, where a repeated score is no news.
+        `fixed` is for a box on an unchanged picture, where a repeated score is no news.
         """
         least = (
             SURE_SCORE if down and self.proven else KEEPING_SCORE * (self.confirmed and self.proven)
