@@ -27,10 +27,13 @@ def test_the_level_is_never_clear_just_before_contact_with_someone_who_was_seen(
 
 @pytest.mark.parametrize(
     ("name", "wait_s"),
-    [("robot-approach", 5.0), ("robot-reverses", 3.5), ("r159-child", 2.0)],
+    [("robot-approach", 5.0), ("robot-turns", 5.5), ("robot-reverses", 3.5), ("r159-child", 2.0)],
 )
 def test_the_governor_stops_short_of_someone_and_drives_on_when_they_have_left(name, wait_s):
-    """`wait_s` is about how long the person is in the way."""
+    """`wait_s` is about how long the person is in the way.
+
+    In the turn it includes 1 s at `governor.unseen_speed`, after they have left.
+    """
     outcome = Run(SCENARIOS[name], by_governor).finish()
     assert outcome.finished and outcome.gap_m > 0.15, outcome
     assert outcome.lost_s < wait_s + 3 and outcome.jerks <= 1, outcome
