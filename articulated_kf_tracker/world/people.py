@@ -52,6 +52,7 @@ class GroundFilter:
         self._aligning: dict[int, tuple[float, ...]] = {}
         self._suspects: set[int] = set()  # Those who were absent, or whose last box did not fit.
         self._unranged: set[int] = set()  # Those whose boxes so far had neither height nor width.
+        self._footless: set[int] = set()  # Those whose feet have never been in view.
         self._detected_s: dict[int, float] = {}  # When each was last detected.
         self._followed: set[int] = set()  # Those whose last box was aligned, and not detected.
         self._ground, self._speed_sd, self._time_s = Ground(), 0.0, 0.0
@@ -115,6 +116,7 @@ class GroundFilter:
         self._detected_s = {p: time_s for p, time_s in self._detected_s.items() if p not in ids}
         self._suspects -= ids
         self._unranged -= ids
+        self._footless -= ids
 
     def rename(self, ended: int, kept: int) -> None:
         """Go on under the id `kept` with the state of `ended`. There must be none of `kept`."""
@@ -122,6 +124,7 @@ class GroundFilter:
         self._detected_s.pop(ended, None)
         self._suspects.discard(ended)
         self._unranged.discard(ended)
+        self._footless = {kept if person == ended else person for person in self._footless}
 
     def halt(self, person: int, shift_m: Iterable[float] = (0.0, 0.0)) -> None:
         """Stop predicting that someone moves, and shift them by this much."""
@@ -190,6 +193,9 @@ class GroundFilter:
         ago_s = np.array([each.ago_s for each in detected])
         if found:
             self._restart_unranged(found, new, sightings[:people])
+            feet = {self._ids[row] for row in self._rows_of(found) if not sightings[row].foot_cut}
+            self._footless = (self._footless | new) - feet
+            sightings["part"][self._rows_of(self._footless)] = 1.0
             self._detect(found, sightings[:people], noise[:people], ago_s)
         cuts = sightings[people:][["head_cut", "foot_cut", "sides_cut"]].tolist()
         before, self._aligning = (

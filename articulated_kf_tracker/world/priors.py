@@ -21,7 +21,8 @@ ASPECT_TIME_S = 10.0
 WIDE = 1.2
 """A box that is this much wider than the person also holds a bag, an arm or a neighbour."""
 PART_WIDTH = 3.0
-"""A box that fills the picture's height may be one leg. If it is narrow, it errs this much more."""
+"""A box that fills the picture's height may be one leg, and that of someone whose feet have never
+been in view a torso from the side. If it is narrow, its width errs this much more."""
 WITHIN_BOUND = 0.75
 """Such a box is first placed at this share of the lowest ground in view: half way between that and
 a body that touches a robot's lens."""

@@ -142,7 +142,7 @@ def _linearise(seen: Any, x: Array, height_m: float) -> _Linearisation:
     aspect, by_size = max(x[ASPECT], 0.1), 1 / max(seen.head - seen.foot, 1e-3)
     if new:
         rho = by_size if whole else min(by_size, aspect / max(seen.width, 1e-4))
-        if seen.head_cut and seen.foot_cut and seen.foot < 0:
+        if seen.part and seen.foot < 0:
             rho = min(rho, WITHIN_BOUND * height_m * x[SCALE] / -seen.foot)
     else:
         rho = max(math.hypot(x[AHEAD], x[LEFT]), 0.05)
@@ -250,6 +250,6 @@ def _width(seen: Any, at: _Linearisation, c: Array) -> tuple[float, float]:
     c[AHEAD], c[LEFT] = expected * at.cos, expected * at.sin
     # A bag, an arm or a neighbour can double a box. Little can halve it.
     excess = max(seen.width / expected - WIDE, 0.0) / 0.05
-    if seen.head_cut and seen.foot_cut and seen.width * at.rho < at.aspect:
+    if seen.part and seen.width * at.rho < at.aspect:
         excess = PART_WIDTH
     return (expected - seen.width) * at.rho, WIDTH_SD * WIDTH_SD * (1 + excess * excess)

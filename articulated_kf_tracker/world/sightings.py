@@ -23,6 +23,7 @@ SIGHTING = np.dtype(
             ("foot_cut", float),
             ("side", float),  # +1 or −1 if they go on beyond the image's left or right edge
             ("sides_cut", float),  # how many of those two edges cut the box
+            ("part", float),  # 1 if its width may be that of only a part of the body
         ],
     )
 )
@@ -64,6 +65,7 @@ def _sight(rays: Array, boxes: Array, columns: float, rows: float, found: np.nda
         if upper < lower:  # The camera is upside down.
             top_cut, bottom_cut, side = bottom_cut, top_cut, -side
         seen.head_cut, seen.foot_cut, seen.side = top_cut, bottom_cut, side
+        seen.part = top_cut and bottom_cut
 
 
 @kernel

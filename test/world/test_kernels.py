@@ -56,7 +56,9 @@ def test_the_rows_hold_for_the_state_that_made_the_box(head_cut, foot_cut, aspec
     rho = math.hypot(6, 2)
     foot = (0.15 - camera_m * 0.6) / rho + x[state.SLOPE] + x[state.PITCH]
     head, foot = foot + (1 - 0.3 * head_cut) / rho, foot + 0.3 * foot_cut / rho
-    seen = np.array([(math.atan2(-2, 6), head, foot, aspect / rho, 1e-3, head_cut, foot_cut, 0, 0)])
+    seen = np.array(
+        [(math.atan2(-2, 6), head, foot, aspect / rho, 1e-3, head_cut, foot_cut, 0, 0, 0)]
+    )
     Y, C, R, at_most = ranging.measure(seen.view(SIGHTING)[0], np.ones(1), False, x[None], camera_m)
     assert np.isfinite(R).all()
     used = ~at_most[0]
