@@ -25,6 +25,7 @@ _OVERLAY = 0.12
 
 _LEAST_DETAIL = 2.0  # What H.264 leaves of a smooth surface's noise stays below this.
 _MOST_NOISE = 12.0  # Anything rougher is texture.
+_USUAL_NOISE, _MOST_GRAIN = 3.5, 25.0  # That of real footage, and twice that at the highest gain.
 _PLAIN_PX = 13  # Plain is what holds a square of this side without any detail.
 _LEAST_PART = 0.015  # Of the picture. A smaller veil is a speck.
 
@@ -61,7 +62,7 @@ class Detail(NamedTuple):
     edge_width_px: float
     """Of the sharpest edge ahead, in the direction that is blurred most. 3 is perfect, 0 none."""
     contrast: float
-    """From the darkest cell to the brightest."""
+    """From the darkest cell to the brightest, at the usual noise."""
     noise: float
 
 
@@ -76,7 +77,8 @@ def measure(image: Image, horizon: np.ndarray) -> Detail:
     size = [CELL_PX * count for count in horizon.shape[::-1]]
     grey = cv2.cvtColor(cv2.resize(image, size), cv2.COLOR_BGR2GRAY)
     smooth = cv2.blur(grey, (3, 3))
-    noise = _noise(cv2.absdiff(grey, smooth))
+    grain = _noise(cv2.absdiff(grey, smooth))
+    noise = grain if grain < _MOST_NOISE else 0.0
     # This band-pass keeps 0.3 of the noise, so 1.2 is four of its standard deviations.
     flat = cv2.absdiff(smooth, cv2.blur(grey, (7, 7))) <= max(_LEAST_DETAIL, 1.2 * noise)
     plain = cv2.morphologyEx(flat.view(np.uint8), cv2.MORPH_OPEN, _square(_PLAIN_PX))
@@ -88,6 +90,8 @@ def measure(image: Image, horizon: np.ndarray) -> Detail:
     width_px = 0.0 if night else _edge_width_px(inner(smooth)[:, quarter:-quarter])
     darkest, brightest, *_ = cv2.minMaxLoc(inner(cells))
     contrast = brightest - darkest
+    if _USUAL_NOISE < grain < _MOST_GRAIN:  # A camera's gain adds no contrast.
+        contrast *= _USUAL_NOISE / grain
     return Detail(cells, plain_cells, veiled, walls, _streaks(cells), width_px, contrast, noise)
 
 
@@ -103,8 +107,7 @@ def _noise(roughness: np.ndarray) -> float:
     sums = cv2.integral(roughness)[: rows + 1 : 8, : columns + 1 : 8]
     means = np.diff(np.diff(sums), axis=0).ravel() / 64
     means = np.sort(means[means > 0])
-    noise = float(means[len(means) // 20]) / 0.6 if len(means) else 0.0
-    return noise if noise < _MOST_NOISE else 0.0
+    return float(means[len(means) // 20]) / 0.6 if len(means) else 0.0
 
 
 def _veils(
