@@ -40,6 +40,8 @@ FADED = 0.2
 """No level can be raised by less existence than this."""
 WALKING_MS = 1.0
 """Someone who was seen to step out of the picture goes on at least at this slow walk."""
+PUSHED_S = 1.0
+"""Someone whom the vehicle reaches unseen counts this much longer: they may be a step further."""
 CREEP_S = 60.0
 """For this long the governor creeps past the place of someone who was held there and is gone."""
 
@@ -103,7 +105,7 @@ class Memory:
         """As of the last call to `advance`."""
         self.covered = False
         """Whether they last vanished behind someone else."""
-        self._keeper, self._pushed = Keeper(), False
+        self._keeper, self._pushed_s = Keeper(), math.inf
         self._confirmed, self._continued, self._held = False, False, False
 
     def absorb(self, other: Memory) -> None:
@@ -149,7 +151,7 @@ class Memory:
         self.fix = min(views, key=Fix.spread) if len(views) > 1 else next(iter(views))
         self.presence, self.now = Presence.SEEN, self.fix.at(around.time_s, around.pose)
         self.seen_s, self._held = max(view.time_s for view in views), False
-        self._pushed = False
+        self._pushed_s = math.inf
         self._confirmed |= any(view.seen.confirmed for view in views)
 
     def _keep(self, around: Surroundings) -> bool:
@@ -195,11 +197,10 @@ class Memory:
             self.fix = self.fix.halted(time_s, pose, (before - self.now.position) * blocked)
             self.now = self.fix.seen.readings
         self._held = held
-        # Carried along by the vehicle, or up to it in plain view, they were probably never there.
-        self._pushed |= blocked and (
-            not around.stands or (not held and self.fix.seen.look.would_show(before))
-        )
-        near &= not self._pushed
+        # Carried along by the vehicle, or up to it in plain view, they are probably not there.
+        if blocked and (not around.stands or (not held and self.fix.seen.look.would_show(before))):
+            self._pushed_s = min(self._pushed_s, time_s)
+        near &= time_s <= self._pushed_s + PUSHED_S
         if unseen_s <= max(risk.memory_s, risk.standing_memory_s * near) + 1e-6:
             return trusted or not blocked
         self.presence, self._held = Presence.GONE, False

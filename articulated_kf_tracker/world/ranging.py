@@ -113,6 +113,7 @@ def _measure(
         Y[i, BEARING], R[i, BEARING] = _bearing(seen, at, aligned, C[i, BEARING])
         if at.whole or at.new:
             Y[i, SIZE], R[i, SIZE] = _size(at, aligned, C[i, SIZE])
+            R[i, SIZE] /= 4 if seen.part else 1  # That start lies between two bounds.
         elif not aligned:
             lens = height_m * x[SCALE]  # Of two bounds, the nearer one counts.
             head = not seen.foot_cut or (
