@@ -66,7 +66,7 @@ def scored_frames(truth: Array, tracks: Array) -> Iterator[ScoredFrame]:
 
 
 def score_tracks(pairs: Mapping[str, tuple[Array, Array]]) -> Scores:
-    """Score the (labels, tracks) of each sequence, in per cent but for the error and the ratio."""
+    """Score the (labels, tracks) of each sequence, in per cent but for `error_m`."""
     from trackeval import metrics
 
     frames = {name: list(scored_frames(*pair)) for name, pair in pairs.items()}
@@ -130,7 +130,7 @@ def _for_trackeval(frames: Sequence[ScoredFrame]) -> dict[str, Any]:
 
 def _position_figures(frames: Sequence[ScoredFrame]) -> dict[str, float]:
     """Over the labels that lie on the ground within RANGE_LIMIT_M."""
-    errors_m, ranges_m, ratios, wanted_count = [], [], [], 0
+    errors_m, ranges_m, wanted_count = [], [], 0
     for labels, tracks in frames:
         range_m = np.linalg.norm(labels[:, POSITION], axis=1)
         wanted = (labels[:, Z] == 0) & (range_m <= RANGE_LIMIT_M)
@@ -139,14 +139,12 @@ def _position_figures(frames: Sequence[ScoredFrame]) -> dict[str, float]:
             if wanted[i] and tracks[j, Z] != UNKNOWN:
                 errors_m.append(np.linalg.norm(tracks[j, POSITION] - labels[i, POSITION]))
                 ranges_m.append(range_m[i])
-                ratios.append(np.linalg.norm(tracks[j, POSITION]) / range_m[i])
     if not errors_m:
         return {}
     return {
         "error_m": float(np.mean(errors_m)),
         "error_%": 100 * float(np.mean(np.divide(errors_m, ranges_m))),
         "located_%": 100 * len(errors_m) / wanted_count,
-        "range_ratio": float(np.median(ratios)),
     }
 
 

@@ -28,7 +28,7 @@ from benchmarks.markdown import print_header, print_row
 from benchmarks.tracking_runs import LATE_FRAMES
 
 STAGES = {"Any box": 0.0, "A faint box": FAINT_SCORE, "A sure box": SURE_SCORE}
-FIGURES = {"HOTA": "HOTA", "Located %": "located_%", "Error m": "error_m", "Range": "range_ratio"}
+FIGURES = {"HOTA": "HOTA", "Located %": "located_%", "Error m": "error_m"}
 
 
 class Recorded(InlineDetections):
@@ -88,6 +88,15 @@ def stages(labels: Array, found: dict[int, tuple[Detection, ...]], rows: Array) 
     return counts
 
 
+def range_ratios(labels: Array, rows: Array) -> Iterator[float]:
+    """Yield the estimated range over the true one, for each label that counts as located."""
+    for own, tracks in scoring.scored_frames(labels, rows):
+        for i, j in scoring.matches(scoring.iou(own, tracks)):
+            true_m, found_m = np.hypot(*own[i, POSITION]), np.hypot(*tracks[j, POSITION])
+            if own[i, Z] == tracks[j, Z] == 0 and true_m <= scoring.RANGE_LIMIT_M:
+                yield found_m / true_m
+
+
 def main() -> None:
     """Print a row for each network and sequence, and one for the sequences pooled."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -96,7 +105,7 @@ def main() -> None:
     parser.add_argument("--late", type=int, default=LATE_FRAMES, metavar="FRAMES")
     args = parser.parse_args()
     names = (*STAGES, "Tracked")
-    print_header("Network", "Sequence", *(f"{name} %" for name in names), *FIGURES)
+    print_header("Network", "Sequence", *(f"{name} %" for name in names), *FIGURES, "Range")
     for model in args.model:
         pairs, counts = {}, {}
         for path in args.sequences:
@@ -104,10 +113,13 @@ def main() -> None:
             labels, rows = footage.labels(path), rows_of(play(path, source, args.late))
             pairs[path.name], counts[path.name] = (labels, rows), stages(labels, source.found, rows)
         counts["all"] = sum(counts.values(), Counter())
+        ratios = {name: list(range_ratios(*pair)) for name, pair in pairs.items()}
+        ratios["all"] = [ratio for own in ratios.values() for ratio in own]
         for sequence, figures in scoring.score_tracks(pairs).items():
             shares = (100 * counts[sequence][name] / counts[sequence]["Labels"] for name in names)
             cells = (f"{figures[key]:.3g}" if key in figures else "" for key in FIGURES.values())
-            print_row(source.description, sequence, *shares, *cells)
+            ratio = f"{np.median(ratios[sequence]):.3f}" if ratios[sequence] else ""
+            print_row(source.description, sequence, *shares, *cells, ratio)
 
 
 if __name__ == "__main__":
