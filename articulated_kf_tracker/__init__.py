@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 _RECORDS = (
-    "Alert Box Calibration Detection DetectorResult EgoState Learning Level Limit Mount Pedestrian "
-    "Posture Presence Report Scene Track Tracks Velocity View"
+    "Alert Box Calibration Detection DetectorResult EarlierBox EgoState Learning Level Limit "
+    "Mount Pedestrian Posture Presence Report Scene Track Tracks Velocity View"
 )
 _HOMES = {
     "InputError": "errors",

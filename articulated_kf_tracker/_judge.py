@@ -138,6 +138,7 @@ class Judge:
         settings, motion = _slower(channel.motion.risk_settings(), age_s), moment.velocity
         zone = outline(settings, motion)
         snapshot = self._people.snapshot(moment.time_s, moment.pose, zone, self.ranges.sweeps)
+        snapshot = replace(snapshot, cameras=cameras)
         pedestrians = self._levels.judge(snapshot, settings, motion)
         risk, asked = overall(pedestrians), self._fresh_command(now_s)
         sight = self._gaps.add_motion(cameras, settings, motion, asked, step_s)
@@ -149,7 +150,7 @@ class Judge:
         note_doubts(named(joined(own, shared)), self._notices)
         alert = verdict(risk, sight, shared["velocity"], self._gaps.states)
         fault = blinding(shared["velocity"], *self._gaps.of_any_motion)
-        self._known = _Known(replace(snapshot, cameras=cameras), moment, self.arrivals_s, fault)
+        self._known = _Known(snapshot, moment, self.arrivals_s, fault)
         self._attend(channel, cameras, asked if asked and stands(motion) else motion)
         return Report(
             moment.time_s,

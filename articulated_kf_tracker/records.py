@@ -45,7 +45,7 @@ class DetectorResult:
     detections: tuple[Detection, ...]
 
 
-class Late(NamedTuple):
+class EarlierBox(NamedTuple):
     """A detector's box in an earlier frame."""
 
     box: Box
@@ -70,7 +70,7 @@ class Track:
     """Time since a detection or a starting box last fixed the box. Drift grows with it."""
     aligned: float = 0.0
     """Share of the areas that were found in this image. At 0 the box is only predicted."""
-    late: Late | None = None
+    late: EarlierBox | None = None
     """`detection` as it was found, if that was in an earlier frame."""
     parts: tuple[str, ...] = ()
     """What the areas lie on, where they have moved down because the head is above the image."""

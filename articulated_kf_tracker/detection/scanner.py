@@ -66,7 +66,11 @@ class Scanner:
     ) -> tuple[Detection, ...]:
         """Return the people in an image. `expected` is where the tracker has people."""
         if not self._unchanged.spares(image) or self.fault:
-            found = self._search(image, view, expected)
+            try:
+                found = self._search(image, view, expected)
+            except Exception:
+                self._unchanged = Unchanged()  # A run that failed spares no later one.
+                raise
             self._found = with_group_scores(found) if self._parts.groups else found
         return self._found
 

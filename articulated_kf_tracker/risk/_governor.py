@@ -46,6 +46,8 @@ def allowed(now: Present, settings: Settings, command: Velocity, most: float = 1
     if seen.unseen:
         reason = f"the cameras see {seen.share:.0%} of the ground that this motion sweeps"
         bounds.append(Bound(limits.unseen_speed / speed, reason))
+        if settings.risk.unseen == "blind":
+            bounds.append(Bound(limits.blind_speed / speed, f"blind: {reason}"))
     most = min(bound.share for bound in bounds)
     if now.snapshot.people and most > 0:
         shares = safe_shares(now, settings, command, most)

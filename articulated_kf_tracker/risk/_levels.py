@@ -95,7 +95,8 @@ class Levels:
                 chance > k / 2 and person.presence is Presence.SEEN and not person.listed
             )
             caution = person.existence * max(chance, person.held, waited_for.get(person.id, 0.0))
-            hit = found.hit if person.known_s > CLOSING_S else found.unavoidable
+            settled = person.known_s + snapshot.age_s > CLOSING_S or _crosses(person, velocity)
+            hit = found.hit if settled else found.unavoidable
             danger = person.existence * hit * person.repeated
             level = self._levels[person.id].update(
                 snapshot.time_s, caution, danger, person.known_s, settings.risk
@@ -129,6 +130,12 @@ def overall(pedestrians: Sequence[Pedestrian]) -> Alert:
     what = "is in or near the zone" if time_s is None else f"may be hit in {time_s:.1f} s"
     hidden = "" if worst.in_view else " and is out of sight"
     return Alert(worst.level, f"person {worst.id} {what}{hidden}", worst.id, time_s)
+
+
+def _crosses(person: Person, velocity: Velocity) -> bool:
+    """Return whether they walk across the vehicle's way, and so do not ride along it."""
+    way = complex(velocity.forward, velocity.left)
+    return abs((complex(*person.readings.mean[2:]) * way.conjugate()).imag) > WALK_MS * abs(way)
 
 
 def _collisions(people: Sequence[Person], settings: Settings, motion: Velocity) -> list[Collision]:

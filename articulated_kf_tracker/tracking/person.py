@@ -14,7 +14,7 @@ from articulated_kf_tracker._scores import LIKELY_SCORE, SURE_SCORE
 from articulated_kf_tracker.alignment.sampling import Patch
 from articulated_kf_tracker.filtering.articulated import Layout
 from articulated_kf_tracker.filtering.body import Bodies, BodyFilter
-from articulated_kf_tracker.records import Array, Box, Detection, Late, Track
+from articulated_kf_tracker.records import Array, Box, Detection, EarlierBox, Track
 from articulated_kf_tracker.settings import TrackingSettings
 from articulated_kf_tracker.tracking import boxes
 from articulated_kf_tracker.tracking._followed import Followed
@@ -68,7 +68,7 @@ class Person(Followed):
 
     detection: Detection | None
     """The one that corrected them on this frame."""
-    _late: Late | None
+    _late: EarlierBox | None
     _stillness: Stillness | None
     _weight_since_anchor: float
 
@@ -200,7 +200,7 @@ class Person(Followed):
         """Report a detection with this frame. Since its own, their pose has changed as given."""
         self.detection, self._late = found, None
         if then is not now:
-            self._late = Late(found.box, now.time_s - then.time_s)
+            self._late = EarlierBox(found.box, now.time_s - then.time_s)
             self.detection = found._replace(box=boxes.moved_on(found.box, before, after, now.size))
 
     def restart(self, frame: Frame, found: Detection) -> None:

@@ -11,7 +11,7 @@ import pytest
 
 from articulated_kf_tracker.detection._worker import Worker
 from articulated_kf_tracker.detection.choice import open_detector, open_sources
-from articulated_kf_tracker.detection.sources import BackgroundDetections, Offer
+from articulated_kf_tracker.detection.sources import BackgroundDetections, InlineDetections, Offer
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import Settings
 
@@ -147,3 +147,19 @@ def test_the_one_class_of_a_single_class_model_is_people(tmp_path):
     for names in (["item", "car"], ["car"]):
         with pytest.raises(InputError, match="none of its classes"):
             opened(*names)
+
+
+def test_a_detector_that_fails_on_an_unchanged_picture_never_answers():
+    class Broken:
+        name, max_pixels = "broken", 500_000
+
+        def detect(self, image):
+            raise RuntimeError("the GPU is lost")
+
+        detect_unscaled = detect
+
+    source = InlineDetections(Broken())
+    image = np.random.default_rng(0).integers(0, 255, (240, 320, 3), np.uint8)
+    for number in range(1, 10):
+        assert source.step(Offer(number, image, number / 2, number / 2, True, True)) == []
+        assert "the GPU is lost" in source.error

@@ -107,6 +107,7 @@ def test_a_free_command_may_not_keep_up_a_motion_that_is_too_fast():
 
 def test_unseen_ground_is_crept_onto_and_a_dead_camera_stops_what_needs_it():
     assert started(lambda _: []).limit(Velocity(-1.0)).velocity.forward == pytest.approx(-0.3)
+    assert started(lambda _: [], risk__unseen="blind").limit(Velocity(-1.0)).share == 0
     robot = started(lambda _: [], mounts={"front": FRONT, "rear": REAR})
     assert robot.limit(Velocity(-1.0)).share == 1
     robot.dead = {"rear"}
