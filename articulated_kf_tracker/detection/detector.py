@@ -68,8 +68,8 @@ def corners_of(centres: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 def overlaps(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the intersection over union of each row of corners in `a` with each in `b`."""
     sides = np.minimum(a[:, None, 2:], b[:, 2:]) - np.maximum(a[:, None, :2], b[:, :2])
-    shared = np.maximum(sides, 0).prod(axis=2)
-    area_a, area_b = _sized(a)[:, 2:].prod(axis=1), _sized(b)[:, 2:].prod(axis=1)
+    shared = _area(np.maximum(sides, 0))
+    area_a, area_b = _area(a[:, 2:] - a[:, :2]), _area(b[:, 2:] - b[:, :2])
     return shared / np.maximum(area_a[:, None] + area_b - shared, 1e-9)
 
 
@@ -89,4 +89,10 @@ def one_line(error: Exception) -> str:
 
 
 def _sized(corners: np.ndarray) -> np.ndarray:
-    return np.hstack([corners[:, :2], corners[:, 2:] - corners[:, :2]])
+    boxes = corners.copy()
+    boxes[:, 2:] -= corners[:, :2]
+    return boxes
+
+
+def _area(sides: np.ndarray) -> np.ndarray:
+    return sides[..., 0] * sides[..., 1]

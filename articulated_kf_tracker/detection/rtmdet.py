@@ -23,7 +23,10 @@ if TYPE_CHECKING:
     from onnx import ModelProto
 
 _MEAN, _DEVIATION = (103.53, 116.28, 123.675), (57.375, 57.12, 58.395)  # BGR, as it was trained.
-_NORMALISED = ((np.arange(256)[:, None, None] - np.array(_MEAN)) / _DEVIATION).astype(np.float32)
+_NORMALISED = [
+    ((np.arange(256) - mean) / deviation).astype(np.float32)
+    for mean, deviation in zip(_MEAN, _DEVIATION, strict=True)
+]
 _MOST_OVERLAP = 0.6  # In a group, the boxes of two people often overlap by more than a half.
 # RTMDet's scores, and those at which a box of YOLOX-nano is a person as often, on 692 labels of
 # JAAD, KITTI and MOT15. From 0.25 on, that share is 3, 15, 28, 53, 75, 86, 95 and 99%.
@@ -103,16 +106,22 @@ class Rtmdet:
         outputs.sort(key=lambda output: (-output.shape[3], output.shape[1] == _SIDES))
         for stride, logits, sides in zip(STRIDES, outputs[::2], outputs[1::2], strict=True):
             best = logits[0, :classes].max(axis=0)
-            y, x = np.nonzero(best >= logit(least))
-            cells = stride * np.column_stack([x, y, x, y])
+            y, x = np.divmod(np.flatnonzero(best >= logit(least)), best.shape[1])
+            cells = stride * np.array([x, y, x, y]).T
             corners.append(cells + sides[0][:, y, x].T * (-1, -1, 1, 1))
             scores.append(expit(best[y, x].astype(float)))
         return np.vstack(corners), np.concatenate(scores)
 
 
 def _normalised(pixels: np.ndarray) -> np.ndarray:
-    """(pixel - mean) / deviation, through a table because that is several times as fast."""
-    return cv2.LUT(pixels, _NORMALISED)
+    """(pixel - mean) / deviation, through a table because that is several times as fast.
+
+    In memory the channels lie one after the other, so the network takes them without a copy.
+    """
+    planes = np.empty((3, *pixels.shape[:2]), np.float32)
+    for channel, table, plane in zip(cv2.split(pixels), _NORMALISED, planes, strict=True):
+        cv2.LUT(channel, table, plane)
+    return planes.transpose(1, 2, 0)
 
 
 def _voted(kept: Array, corners: Array, scores: Array) -> Array:

@@ -71,8 +71,9 @@ class Network:
 
     def run(self, pixels: np.ndarray) -> list[np.ndarray]:
         """Return the outputs for one image of rows by columns by channels."""
-        batch = np.array([cv2.split(pixels)], self._dtype)
-        return self._session.run(None, {self._input.name: batch}, self._run_options)
+        planes = pixels.transpose(2, 0, 1)
+        batch = np.asarray(planes if planes.flags.c_contiguous else cv2.split(pixels), self._dtype)
+        return self._session.run(None, {self._input.name: batch[None]}, self._run_options)
 
     def close(self) -> None:
         """Make a run that is under way fail at once, and all later ones."""

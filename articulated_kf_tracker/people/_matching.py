@@ -34,7 +34,7 @@ def pairs(
         shown = [each for each in shown if time_s - each.first_s <= YOUNG_S]
     if not (shown and others):
         return []
-    expected = [each.fix.at(time_s, pose) for each in others]
+    expected = [each.expected(time_s, pose) for each in others]
     squares, spreads = _apart([each.views[camera].seen.readings for each in shown], expected)
     costs = squares + np.log(np.linalg.det(spreads))
     allowed = squares < GATE

@@ -107,6 +107,13 @@ class Memory:
         """Whether they last vanished behind someone else."""
         self._keeper, self._pushed_s = Keeper(), math.inf
         self._confirmed, self._continued, self._held = False, False, False
+        self._expected = fix, fix.time_s, fix.pose, self.now
+
+    def expected(self, time_s: float, pose: Pose) -> Readings:
+        """Return `fix` at this time and pose. The last answer is kept, as a frame asks twice."""
+        if self._expected[0] is not self.fix or self._expected[1:3] != (time_s, pose):
+            self._expected = self.fix, time_s, pose, self.fix.at(time_s, pose)
+        return self._expected[3]
 
     def absorb(self, other: Memory) -> None:
         """Take over all of the same person. Of two tracks in one camera, the shown one counts."""
@@ -149,7 +156,7 @@ class Memory:
         """Take the surest view. Their errors share the person's height, so they do not average."""
         views = self.views.values()
         self.fix = min(views, key=Fix.spread) if len(views) > 1 else next(iter(views))
-        self.presence, self.now = Presence.SEEN, self.fix.at(around.time_s, around.pose)
+        self.presence, self.now = Presence.SEEN, self.expected(around.time_s, around.pose)
         self.seen_s, self._held = max(view.time_s for view in views), False
         self._pushed_s = math.inf
         self._confirmed |= any(view.seen.confirmed for view in views)
@@ -183,7 +190,7 @@ class Memory:
         time_s, pose, risk = around.time_s, around.pose, settings.risk
         if self.presence is Presence.SEEN:
             self._vanish()
-        before, self.now = self.now.position, self.fix.at(time_s, pose)
+        before, self.now = self.now.position, self.expected(time_s, pose)
         unseen_s = time_s - self.seen_s
         if self.presence is Presence.GONE:
             return unseen_s < CREEP_S

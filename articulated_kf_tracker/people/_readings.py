@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,14 @@ from articulated_kf_tracker.world.priors import STILL_NOISE, WALKING_NOISE
 from articulated_kf_tracker.world.vehicle import Pose
 
 _PLACE = np.array([1.0, 1.0, 0.0, 0.0])
+_NOISES = np.array(
+    [
+        [WALKING_NOISE**2 * np.diag(_PLACE), np.zeros((4, 4))],
+        [WALKING_NOISE**2 * (np.eye(4, k=2) + np.eye(4, k=-2)), np.zeros((4, 4))],
+        [WALKING_NOISE**2 * np.diag(1 - _PLACE), STILL_NOISE**2 * np.diag(_PLACE)],
+    ]
+).reshape(3, -1)
+"""The parts of Q that go with t³ / 3, t² / 2 and t, for someone who walks and who stands."""
 
 
 class Readings(NamedTuple):
@@ -38,26 +47,11 @@ class Readings(NamedTuple):
         x' = R (A x − origin) and P' = R (A P Aᵀ + Q) Rᵀ, for constant velocity. Each reading gains
         the Q of someone who stands, and the whole mixture that of a walker, if they may be one.
         """
-        cos, sin, origin = pose.heading.real, pose.heading.imag, pose.origin / pose.heading
-        F = np.array(
-            [
-                [cos, sin, cos * dt, sin * dt],
-                [-sin, cos, -sin * dt, cos * dt],
-                [0, 0, cos, sin],
-                [0, 0, -sin, cos],
-            ]
-        )
-        t = abs(dt)
-        a, b = t**3 / 3, dt * t / 2
-        walking = WALKING_NOISE**2 * np.array(
-            [[a, 0, b, 0], [0, a, 0, b], [b, 0, t, 0], [0, b, 0, t]]
-        )
-        standing = STILL_NOISE**2 * np.diag([t, t, 0, 0])
-        shift = origin.real, origin.imag, 0, 0
+        F, FF, shift, walking, standing = _step(dt, pose)
         return Readings(
             self.weights,
             self.means @ F.T - shift,
-            F @ self.covariances @ F.T + standing,
+            (self.covariances.reshape(-1, 16) @ FF.T).reshape(-1, 4, 4) + standing,
             self.widths_m,
             F @ self.mean - shift,
             F @ self.covariance @ F.T + (walking if self.covariance[3, 3] else standing),
@@ -82,12 +76,34 @@ class Readings(NamedTuple):
         )
 
 
+@lru_cache(16)
+def _step(dt: float, pose: Pose) -> tuple[Array, ...]:
+    """Return F = R A, F ⊗ F, R · origin, and the Q of someone who walks and who stands.
+
+    F ⊗ F turns F P Fᵀ for all readings into one product. All whom a camera shows share a step.
+    """
+    cos, sin, origin = pose.heading.real, pose.heading.imag, pose.origin / pose.heading
+    F = np.array(
+        [
+            [cos, sin, cos * dt, sin * dt],
+            [-sin, cos, -sin * dt, cos * dt],
+            [0.0, 0.0, cos, sin],
+            [0.0, 0.0, -sin, cos],
+        ]
+    )
+    FF = (F[:, None, :, None] * F[:, None]).reshape(16, 16)
+    t = abs(dt)
+    walking, standing = np.dot((t**3 / 3, dt * t / 2, t), _NOISES).reshape(2, 4, 4)
+    return F, FF, np.array([origin.real, origin.imag, 0.0, 0.0]), walking, standing
+
+
 def stacked(people: Sequence[Readings]) -> Estimates:
     """Return one row for each person. Rows with fewer readings are filled with zero weights."""
     shape = len(people), max((len(each.weights) for each in people), default=0)
-    columns = [np.zeros(shape + rest) for rest in ((), (4,), (4, 4), ())]
+    weights, means, covariances, widths_m = (
+        np.zeros(shape + rest) for rest in ((), (4,), (4, 4), ())
+    )
     for row, each in enumerate(people):
-        for column, values in zip(columns, each, strict=False):
-            column[row, : len(values)] = values
-    weights, means, covariances, widths_m = columns
+        own = row, slice(len(each.weights))
+        weights[own], means[own], covariances[own], widths_m[own] = each[:4]
     return Estimates(list(range(shape[0])), weights, means, covariances, weights, {}, widths_m)

@@ -106,22 +106,30 @@ def _shares(
     weights = found.weights * np.reshape([each.existence for each in now.snapshot.people], (-1, 1))
     radii = (found.widths_m / 2).clip(BODY_RADIUS_M, BODY_RADIUS_M + LONGEST_OVERHANG_M)
     shares = np.full(len(weights), float(most))
-    _search(weights, found.means, found.covariances, radii, stop, shares)
+    _search(
+        weights, found.means, found.covariances, radii, stop, np.empty((_TIMES, 2), complex), shares
+    )
     return shares
 
 
 @kernel
 def _search(
-    weights: Array, means: Array, covariances: Array, radii: Array, stop: _Stop, shares: Array
+    weights: Array,
+    means: Array,
+    covariances: Array,
+    radii: Array,
+    stop: _Stop,
+    path: np.ndarray,
+    shares: Array,
 ) -> None:
-    """Lower each share by bisection, unless it is safe."""
+    """Lower each share by bisection, unless it is safe. `path` is room to work."""
     for i in range(len(shares)):
         low, high, share = 0.0, shares[i], shares[i]
         for _ in range(_HALVINGS + 1):
-            unsafe = 0.0
+            unsafe, end_s = 0.0, _fill_path(share, stop, path)
             for k in range(weights.shape[1]):
                 if weights[i, k] > IGNORED / 100 and unsafe <= IGNORED:
-                    safe = _is_safe(share, means[i, k], covariances[i, k], radii[i, k], stop)
+                    safe = _is_safe(path, end_s, means[i, k], covariances[i, k], radii[i, k], stop)
                     unsafe += 0.0 if safe else weights[i, k]
             low, high = (low, share) if unsafe > IGNORED else (share, high)
             if low == high:
@@ -131,39 +139,68 @@ def _search(
 
 
 @kernel
-def _is_safe(share: float, mean: Array, P: Array, radius: float, stop: _Stop) -> bool:
+def _fill_path(share: float, stop: _Stop, path: np.ndarray) -> float:
+    """Fill in the vehicle's origin and heading at even steps. Return when it has stopped."""
     T = share * stop.braking_s + 1e-9
-    for step in range(1, _TIMES + 1):
-        t = (stop.reaction_s + T) * step / _TIMES
+    for step in range(_TIMES):
+        t = (stop.reaction_s + T) * (step + 1) / _TIMES
         w = share * (t - max(t - stop.reaction_s, 0.0) ** 2 / (2 * T))
         half_turn = stop.yaw_rate * w / 2 + 1e-12
         half = complex(math.cos(half_turn), math.sin(half_turn))
-        origin, heading = stop.way * half * (w * half.imag / half_turn), half * half
+        path[step, 0], path[step, 1] = stop.way * half * (w * half.imag / half_turn), half * half
+    return stop.reaction_s + T
+
+
+@kernel
+def _is_safe(
+    path: np.ndarray, end_s: float, mean: Array, P: Array, radius: float, stop: _Stop
+) -> bool:
+    """In no direction does σ exceed the root of the trace, which rules out most steps cheaply."""
+    back = stop.heading.conjugate()
+    velocity = complex(mean[2], mean[3]) * back
+    start = (complex(mean[0], mean[1]) - stop.origin) * back + velocity * stop.since_s
+    reach = stop.margin + radius + Z * math.sqrt(abs(P[0, 0] + P[1, 1])) + 1e-4
+    spreading = Z * math.sqrt(abs(P[2, 2] + P[3, 3]))
+    for step in range(_TIMES):
+        t, origin, heading = end_s * (step + 1) / _TIMES, path[step, 0], path[step, 1]
         for walks in range(2):
-            s = stop.since_s + t * walks
-            p = complex(mean[0] + mean[2] * s, mean[1] + mean[3] * s)
-            p = (p - stop.origin) * stop.heading.conjugate()
-            gap, normal = _gap((p - origin) * heading.conjugate(), stop)
-            if gap < _gap(p, stop)[0] - 1e-4:
-                n, s = normal * heading * stop.heading, min(t, stop.reaction_s) * walks
+            p, s = start + velocity * (t * walks), min(t, stop.reaction_s) * walks
+            place = (p - origin) * heading.conjugate()
+            gap = _gap(place, stop)
+            if gap < reach + s * spreading and gap < _gap(p, stop) - 1e-4:
+                n = _normal(place, gap, stop) * heading * stop.heading
                 variance = (
                     _along(n, P, 0, 0) + 2 * s * _along(n, P, 0, 2) + s * s * _along(n, P, 2, 2)
                 )
-                needed = stop.margin if abs(p - origin) < abs(p) - 1e-4 else 0.0
+                needed = stop.margin if _length(place) < _length(p) - 1e-4 else 0.0
                 if gap - radius - Z * math.sqrt(abs(variance)) < needed:
                     return False
     return True
 
 
 @kernel
-def _gap(p: complex, stop: _Stop) -> tuple[float, complex]:
-    """Return the distance from the outline, which is negative inside it, and its direction."""
+def _gap(p: complex, stop: _Stop) -> float:
+    """Return the distance from the outline, which is negative inside it."""
     along, across = max(p.real - stop.front, -stop.rear - p.real), abs(p.imag) - stop.side
-    outside = complex(max(along, 0.0), max(across, 0.0))
-    x, y = math.copysign(outside.real, p.real), math.copysign(outside.imag, p.imag)
     if along < 0 and across < 0:  # Someone placed inside counts as struck by the nearer end.
-        return along, 1 + 0j
-    return abs(outside), complex(x, y) / (abs(outside) + 1e-12)
+        return along
+    return _length(complex(max(along, 0.0), max(across, 0.0)))
+
+
+@kernel
+def _normal(p: complex, gap: float, stop: _Stop) -> complex:
+    """Return the direction in which that distance is measured."""
+    if gap < 0:
+        return 1 + 0j
+    along, across = max(p.real - stop.front, -stop.rear - p.real), abs(p.imag) - stop.side
+    x, y = math.copysign(max(along, 0.0), p.real), math.copysign(max(across, 0.0), p.imag)
+    return complex(x / (gap + 1e-12), y / (gap + 1e-12))
+
+
+@kernel
+def _length(p: complex) -> float:
+    """Several times as fast as `abs`, which guards against overflow."""
+    return math.sqrt(p.real * p.real + p.imag * p.imag)
 
 
 @kernel
