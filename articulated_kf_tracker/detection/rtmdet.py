@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
-from scipy.special import expit, logit
 
 from articulated_kf_tracker.detection._trial import figure
 from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, overlaps
@@ -104,12 +103,14 @@ class Rtmdet:
         """
         outputs, corners, scores = self._network.run(pixels), [], []
         outputs.sort(key=lambda output: (-output.shape[3], output.shape[1] == _SIDES))
+        with np.errstate(all="ignore"):  # Another kind of file may give a score beyond 1.
+            least_logit = np.log(np.divide(least, 1 - least))
         for stride, logits, sides in zip(STRIDES, outputs[::2], outputs[1::2], strict=True):
             best = logits[0, :classes].max(axis=0)
-            y, x = np.divmod(np.flatnonzero(best >= logit(least)), best.shape[1])
+            y, x = np.divmod(np.flatnonzero(best >= least_logit), best.shape[1])
             cells = stride * np.array([x, y, x, y]).T
             corners.append(cells + sides[0][:, y, x].T * (-1, -1, 1, 1))
-            scores.append(expit(best[y, x].astype(float)))
+            scores.append(1 / (1 + np.exp(-best[y, x].astype(float))))
         return np.vstack(corners), np.concatenate(scores)
 
 

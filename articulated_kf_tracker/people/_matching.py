@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from articulated_kf_tracker.people._memory import Fix, Memory
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.records import Presence
+from articulated_kf_tracker.tracking._assignment import linear_sum_assignment
 from articulated_kf_tracker.world.vehicle import Pose
 
 GATE = 13.3

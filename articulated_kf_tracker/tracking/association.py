@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from articulated_kf_tracker._scores import FAIR_SCORE
 from articulated_kf_tracker.records import Array
 from articulated_kf_tracker.tracking import posture
+from articulated_kf_tracker.tracking._assignment import linear_sum_assignment
 from articulated_kf_tracker.tracking.boxes import cut_sides, detection_deviation
 from articulated_kf_tracker.tracking.following import poses_of
 from articulated_kf_tracker.tracking.frames import Frame
