@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
-from articulated_kf_tracker._scores import FAINT_SCORE, SURE_SCORE
+from articulated_kf_tracker._scores import FAINT_SCORE, FAIR_SCORE, SURE_SCORE
 from articulated_kf_tracker.detection._groups import is_crowd, with_group_scores
 from articulated_kf_tracker.detection._unchanged import Unchanged
 from articulated_kf_tracker.detection.detector import best_boxes, local_maxima, pixel_budget
@@ -22,7 +23,14 @@ from articulated_kf_tracker.detection.regions import (
 )
 from articulated_kf_tracker.detection.second_look import SecondLook, lying_down
 from articulated_kf_tracker.detection.way_up import WayUp, witnesses
-from articulated_kf_tracker.detection.windows import Sighting, Zoomable, corners, look
+from articulated_kf_tracker.detection.windows import (
+    Sighting,
+    Zoomable,
+    corners,
+    look,
+    overlaps_with,
+    window_at,
+)
 from articulated_kf_tracker.records import Array, Box, Detection, Image, View
 
 # Shares of the pixels that one pass over the whole image would take.
@@ -31,6 +39,9 @@ _CROWD_SHARE = 0.6  # With a view. In a dense crowd it finds 6% more of the peop
 _LYING_SHARE, _WAY_UP_SHARE = 0.08, 0.2
 _CROPS_SHARE = 0.1  # Of `detector.max_pixels`: a crop is no smaller in a small image.
 _MOST_OVERLAP = 0.6  # As within a window.
+_CLOSE_ROWS, _CLOSE_HEIGHT = 96, 0.85
+"""A dark coat that fills the picture scored 0.1 to 0.3 at 320 rows, and 0.8 at this many."""
+_CLOSE_MS = 3.0  # A faster vehicle cannot stop for someone who is first seen so near.
 
 
 @dataclass(frozen=True)
@@ -86,12 +97,13 @@ class Scanner:
             regions = Regions(whole(image, first_pixels))
         first = self._first_look(image, regions)
         lying = self._turned_passes(image, pixels, first, view) if parts.turned_pass else []
+        close = self._close_look(image, first, view)
 
         second = SecondLook(self._detector, image, first, _CROPS_SHARE * self._detector.max_pixels)
         if parts.faint:
             second.doubtful()
         self._planner.learn(second.sightings)
-        return best_boxes(*_as_arrays(second.sightings + lying), image, _MOST_OVERLAP)
+        return best_boxes(*_as_arrays(second.sightings + lying + close), image, _MOST_OVERLAP)
 
     def _first_look(self, image: Image, regions: Regions) -> list[Sighting]:
         overview, strip = regions
@@ -106,6 +118,23 @@ class Scanner:
             if each.box.height * overview.scale >= FOUND_PX or not strip.holds(each.box):
                 found.append(each)
         return [found[index] for index in local_maxima(*_as_arrays(found), _MOST_OVERLAP)]
+
+    def _close_look(
+        self, image: Image, first: Sequence[Sighting], view: View | None
+    ) -> list[Sighting]:
+        """Return those who are taller than the picture, and whom the first look was not sure of."""
+        velocity, (rows, columns) = view and view.velocity, image.shape[:2]
+        if not velocity or math.hypot(velocity.forward, velocity.left) > _CLOSE_MS:
+            return []
+        window = window_at(image, Box(0, 0, columns, rows), min(_CLOSE_ROWS / rows, 1.0))
+        sure = [each for each in first if each.score >= SURE_SCORE]
+        return [
+            each
+            for each in look(self._detector, image, window)
+            if each.score >= FAIR_SCORE
+            and each.box.height > _CLOSE_HEIGHT * rows
+            and overlaps_with(each.box, sure).max(initial=0) < _MOST_OVERLAP / 2
+        ]
 
     def _turned_passes(
         self, image: Image, pixels: float, first: Sequence[Sighting], view: View | None

@@ -195,7 +195,9 @@ class GroundFilter:
             self._restart_unranged(found, new, sightings[:people])
             feet = {self._ids[row] for row in self._rows_of(found) if not sightings[row].foot_cut}
             self._footless = (self._footless | new) - feet
-            sightings["part"][self._rows_of(self._footless)] = 1.0
+            for row in self._rows_of(self._footless):
+                seen = sightings[row]
+                seen.part, seen.width = 1.0, seen.width / (1 if seen.sides_cut else priors.TORSO)
             self._detect(found, sightings[:people], noise[:people], ago_s)
         cuts = sightings[people:][["head_cut", "foot_cut", "sides_cut"]].tolist()
         before, self._aligning = (

@@ -23,8 +23,10 @@ WIDE = 1.2
 PART_WIDTH = 3.0
 """A box that fills the picture's height may be one leg, and that of someone whose feet have never
 been in view a torso from the side. If it is narrow, its width errs this much more."""
+TORSO = 0.7
+"""Its share of a whole box's width: two body radii, of 0.74 m."""
 WITHIN_BOUND = 0.75
-"""Such a box is first placed at this share of the lowest ground in view: half way between that and
+"""It is first placed at this share of the lowest ground in view: half way between that and
 a body that touches a robot's lens."""
 CORRELATION_S = 0.15
 """τ, over which its errors are alike, so that frequent detections count for less each. Fitted."""

@@ -280,3 +280,18 @@ def test_the_way_up_of_real_people_is_told_in_the_first_run(shared, quarters):
     image = next(frames(shared / "footage" / "tud-stadtmitte"))
     scanner.scan(np.rot90(image, quarters).copy(), None, ())
     assert bool(scanner.fault) == bool(quarters)
+
+
+@pytest.mark.parametrize(("speed", "found"), [(0.0, 1), (1.0, 1), (8.0, 0)])
+def test_a_slow_vehicle_finds_someone_whom_the_network_knows_only_when_shrunk(speed, found):
+    class ShortSighted:
+        max_pixels = 500_000
+
+        def detect_unscaled(self, pixels):
+            shrunk = pixels.shape[:2] == (96, 128)
+            return (Detection(Box(32.0, 0.0, 64.0, 96.0), 0.8),) * shrunk
+
+    lens = Calibration(640, 480, 460.0, 460.0, 320.0, 240.0)
+    view = View(lens, Mount(0.2, 0.0, 1.0), Velocity(speed))
+    people = Scanner(ShortSighted(), Parts()).scan(np.full((480, 640, 3), 90, np.uint8), view, ())
+    assert [person.box for person in people] == [(160, 0, 320, 480)] * found
