@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-Solver = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+Solver = Callable[..., tuple[np.ndarray, np.ndarray]]
 
 
 def _module() -> Any:
