@@ -80,6 +80,10 @@ class Placer:
         self._time_s: float | None = None
         self._velocity = vehicle.STANDING
 
+    def knows(self, track_id: int) -> bool:
+        """Return whether a track has a filter, which outlasts a short absence."""
+        return self._time_s is not None and track_id in self._histories
+
     def restart(self, track_id: int) -> None:
         """Have a track's next box start its filter afresh."""
         self._filter.discard({track_id})

@@ -33,9 +33,11 @@ RANGED_S = 0.6
 _MISSES = 3
 """After so many sweeps in a row outside the gate, the filter is wrong and starts afresh."""
 _SAME_BODY_M = 0.3
-_NEAREST, _IN_TURN = 3, 3
-"""The nearest people are ranged on every frame, and the others take turns. Each takes 0.2 ms, and
-so a crowd adds less than a quarter to a frame's time."""
+_NEAREST, _LOOKS = 3, 6
+"""The nearest people are ranged on every frame, and the others take turns at the remaining looks.
+Each takes 0.2 ms, and so a crowd adds less than a quarter to a frame's time."""
+_CANDIDATE_HASTE = 0.2
+"""A candidate's wait for a turn counts this much. A classroom had up to eight for each person."""
 _FAR_APART = 1.35
 """A mount that is 10 cm wrong on a low robot puts the camera's own range out by 1.25."""
 _WITNESS_SD, _DIFFERS_SD = 2.0, 3.0
@@ -68,12 +70,12 @@ _NONE = _Reading()
 class _Ranged:
     """What the sensors have made of one track."""
 
+    looked_s: float
     used: _Reading = _NONE
     """The last that the filter took in."""
     doubted: _Reading = _NONE
     """The last of a sensor that contradicts the camera."""
     misses: int = 0
-    looked_s: float = -math.inf
 
 
 class RangedPlacer:
@@ -104,15 +106,11 @@ class RangedPlacer:
         contradicting: set[str],
     ) -> tuple[list[Observation], list[Look]]:
         """Return the observations to use in place of the camera's `alone`, and how both agree."""
-        shown = (*tracks.people, *tracks.candidates)
-        self._ranged = {t.id: self._ranged.get(t.id) or _Ranged() for t in shown}
         self._time_s, self._sweeps, self._contradicting = time_s, sweeps, contradicting
         self._found, self._eye = [], complex(view.mount.x, view.mount.y)
         eye, own = self._eye, {each.track_id: each for each in alone}
-        by_range = sorted(shown, key=lambda track: abs(own[track.id].readings.position - eye))
-        waiting = sorted(by_range[_NEAREST:], key=lambda track: self._ranged[track.id].looked_s)
-        skipped = {track.id for track in waiting[_IN_TURN:]}
-        self._tracks = [track for track in by_range if track.id not in skipped]
+        self._follow(tracks)
+        self._tracks = self._due(tracks, own)
         for person, each in self._ranged.items():
             if each.misses >= _MISSES or each.used.sensor in contradicting:
                 self.placer.restart(person)
@@ -124,6 +122,30 @@ class RangedPlacer:
             if own[person].sure
         ]
         return [self._choose(each, fused[each.track_id], eye) for each in alone], looks
+
+    def _follow(self, tracks: Tracks) -> None:
+        """Keep what is known of a track as its filter is kept: through a merger or an absence."""
+        for ended, kept in tracks.merged:
+            if ended in self._ranged:
+                self._ranged.setdefault(kept, self._ranged.pop(ended))
+        known, merged = self._ranged.items(), {kept for _, kept in tracks.merged}
+        self._ranged = {p: each for p, each in known if p in merged or self.placer.knows(p)}
+        for track in (*tracks.people, *tracks.candidates):
+            self._ranged.setdefault(track.id, _Ranged(self._time_s - RANGED_S))
+
+    def _due(self, tracks: Tracks, own: dict[int, Observation]) -> list[Track]:
+        """Return those whose points are looked for on this frame, the nearest first."""
+        shown = (*tracks.people, *tracks.candidates)
+        by_range = sorted(shown, key=lambda t: abs(own[t.id].readings.position - self._eye))
+        nearest = [t.id for t in by_range if own[t.id].sure or t is by_range[0]][:_NEAREST]
+
+        def wait_s(person: int) -> float:
+            haste = 1.0 if own[person].sure else _CANDIDATE_HASTE
+            waited_s = self._time_s - self._ranged[person].looked_s
+            return math.inf if person in nearest else haste * waited_s
+
+        due = sorted((track.id for track in by_range), key=wait_s, reverse=True)[:_LOOKS]
+        return [track for track in by_range if track.id in due]
 
     def _choose(self, alone: Observation, fused: Observation, eye: complex) -> Observation:
         """Where camera and sensor are at odds, the risk takes the nearer."""
@@ -156,7 +178,7 @@ class RangedPlacer:
         resting = [
             cmath.rect(each.used.range_m, cmath.phase(complex(*means[ids.index(id_), POSITION])))
             for id_, each in self._ranged.items()
-            if each.looked_s < self._time_s and self._is_recent(each.used)
+            if id_ in ids and each.looked_s < self._time_s and self._is_recent(each.used)
         ]
         for sweep in self._sweeps:
             taken = resting.copy()

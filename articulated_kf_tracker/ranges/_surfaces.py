@@ -4,8 +4,9 @@ The points are grouped by range into surfaces. A person is a surface that
 
 - stops the rays through their tracked areas, up to the top. A trolley or a desk in front lets the
   upper rays pass, and a post lets most pass;
-- and stands out from what is on both sides of the box. A wall and the floor do not. A surface that
-  is not the fullest must also have free space on one side, as a wall behind clutter has not.
+- and stands out from what is on both sides of the box. A wall and the floor do not. Unless it is
+  the fullest and the foremost, it must also have free space on one side, as a wall behind clutter
+  has not.
 
 A scan shows only legs, with a gap between them, which takes the place of the first test.
 """
@@ -60,6 +61,8 @@ _SLACK = 0.05
 _UNDER_M, _FALL = 0.2, 0.06
 """How far feet can seem to be under the ground: by a mount's error in height, and by this share of
 the range for a road that falls away or a box that is too long."""
+_FEET_AHEAD_M = 0.5
+"""The feet of someone who sits or strides are a thigh's length nearer than their trunk."""
 _TALLEST_M = 2.6
 """A rider's 2.1 m, in a box that is a quarter too tall."""
 
@@ -96,13 +99,14 @@ def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float)
     order = np.argsort(wedge.range_m[inside])
     ranges, rises = wedge.range_m[inside][order], wedge.rise[inside][order]
     across = wedge.across[inside][order] / half
+    farthest_m = _farthest_m(box, float(eye[2]))
     upper = rises >= np.sort(rises)[len(rises) * 2 // 3]
     lies = box["width"] > UPRIGHT_ASPECT * height and not (box["head_cut"] or box["foot_cut"])
     sensing, found = SENSING["scan" if flat else sweep.kind], []
     for rank, (first, end) in enumerate(_groups(ranges, sensing)):
         count, own = end - first, slice(first, end)
         stops = count >= _STOPPED * (len(ranges) - first)
-        at_top = np.count_nonzero(upper[own]) >= _STOPPED_AT_TOP * np.count_nonzero(upper[first:])
+        at_top = _stops_upper(upper[first:], count, ranges[first:] < farthest_m)
         # Legs are two surfaces, and the body is between them.
         range_m = float(ranges[own].mean() if flat else ranges[(first + end) // 2])
         sd_m = sensing.sd_at(range_m)
@@ -110,13 +114,21 @@ def surfaces(sweep: Sweep, eye: Array, box: Any, areas: np.ndarray, turn: float)
         sides = [np.sort(wedge.range_m[beside & (s * wedge.across > half)]) for s in (1, -1)]
         if not (_are_legs(ranges[own], len(ranges), sides) if flat else stops and (at_top or lies)):
             continue
-        apart = rank == 0 or any(_passes(side, range_m, 2 * sd_m) for side in sides)
+        foremost = rank == 0 and first < _LEAST_SHARE * len(ranges)
+        apart = foremost or any(_passes(side, range_m, 2 * sd_m) for side in sides)
         if apart and not _is_in_plane(sides, across[own], ranges[own], range_m, 2 * sd_m):
-            under_m = -eye[2] - box["foot"] * range_m
-            possible = under_m < _UNDER_M + _FALL * range_m and height * range_m < _TALLEST_M
-            share = count / len(ranges)
+            share, possible = count / len(ranges), range_m < farthest_m
             found.append(Surface(range_m + sensing.to_middle_m, sd_m, share, possible))
     return found
+
+
+def _farthest_m(box: Any, eye_m: float) -> float:
+    """Return the range beyond which a box is too tall for a person, or reaches under the ground."""
+    fall, above_m = -float(box["foot"]), eye_m + _UNDER_M
+    tallest_m = _TALLEST_M / max(float(box["head"] - box["foot"]), 1e-6)
+    if fall <= _FALL:
+        return tallest_m
+    return min(tallest_m, max(above_m / (fall - _FALL), above_m / fall + _FEET_AHEAD_M))
 
 
 def _in_areas(wedge: Wedge, inside: np.ndarray, box: Any, areas: np.ndarray) -> np.ndarray:
@@ -143,6 +155,16 @@ def _groups(ranges: Array, sensing: Sensing) -> list[tuple[int, int]]:
         ends[:end] = np.minimum(ends[:end], first)
 
 
+def _stops_upper(upper: np.ndarray, count: int, possible: np.ndarray) -> bool:
+    """Of the rays that reach a surface, it stops the first `count`. Return whether it is tall.
+
+    Only upper rays that end where the person can be speak against it. Those that go on to the
+    background have passed a head, or the loose top of a box.
+    """
+    stopped, doubts = np.count_nonzero(upper[:count]), np.count_nonzero(upper & possible)
+    return bool(stopped >= max(_STOPPED_AT_TOP * doubts, upper.any()))
+
+
 def _are_legs(own: Array, in_box: int, sides: list[Array]) -> bool:
     """Legs leave gaps in the box, or at least end within it. A trolley does neither."""
     low, high = own[0] - SENSING["scan"].sd_m, own[-1] + SENSING["scan"].sd_m
@@ -156,12 +178,16 @@ def _is_in_plane(
     """Return whether a surface lies in one plane with the sorted ranges left and right of the box.
 
     Along a plane, 1 / range changes evenly with the angle. If the plane is oblique, the surface
-    must slant with it: someone between a nearer and a farther neighbour does not. `across` runs
-    from −1 to 1 over the box, so the sides' middles are 3 apart.
+    must slant with it: someone between a nearer and a farther neighbour does not. No rays get
+    behind a plane, as they do between furniture. `across` runs from −1 to 1 over the box, so the
+    sides' middles are 3 apart.
     """
     if not all(map(len, sides)):
         return False
     left, right = (float(side[len(side) // 2]) for side in sides)
+    behind_m = max(float(side[len(side) * 3 // 4] - side[len(side) // 2]) for side in sides)
+    if behind_m > 2 * within_m + abs(left - right) / 3:
+        return False
     leftward = (float(across.mean()) + 1.5) / 3
     if abs(1 / (leftward / left + (1 - leftward) / right) - range_m) > within_m:
         return False

@@ -14,6 +14,8 @@ from articulated_kf_tracker.records import Array
 
 _MOST = 1500
 """Points that are looked at for one person. Their median is then good to a centimetre."""
+_ON_FLOOR_M, _SHIN_M = 0.1, 0.25
+"""A scan that was merged into the base frame has lost its height, and is taken to cut the shins."""
 
 
 class Wedge(NamedTuple):
@@ -42,6 +44,8 @@ class Sweep:
         pose = self.pose.astype(np.float32)
         xyz: Array = np.asarray(pose[:3, :3] @ self._points.xyz)
         xyz += pose[:3, 3:]
+        if self.flat and np.abs(xyz[2]).max() < _ON_FLOOR_M:
+            xyz[2] = _SHIN_M
         return xyz
 
     @cached_property
