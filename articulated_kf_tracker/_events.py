@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from articulated_kf_tracker.inputs.state import Remarks
+from articulated_kf_tracker.ranges._packed import Packed
 from articulated_kf_tracker.ranges.points import Points
 from articulated_kf_tracker.records import Box, Calibration, Detection, Image, Mount, Velocity
 
@@ -58,7 +59,7 @@ class PointsEvent:
     arrival_ns: int
     stamp_ns: int | None
     sensor: str
-    points: Points | None
+    points: Points | Packed | None
     problem: str = ""
 
 

@@ -25,6 +25,8 @@ from articulated_kf_tracker.inputs.state import (
     worst,
 )
 from articulated_kf_tracker.people._people import People
+from articulated_kf_tracker.people._ranged import RANGED_S
+from articulated_kf_tracker.ranges._packed import Packed
 from articulated_kf_tracker.ranges.points import Points
 from articulated_kf_tracker.records import (
     Alert,
@@ -156,7 +158,7 @@ class Pipeline:
             channel.images.delay.add_velocity(stamp_s, arrival_s)
 
     def add_points(
-        self, points: Points, stamp_s: float | None, arrival_s: float, sensor: str = ""
+        self, points: Points | Packed, stamp_s: float | None, arrival_s: float, sensor: str = ""
     ) -> None:
         """Take a range sensor's newest points. Several sensors of one kind need a name each."""
         if points.camera is not None:
@@ -203,9 +205,8 @@ class Pipeline:
         )
         channel.tracker.reserve_ids(self._last_id)
         seen = channel.see(image, tick, stamp_s or 0.0, arrival_s, fresh, coasting)
-        seen = self._judge.ranges.place(
-            channel, seen, (tick.time_s, stamp_s, arrival_s), self.mount_of
-        )
+        times, anyone = (tick.time_s, stamp_s, arrival_s), self._people.any_since(time_s - RANGED_S)
+        seen = self._judge.ranges.place(channel, seen, times, self.mount_of, anyone)
         self._last_id = channel.tracker.last_id
         self._judge.arrivals_s = self._judge.arrivals_s | {camera: arrival_s}
         moving = seen.velocity or self._judge.velocity(coasting)

@@ -11,7 +11,9 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -19,9 +21,11 @@ import yaml
 
 from articulated_kf_tracker import Pipeline, Points, load_settings, open_source
 from articulated_kf_tracker.geometry import Camera, optical_pose, ray_of
+from articulated_kf_tracker.messages._depth import to_depth
 from articulated_kf_tracker.messages.calibration import to_calibration
 from articulated_kf_tracker.offline.reading.camera_file import read_camera_info
-from articulated_kf_tracker.records import Array, Box, Mount, Report, Velocity
+from articulated_kf_tracker.ranges._packed import Packed
+from articulated_kf_tracker.records import Array, Box, Calibration, Mount, Report, Velocity
 from benchmarks import footage
 from benchmarks.markdown import print_header, print_row
 from benchmarks.ranges_room import EYE, LENS, POSES, ROBOT, Room, Walker, errors_m
@@ -81,8 +85,14 @@ def simulated(seed: int) -> None:
         print_row(name, *cells)
 
 
-def _drive(clip: Path, model: Path, ranged: bool) -> Iterator[tuple[Report, Points, Camera, float]]:
-    """Yield each frame's report, points, camera and processor time."""
+def _from_png(png: np.ndarray, lens: Calibration) -> Points:
+    return Points.from_depth(to_depth(SimpleNamespace(format="png", data=png)), lens)
+
+
+def _drive(
+    clip: Path, model: Path, ranged: bool, packed: bool = False
+) -> Iterator[tuple[Report, Points, Camera, float]]:
+    """Yield each frame's report, points, camera and processor time. Packed depth comes as PNG."""
     settings = load_settings(clip / "params.yaml").updated({"detector.model": str(model)})
     if "vehicle.front" not in settings.given:
         settings = settings.updated({k: v for k, v in ROBOT.items() if k != "detector.interval"})
@@ -104,15 +114,15 @@ def _drive(clip: Path, model: Path, ranged: bool) -> Iterator[tuple[Report, Poin
             data = np.vstack([seen, behind], dtype=np.float32)
         else:
             data = np.asarray(cv2.imread(str(path), cv2.IMREAD_UNCHANGED))
+        points = Points.from_cloud(data, pose) if lidar else Points.from_depth(data, lens)
+        png = cv2.imencode(".png", data)[1] if packed and not lidar else None
         time_s, started_s = 1 + number / rate_hz, time.process_time()
         pipeline.add_velocity(Velocity(moves[number, 1], 0.0, moves[number, 2]), time_s, time_s)
-        if not ranged:
-            started_s -= time.process_time()
-        points = Points.from_cloud(data, pose) if lidar else Points.from_depth(data, lens)
-        if ranged:
+        if png is not None:
+            pipeline.add_points(Packed("depth", "", partial(_from_png, png, lens)), time_s, time_s)
+        elif ranged:
+            points = Points.from_cloud(data, pose) if lidar else Points.from_depth(data, lens)
             pipeline.add_points(points, time_s, time_s)
-        else:
-            started_s += time.process_time()
         report = pipeline.process(image, time_s, time_s)
         assert report is not None
         yield report, points, Camera(lens, pipeline.mount), time.process_time() - started_s
@@ -121,17 +131,20 @@ def _drive(clip: Path, model: Path, ranged: bool) -> Iterator[tuple[Report, Poin
 
 def real(sensors: Path, model: Path) -> None:
     """Print the errors against the labels of real clips, where there are any, and the times."""
-    print_header("Clip", "camera", "sensor", "median", "ranged", "ms a frame", "with the sensor")
+    costs = "ms a frame", "with the sensor", "as PNG"
+    print_header("Clip", "camera", "sensor", "median", "ranged", *costs)
     for clip in sorted({path.parent for path in sensors.glob("*/[dl]*/")}):
         labels = footage.labels(clip) if (clip / "gt.txt").exists() else np.zeros((0, 10))
         labels = labels[
             (labels[:, footage.Z] == 0) & (np.hypot(*labels[:, footage.POSITION].T) < 25)
         ]
         errors: list[list[float]] = [[], [], []]
-        times_s, ranged = np.zeros(2), []
-        runs = zip(_drive(clip, model, False), _drive(clip, model, True), strict=True)
-        for number, ((alone, *_, a_s), (fused, points, camera, b_s)) in enumerate(runs, 1):
-            times_s += a_s, b_s
+        times_s, ranged = np.zeros(3), []
+        runs = [_drive(clip, model, False), _drive(clip, model, True)]
+        runs += [_drive(clip, model, True, packed=True)] if (clip / "depth").exists() else []
+        for number, results in enumerate(zip(*runs, strict=True), 1):
+            (alone, *_), (fused, points, camera, _) = results[:2]
+            times_s[: len(results)] += [each[-1] for each in results]
             ranged += [each.ranged_by != "camera" for each in fused.pedestrians]
             places = [[complex(*p.position) for p in each.pedestrians] for each in (alone, fused)]
             places.append([p for t in fused.tracks if (p := median_place(points, camera, t.box))])
@@ -139,8 +152,9 @@ def real(sensors: Path, model: Path) -> None:
                 for found, column in zip(places, errors, strict=True) if number > _SETTLED else ():
                     column.append(min((abs(p - complex(x, y)) for p in found), default=9.0))
         share = f"{np.mean(ranged):.0%}" if ranged else "nobody"
-        cost = f"{1000 * times_s[0] / number:.1f}", f"{times_s[1] / times_s[0]:.2f} times"
-        print_row(clip.name, *map(_summary, errors), share, *cost)
+        ratios = [f"{each / times_s[0]:.2f} times" if each else "" for each in times_s[1:]]
+        frame_ms = f"{1000 * times_s[0] / number:.1f}"
+        print_row(clip.name, *map(_summary, errors), share, frame_ms, *ratios)
 
 
 def main() -> None:

@@ -9,8 +9,8 @@ import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from statistics import median
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from articulated_kf_tracker.geometry import optical_pose
 from articulated_kf_tracker.inputs._channel import CameraChannel, Seen
 from articulated_kf_tracker.inputs.state import Condition, InputState, worst
 from articulated_kf_tracker.people._ranged import Look
+from articulated_kf_tracker.ranges._packed import Packed
 from articulated_kf_tracker.ranges._sweep import Sweep
 from articulated_kf_tracker.ranges.points import Points
 from articulated_kf_tracker.records import Array, Mount, Velocity
@@ -37,11 +38,15 @@ _PLAUSIBLE_M = 0.05, 300.0
 """No sensor for vehicles has most of its points outside these distances."""
 _OTHER_UNITS = 2.5
 """Ranges that are out by this factor are in other units. No mistake in a transform does that."""
+_UNPACK_S, _IDLE_UNPACK_S = 0.17, 1.0
+"""The least time between two compressed images that are decoded, which takes up to 4 ms. That
+leaves 5 Hz, as of a slow scanner. With nobody about, they only show that the sensor is sound."""
 
 
-class _Message(NamedTuple):
+@dataclass(eq=False)
+class _Message:
     number: int
-    points: Points
+    points: Points | Packed
     stamp_s: float | None
     arrival_s: float
 
@@ -51,39 +56,67 @@ class _Sensor:
         self.name, self.health = name, Health()
         self._messages: deque[_Message] = deque(maxlen=_KEPT)
         self._count = self._dropped = 0
-        self._arrival_s = self._judged_s = -math.inf
+        self._arrival_s = self._read_s = self._unpacked_s = self._judged_s = -math.inf
         self._unusable: InputState | None = None
         self._ratios: deque[float] = deque(maxlen=25)
         self._used: dict[str, int] = {}
         self._lags_s: dict[str, float] = {}
         """By camera: the number of the last message that it was given, and the last lag."""
 
-    def add(self, points: Points, stamp_s: float | None, arrival_s: float) -> None:
-        self.health.observe(faults.RANGES_DROPPED, False, arrival_s - self._arrival_s)
+    def add(self, points: Points | Packed, stamp_s: float | None, arrival_s: float) -> None:
         self._count, self._arrival_s = self._count + 1, arrival_s
-        self._unusable = _unusable(points)
-        if not self._unusable:
+        if isinstance(points, Packed) or self._check(points, arrival_s):
             self._messages.append(_Message(self._count, points, stamp_s, arrival_s))
 
     def reject(self, reason: str, arrival_s: float) -> None:
-        self._dropped, self._arrival_s = self._dropped + 1, arrival_s
-        self.health.observe(faults.RANGES_DROPPED, True, count=self._dropped, reason=reason)
+        self._arrival_s = arrival_s
+        self._drop(reason, arrival_s)
 
     def news(
-        self, camera: str, stamp_s: float | None, arrival_s: float
+        self, camera: str, stamp_s: float | None, arrival_s: float, wanted: bool
     ) -> tuple[Points, float] | None:
         """Return the points nearest in time to a frame, and their lag, unless it has had them."""
         if self._arrival_s == -math.inf:  # Its silence counts from the first frame.
             self._arrival_s = arrival_s
-        lags = ((_lag_s(each, stamp_s, arrival_s), each) for each in reversed(self._messages))
-        lag_s, message = min(lags, key=lambda pair: abs(pair[0]), default=(0.0, None))
-        if message is None or self._used.get(camera) == message.number:
+        lags_s = {each: _lag_s(each, stamp_s, arrival_s) for each in reversed(self._messages)}
+        by_lag = sorted(lags_s, key=lambda each: abs(lags_s[each]))
+        if not by_lag or self._used.get(camera) == by_lag[0].number:
             return None
-        self._lags_s[camera] = lag_s
-        if abs(lag_s) > LATEST_S:
+        self._lags_s[camera] = lags_s[by_lag[0]]
+        for message in by_lag:
+            if abs(lags_s[message]) > LATEST_S or self._used.get(camera) == message.number:
+                break
+            if points := self._unpacked(message, arrival_s, wanted):
+                self._used[camera] = message.number
+                return points, lags_s[message]
+        return None
+
+    def _unpacked(self, message: _Message, now_s: float, wanted: bool) -> Points | None:
+        """Return a message's points, unless they are useless or it is too soon to decode more."""
+        if isinstance(message.points, Points):
+            return message.points
+        if abs(now_s - self._unpacked_s) < (_UNPACK_S if wanted else _IDLE_UNPACK_S):
             return None
-        self._used[camera] = message.number
-        return message.points, lag_s
+        self._unpacked_s = now_s
+        try:
+            message.points = message.points.unpack()
+        except InputError as error:
+            self._drop(str(error), now_s)
+        else:
+            if self._check(message.points, now_s):
+                return message.points
+        self._messages.remove(message)
+        return None
+
+    def _check(self, points: Points, now_s: float) -> bool:
+        """Note that a message could be read, and return whether its points are of use."""
+        self.health.observe(faults.RANGES_DROPPED, False, now_s - self._read_s)
+        self._read_s, self._unusable = now_s, _unusable(points)
+        return not self._unusable
+
+    def _drop(self, reason: str, now_s: float) -> None:
+        self._dropped, self._read_s = self._dropped + 1, now_s
+        self.health.observe(faults.RANGES_DROPPED, True, count=self._dropped, reason=reason)
 
     def judge(self, looks: list[Look], now_s: float) -> None:
         """Take in how it agreed with one frame. It is sound if it agrees on anyone."""
@@ -126,7 +159,9 @@ class RangeSensors:
         self.sweeps: list[Sweep] = []
         """Those that went with the last frame, and can be believed."""
 
-    def add(self, name: str, points: Points, stamp_s: float | None, arrival_s: float) -> None:
+    def add(
+        self, name: str, points: Points | Packed, stamp_s: float | None, arrival_s: float
+    ) -> None:
         """Take one message's points."""
         self._sensor(name).add(points, stamp_s, arrival_s)
 
@@ -140,17 +175,20 @@ class RangeSensors:
         seen: Seen,
         times: tuple[float, float | None, float],
         mount_of: Callable[[str], Mount],
+        anyone: bool,
     ) -> Seen:
         """Return what a frame shows once the sensors have had their say.
 
         `times` are the frame's time, stamp and arrival. `mount_of` gives any camera's mount in use.
+        `anyone` is whether someone was followed just now, in any camera or by their points.
         """
         time_s, stamp_s, arrival_s = times
         self.sweeps = []
         if not self._sensors or seen.view is None:
             return seen
+        wanted = anyone or bool(seen.observations)
         for name, sensor in self._sensors.items():
-            if found := sensor.news(channel.name, stamp_s, arrival_s):
+            if found := sensor.news(channel.name, stamp_s, arrival_s, wanted):
                 points, lag_s = found
                 pose = _since(seen.velocity or STANDING, lag_s)
                 if points.camera is not None:

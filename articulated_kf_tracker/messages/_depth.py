@@ -15,7 +15,7 @@ from articulated_kf_tracker.ranges.points import MAX_POINTS
 
 _SAMPLES = {"16uc1": "u2", "mono16": "u2", "16sc1": "i2", "32fc1": "f4", "64fc1": "f8"}
 _HEADER = struct.Struct("<iff")
-_PNG = b"\x89PNG"
+_PNG, _PNG_END = b"\x89PNG", b"IEND\xaeB`\x82"
 
 
 def to_depth(message: Any) -> NDArray[Any]:
@@ -35,6 +35,16 @@ def to_depth(message: Any) -> NDArray[Any]:
         due = max(step, row_bytes) * height
         raise InputError(f"the {width}x{height} depth image has {len(data)} bytes, and not {due}")
     return np.ndarray((height, width), dtype, data, strides=(step, dtype.itemsize))
+
+
+def looks_whole(message: Any) -> bool:
+    """Return whether it is a compressed image in which only decoding could find a fault."""
+    if not hasattr(message, "format"):
+        return False
+    data = raw(message)
+    if "rvl" in message.format.lower():  # It comes in words of four bytes, and has no end mark.
+        return len(data) > _HEADER.size + 8 and len(data) % 4 == 0
+    return data[-len(_PNG_END) :].tobytes() == _PNG_END
 
 
 def raw(message: Any) -> NDArray[np.uint8]:

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from articulated_kf_tracker._events import PointsEvent
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.geometry import optical_pose
-from articulated_kf_tracker.messages._depth import raw, to_depth
+from articulated_kf_tracker.messages._depth import looks_whole, raw, to_depth
 from articulated_kf_tracker.messages.calibration import is_rectified, to_calibration
 from articulated_kf_tracker.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE
 from articulated_kf_tracker.messages.intake import Intake
 from articulated_kf_tracker.messages.stamps import stamp_ns
+from articulated_kf_tracker.ranges._packed import Packed
 from articulated_kf_tracker.ranges.points import Points, cloud_step
 from articulated_kf_tracker.records import Array, Calibration
 
@@ -60,14 +61,19 @@ class RangeReader:
         except InputError as error:
             return PointsEvent(arrival_ns, stamp_ns(message), self._name, None, str(error))
 
-    def _read(self, message: Any) -> Points:
+    def _read(self, message: Any) -> Points | Packed:
         self._frame = message.header.frame_id.lstrip("/")
         if hasattr(message, "ranges"):
             return Points.from_scan(*_scan(message), *self._place("scan", stamp_ns(message)))
         if hasattr(message, "fields"):
             return Points.from_cloud(_cloud(message), *self._place("cloud", stamp_ns(message)))
-        depth = to_depth(message)
-        return Points.from_depth(depth, self._lens(), *self._place("depth", stamp_ns(message)))
+        depth = None if looks_whole(message) else to_depth(message)
+        lens, (pose, camera) = self._lens(), self._place("depth", stamp_ns(message))
+        if depth is not None:
+            return Points.from_depth(depth, lens, pose, camera)
+        return Packed(
+            "depth", camera, lambda: Points.from_depth(to_depth(message), lens, pose, camera)
+        )
 
     def _lens(self) -> Calibration:
         """Depth in a camera's own frame is aligned with it, and can use its calibration."""

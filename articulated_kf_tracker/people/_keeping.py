@@ -33,23 +33,30 @@ class Keeper:
 
     def __init__(self) -> None:
         self.follows = False
+        self.awaits = False
+        """Whether the camera has just lost them, and a slower sensor is yet to say."""
+        self._tried = False
         self._seen_s = self._ranged_s = -math.inf
 
     def see(self, time_s: float, ranged: bool) -> None:
         """Note that a camera sees them, and whether a sensor ranges them."""
-        self.follows, self._seen_s = False, time_s
+        self.follows, self.awaits, self._seen_s = False, False, time_s
+        self._tried = False
         self._ranged_s = time_s if ranged else -math.inf
 
     def may_follow(self, time_s: float) -> bool:
         """Return whether the trail is still fresh."""
         fresh = time_s - self._ranged_s <= RANGED_S and time_s - self._seen_s <= LONGEST_S
         self.follows &= fresh
+        self.awaits &= fresh
         return fresh
 
     def follow(
         self, expected: Readings, time_s: float, sweeps: Sequence[Sweep], others: Sequence[complex]
     ) -> tuple[Readings, str] | None:
         """Return their new readings and the kind of sensor, if one shows them apart from others."""
+        self._tried |= bool(sweeps)
+        self.awaits = not self._tried
         for sweep in sweeps:
             since_s = time_s - sweep.lag_s - self._ranged_s  # Each camera is given the same sweep.
             found = _corrected(expected, sweep, since_s) if since_s > 0.01 else None

@@ -142,6 +142,7 @@ class Memory:
             1.0 if self._confirmed else existence,
             self._confirmed or seen.detections > 1,
             self._keeper.follows
+            or self._keeper.awaits
             or (in_view and self._continued)
             or any(view.seen.sure for view in self.views.values()),
             time_s - self.first_s,

@@ -41,6 +41,10 @@ class People:
         """Return the person's id for each track of a camera."""
         return {each.tracks[camera]: each.id for each in self._people if camera in each.tracks}
 
+    def any_since(self, time_s: float) -> bool:
+        """Return whether a camera or a range sensor has shown anyone since then."""
+        return any(each.seen_s >= time_s for each in self._people)
+
     def observe(
         self,
         camera: str,

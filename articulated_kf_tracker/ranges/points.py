@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -43,7 +42,7 @@ class Points:
 
     @staticmethod
     def from_depth(
-        depth: NDArray[Any],
+        depth: ArrayLike,
         calibration: Calibration,
         pose: ArrayLike | None = None,
         camera: str | None = None,
@@ -52,6 +51,7 @@ class Points:
 
         `pose` is that of the optical frame. Without one, the image is aligned with `camera`'s.
         """
+        depth = np.asarray(depth)
         if depth.ndim != 2 or not depth.size:
             raise InputError(f"a depth image has rows and columns, and not the shape {depth.shape}")
         step = math.ceil(math.sqrt(depth.size / _DEPTH_POINTS))

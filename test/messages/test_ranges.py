@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from range_messages import cloud, compressed_depth, depth_image, link, scan
 
-from articulated_kf_tracker import Calibration, Settings
+from articulated_kf_tracker import Calibration, InputError, Settings
 from articulated_kf_tracker.messages._ranges import RangeReader
 from articulated_kf_tracker.messages.common import header
 from articulated_kf_tracker.messages.intake import intakes
 from articulated_kf_tracker.messages.sensors import camera_info_message
 from articulated_kf_tracker.offline.bags.types import make
+from articulated_kf_tracker.ranges._packed import Packed
 
 LENS = Calibration(8, 6, 10.0, 10.0, 4.0, 3.0)
 FORWARD, UPSIDE_DOWN = (-0.5, 0.5, -0.5, 0.5), (1.0, 0.0, 0.0, 0.0)
@@ -37,7 +38,13 @@ def reader(*links, info=True):
 
 
 def read(message, rotation=(0.0, 0.0, 0.0, 1.0), *links):
-    return reader(link(make, BASE, "sensor", (1.0, 0.0, 0.5), rotation), *links).event(message, 0)
+    """Return the event as a frame that needs it finds it."""
+    event = reader(link(make, BASE, "sensor", (1.0, 0.0, 0.5), rotation), *links).event(message, 0)
+    try:
+        packed = isinstance(event.points, Packed)
+        return replace(event, points=event.points.unpack()) if packed else event
+    except InputError as error:
+        return replace(event, points=None, problem=str(error))
 
 
 def placed(event):

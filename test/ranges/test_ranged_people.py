@@ -16,6 +16,7 @@ from articulated_kf_tracker import (
 )
 from articulated_kf_tracker.detection.pushed import PushedDetections
 from articulated_kf_tracker.inputs.state import Condition
+from articulated_kf_tracker.ranges._packed import Packed
 from benchmarks.ranges_room import BLANK, LENS, ROBOT, START_S, Room, Walker, errors_m, scaled
 
 KINDS = ("depth", "scan", "cloud")
@@ -23,6 +24,7 @@ SHORT = Room((Walker(4.5 + 0.3j, 1.4),), height_error_m=0.1, seconds=1.5)
 """The camera alone takes them for an adult who is further away."""
 ADULT = Room((Walker(4.5 + 0.3j),), seconds=3.0)
 WALL = (6.0, -9, 0), (6.2, 9, 3)
+CHAIR_SCORE, SHELVES = 0.4, (0.0, 0.38, 0.76, 1.14)
 
 
 def drive(room, kind, *arguments, **options):
@@ -96,6 +98,58 @@ def test_in_a_crowd_everyone_gets_a_turn():
     moments, _ = drive(replace(SHORT, people=people, speed=0.0), "depth")
     assert [each.ranged_by for each in moments[-1].report.pedestrians] == ["depth"] * 9
     assert max(errors_m(moments, k)[-1] for k in range(9)) < 0.2
+
+
+def test_doubtful_detections_do_not_take_the_turns_of_people():
+    room = replace(SHORT, people=(Walker(6.0, 1.4),), speed=0.0)
+    (pipeline, source), random = room.pipeline(), np.random.default_rng(0)
+    chairs = [Walker(complex(4.5, y), 1.0) for y in (-2.6, -2, -1.4, -0.8, 0.8, 1.4, 2, 2.6)]
+    boxes = [room.box(each, 0, random) for each in (*room.people, *chairs)]
+    found = [Detection(box, 0.9 if box is boxes[0] else CHAIR_SCORE) for box in boxes]
+    kinds = []
+    for step in range(24):  # So slowly that only a range from this frame or the last is recent.
+        time_s = 0.35 * step
+        pipeline.add_velocity(Velocity(0.0), None, time_s)
+        pipeline.add_points(room.points("depth", 0), START_S + time_s, time_s)
+        source.push(START_S + time_s, found)
+        report = pipeline.process(BLANK, START_S + time_s, time_s)
+        kinds += [each.ranged_by for each in report.pedestrians]
+    assert len(kinds) > 20 and set(kinds) == {"depth"}
+
+
+def test_furniture_on_both_sides_is_no_wall():
+    shelves = [((4.35, y, z), (4.6, y + 0.6, z + 0.22)) for y in (-0.55, 0.55) for z in SHELVES]
+    moments, _ = drive(replace(SHORT, blocks=(WALL, *shelves)), "depth")
+    assert errors_m(moments)[3:].max() < 0.1
+
+
+def packing(decoded, broken=False):
+    def unpack(points, time_s):
+        decoded.append(time_s)
+        if broken:
+            raise InputError("the image is corrupt")
+        return points
+
+    return lambda points, time_s: Packed("depth", None, lambda: unpack(points, time_s))
+
+
+@pytest.mark.parametrize(("people", "rate_hz"), [((), 1), (SHORT.people, 5)])
+def test_compressed_depth_is_decoded_only_as_often_as_needed(people, rate_hz):
+    decoded = []
+    moments, state = drive(replace(SHORT, people=people, seconds=3.0), "depth", packing(decoded))
+    assert len(decoded) == 3 * rate_hz and state.condition is Condition.OK
+    assert not people or errors_m(moments)[3:].max() < 0.1
+
+
+def test_compressed_depth_goes_on_being_decoded_for_someone_whom_only_it_follows():
+    room = Room((Walker(3.0 + 0.5j, 1.7, -0.2 - 0.1j),), (WALL,), speed=0.0, seconds=5.0)
+    moments, _ = drive(room, "depth", packing([]), detects=lambda time_s: time_s < 1)
+    assert not last(moments).in_view and errors_m(moments)[10:].max() < 0.2
+
+
+def test_damage_that_shows_only_in_decoding_is_counted(alone):
+    moments, state = drive(ADULT, "depth", packing([], broken=True))
+    assert places(moments) == places(alone) and "15 dropped" in state.text
 
 
 def test_old_points_are_moved_on_with_the_vehicle_and_the_person():
@@ -190,6 +244,16 @@ def test_someone_whose_points_have_gone_too_is_forgotten_as_without_a_sensor():
 def test_a_scan_that_comes_as_a_cloud_is_read_as_a_scan():
     as_cloud = lambda points, _: replace(points, kind="cloud")  # noqa: E731
     assert errors_m(drive(replace(SHORT, blocks=(WALL,)), "scan", as_cloud)[0])[3:].max() < 0.1
+
+
+def test_a_scan_that_was_merged_into_the_base_frame_ranges_and_keeps():
+    def on_the_floor(points, _):
+        xyz = points.pose[:3, :3] @ points.xyz + points.pose[:3, 3:]
+        return Points.from_scan(np.hypot(*xyz[:2]), np.arctan2(xyz[1], xyz[0]), np.eye(4))
+
+    room = replace(SHORT, people=(Walker(3.0 + 0.3j, 1.4),), speed=0.0, seconds=4.0)
+    moments, _ = drive(room, "scan", on_the_floor, detects=lambda time_s: time_s < 1)
+    assert errors_m(moments)[3:].max() < 0.12 and last(moments).ranged_by == "scan"
 
 
 def test_one_scanner_serves_two_cameras():
