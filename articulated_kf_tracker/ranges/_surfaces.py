@@ -162,7 +162,7 @@ def _stops_upper(upper: np.ndarray, count: int, possible: np.ndarray) -> bool:
     background have passed a head, or the loose top of a box.
     """
     stopped, doubts = np.count_nonzero(upper[:count]), np.count_nonzero(upper & possible)
-    return bool(stopped >= max(_STOPPED_AT_TOP * doubts, upper.any()))
+    return bool(stopped >= _STOPPED_AT_TOP * doubts and (stopped or not upper.any()))
 
 
 def _are_legs(own: Array, in_box: int, sides: list[Array]) -> bool:
