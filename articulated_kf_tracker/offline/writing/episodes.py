@@ -80,7 +80,7 @@ class _Encounter:
     episode: Episode | None = None
     closest: Approach | None = None
     worst: Approach | None = None
-    closeness: float = -1.0
+    closeness: float = 0.0
     braking: float = 0.0
     is_close_pass: bool = False
 
@@ -187,7 +187,8 @@ class Episodes:
         if met.closest is None or gap < met.closest.gap_m:
             met.closest = approach
         closeness = _severity.closeness(gap, motion, self._vehicle)
-        if closeness > met.closeness:
+        # While the vehicle stands, closeness is 0 at any distance.
+        if met.worst is None or (closeness, -gap) > (met.closeness, -met.worst.gap_m):
             met.closeness, met.worst = closeness, approach
         is_close = _severity.is_close_pass(gap, closeness)
         met.is_close_pass |= is_close

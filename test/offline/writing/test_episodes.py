@@ -89,6 +89,15 @@ def test_a_close_pass_at_speed_is_an_episode_without_a_level(tmp_path, speed, ga
     )
 
 
+def test_before_a_standing_vehicle_the_worst_moment_is_the_closest(tmp_path):
+    ended = []
+    with closing(Episodes(tmp_path / "episodes.csv", CAR, ended.append)) as episodes:
+        for index, x in enumerate((9, 7, 5.5, 8)):
+            standing = report(CAUTION, person(1, x, 0, CAUTION), speed=0.0)
+            episodes.add(Moment(index + 1, 0, index), standing)
+    assert [(e.worst.moment.frame, e.worst.gap_m, e.severity) for e in ended] == [(3, 1.5, 0)]
+
+
 def test_someone_long_out_of_sight_is_not_said_to_be_touched(tmp_path):
     unseen = [replace(person(1, x, 0, CLEAR), in_view=False) for x in (12, 10, 7, 4)]
     reports = [report(CAUTION, person(1, 14, 0, CAUTION)), *(report(CLEAR, p) for p in unseen)]
