@@ -128,7 +128,6 @@ class Page:
             "person": episode.person_id,
             "reason": without_paths(episode.reason, self._paths),
             "severity": round(episode.severity, 3),
-            "frames": [first.frame, last.frame],
             "times": [_rounded(first.elapsed_s, 3), _rounded(last.elapsed_s, 3)],
             "span": [round(start_s, 3), round(end_s, 3)],
             "danger": episode.danger and [round(each.elapsed_s, 3) for each in episode.danger],
@@ -198,8 +197,9 @@ class Page:
 def _record(approach: Approach | None) -> dict[str, float] | None:
     if approach is None:
         return None
-    moment, gap_m, speed, _ = approach
-    return {"time": round(moment.elapsed_s, 3), "gap": round(gap_m, 2), "speed": round(speed, 2)}
+    moment, gap_m, speed, in_view = approach
+    values = {"time": moment.elapsed_s, "gap": gap_m, "speed": speed}
+    return {name: round(value, 3) for name, value in values.items()} | {"seen": in_view}
 
 
 def _span_s(episode: Episode) -> tuple[float, float]:

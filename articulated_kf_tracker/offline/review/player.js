@@ -5,14 +5,14 @@ const LEAP_S = 5;
 const video = byId("video"), canvas = byId("timeline");
 let shownFrame = 1, chosen = null, lastFrameToPlay = Infinity;
 
-/** The number, from 1, of the last frame that had come by then. */
+/** The number, from 1, of the last frame that had come by then, or else of the first. */
 function frameAt(time) {
   let low = 0, high = frameTimes.length;
   while (low < high) {
     const middle = (low + high) >> 1;
     if (frameTimes[middle] <= time + 0.001) low = middle + 1; else high = middle;
   }
-  return low;
+  return Math.max(low, 1);
 }
 
 const existing = (frame) => Math.max(Math.min(frame, frameTimes.length), 1);
@@ -144,6 +144,8 @@ function showVideo() {
     byId("stage").hidden = true;
   });
   video.addEventListener("loadedmetadata", drawSpotlight);
+  // If the address moves the video before its first picture is on the screen, Chromium may keep that picture.
+  video.requestVideoFrameCallback?.(() => video.paused && goTo(shownFrame));
   new ResizeObserver(drawSpotlight).observe(video);
   video.addEventListener("click", playOrPause);
   byId("play").addEventListener("click", playOrPause);

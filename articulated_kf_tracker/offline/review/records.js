@@ -10,7 +10,8 @@ const byId = (id) => document.getElementById(id);
 const records = JSON.parse(byId("records").textContent);
 const all = (kind) => records.filter((record) => record[0] === kind).map((record) => record[1]);
 const [drive] = all("drive"), [end] = all("end"), [clips] = all("clips"), spans = all("span"), inputs = all("input");
-const episodes = all("episode").sort((a, b) => b.severity - a.severity || a.number - b.number);
+const episodes = all("episode").sort((a, b) => b.severity - a.severity
+  || LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level) || a.number - b.number);
 let elapsedMs = 0;
 const frameTimes = all("frames").flat().map((stepMs) => (elapsedMs += stepMs) / 1000);
 const colours = { ...drive.colours, ok: drive.colours.clear, doubtful: drive.colours.caution, missing: drive.colours.blind };

@@ -5,7 +5,13 @@ const KINDS = { danger: "danger", caution: "caution", clear: "close pass", blind
 const FLAGS = { calibration: "--camera", velocity: "--velocity" };
 
 const kindOf = (episode) => badge(episode.level === "clear" ? "caution" : episode.level, KINDS[episode.level]);
-const pace = (speed) => speed < 0.05 ? "standing" : `at ${(3.6 * speed).toFixed(speed < 2 ? 1 : 0)}\u00a0km/h`;
+const amount = (value, unit, digits = 1) => `${value.toFixed(digits)}\u00a0${unit}`;
+
+/** The vehicle's speed at an approach, and whether the person's place was only remembered. */
+function circumstances({ speed, seen }) {
+  const pace = speed < 0.05 ? "while the vehicle stood" : `at ${amount(3.6 * speed, "km/h", speed < 2 ? 1 : 0)}`;
+  return seen ? pace : `${pace}, out of sight`;
+}
 
 // ---- The outcome
 
@@ -30,19 +36,20 @@ function showOutcome() {
   const blind = (end.levels.blind ?? 0) / frameTimes.length;
   const worst = episodes.find((episode) => episode.person !== null), line = byId("outcome");
   if (worst) {
-    const { gap, time, speed } = worst.worst;
+    const { gap, time } = worst.worst, metres = amount(gap, "m");
+    const distance = gap - worst.closest.gap < 0.1 ? `came within ${metres}` : `was ${metres} away`;
     const link = element("a", "", `Worst at ${clock(time)}`);
     link.href = `#t=${worst.times[0]}&episode=${worst.number + 1}`;
     link.addEventListener("click", (event) => {
       event.preventDefault();
       playEpisode(worst);
     });
-    line.append(link, `: person ${worst.person} came within ${gap.toFixed(1)} m, ${pace(speed)}. `, kindOf(worst), " ");
+    line.append(link, `: person ${worst.person} ${distance}, ${circumstances(worst.worst)}. `, kindOf(worst), " ");
   } else if (blind < 0.5) {
     line.append("No warning and no close pass. ");
   }
   if (blind >= 0.5) line.prepend(`Blind on ${percent(blind)} of the frames: ${remedy()}. `);
-  else if (episodes.some((episode) => episode.level === "blind")) line.append(element("span", "faint", `Blind for ${blindSeconds().toFixed(1)} s.`));
+  else if (episodes.some((episode) => episode.level === "blind")) line.append(element("span", "faint", `Blind for ${amount(blindSeconds(), "s")}.`));
 }
 
 function blindSeconds() {
@@ -53,7 +60,7 @@ function blindSeconds() {
 // ---- The episodes
 
 function card(episode) {
-  const { frames: [first, last], times: [start, stop], closest, danger, soonest } = episode;
+  const { times: [start, stop], closest, danger, soonest } = episode, [first, last] = episode.times.map(frameAt);
   let still = element("span", "still faint", "no picture");
   if (episode.still) {
     still = element("img", "still");
@@ -63,12 +70,12 @@ function card(episode) {
   const details = [
     first === last ? `frame ${first}` : `frames ${first} to ${last}`,
     danger && `danger from ${clock(danger[0])} to ${clock(danger[1])}`,
-    soonest !== null && `least time to collision ${soonest.toFixed(1)} s`,
+    soonest !== null && `least time to collision ${amount(soonest, "s")}`,
   ];
   const who = episode.person === null ? "" : ` person ${episode.person},`;
   const node = element("button", "episode", still, element("div", "",
-    element("div", "", kindOf(episode), `${who} ${clock(start)} for ${(stop - start).toFixed(1)} s`),
-    element("div", "", closest ? `closest ${closest.gap.toFixed(1)} m at ${clock(closest.time)}, ${pace(closest.speed)}` : ""),
+    element("div", "", kindOf(episode), `${who} ${clock(start)} for ${amount(stop - start, "s")}`),
+    element("div", "", closest ? `closest ${amount(closest.gap, "m")} at ${clock(closest.time)}, ${circumstances(closest)}` : ""),
     element("div", "faint", episode.reason),
     element("div", "faint", details.filter(Boolean).join(", "))));
   node.dataset.number = episode.number;

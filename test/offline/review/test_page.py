@@ -207,6 +207,37 @@ def test_the_video_shows_the_chosen_frame_in_its_true_colours(browser, drive, tm
     np.testing.assert_allclose(browser.video_colour(), LEVEL_BGR[Level.CLEAR], atol=6)
 
 
+def test_an_address_opens_on_its_picture_and_not_on_the_first(browser, drive, tmp_path):
+    """The browser races its first picture against the jump, so this is tried several times."""
+    shutil.copy(drive.out / "report.html", tmp_path)
+    with VideoWriter(tmp_path / "annotated.mp4", 10) as video:
+        for number in range(1, FRAMES + 1):
+            video.write(np.full((1080, 1920, 3), 250 if number == 16 else 60, np.uint8))
+    for _ in range(4):
+        browser.open(tmp_path, "#t=1.5", size=(390, 700))
+        browser.until(lambda: browser.video_colour().min() > 200)
+        assert browser.shown_frame() == 16
+
+
+def test_the_top_does_not_pass_a_guess_or_an_early_distance_for_the_closest(browser, tmp_path):
+    """A remembered person is 4 m ahead at 36 km/h, and 2 m ahead when the vehicle has stopped."""
+    vehicle, image = Settings().vehicle, np.zeros((48, 64, 3), np.uint8)
+    with ExitStack() as stack:
+        recording = SimpleNamespace(rate_hz=10.0, image_topic="")
+        results = Results(stack, tmp_path, Job(tmp_path / "a", tmp_path), recording, Settings())
+        for index, (gap_m, speed) in enumerate([(4.0, 10.0), (2.0, 0.0)]):
+            place = np.array([vehicle.front + gap_m, 0.0])
+            person = Pedestrian(7, place, np.zeros(2), np.eye(4), 1.7, index > 0, Level.CAUTION)
+            report = replace(CLEAR, pedestrians=(person,), velocity=Velocity(speed))
+            # As with several cameras, the rows count more frames than the video has.
+            moment = Moment(3 * index + 3, 0, index / 10)
+            results.add_frame(moment, FrameEvent(0, 0, image), report, Mount(2, 0, 1))
+    browser.open(tmp_path)
+    assert "person 7 was 4.0 m away, at 36 km/h, out of sight." in browser.text("#outcome")
+    assert "closest 2.0 m at 0:00.1, while the vehicle stood" in browser.text(".episode")
+    assert "frames 1 to 2" in browser.text(".episode")
+
+
 def test_without_its_video_the_page_says_so_and_shows_the_rest(browser, drive, tmp_path):
     shutil.copy(drive.out / "report.html", tmp_path)
     browser.open(tmp_path)
