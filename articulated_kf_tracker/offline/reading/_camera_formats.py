@@ -74,7 +74,8 @@ def fields_of(tree: dict[str, Any], image_topic: str) -> Fields:
     cameras = {name: part for name, part in tree.items() if _is_camera(part)}
     if not cameras:
         return _checked(tree)
-    named = [part for part in cameras.values() if part.get("rostopic") == image_topic]
+    topic = f"{image_topic}/"  # It may go on with /compressed.
+    named = [part for part in cameras.values() if topic.startswith(f"{part.get('rostopic')}/")]
     if len(cameras) > 1 and len(named) != 1:
         raise InputError(f"it holds the cameras {', '.join(cameras)}; keep the one that filmed")
     return _checked(named[0] if named else next(iter(cameras.values())))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -17,10 +18,8 @@ from articulated_kf_tracker.text import to_number
 _ROI = ("x_offset", "y_offset", "width", "height")
 _PINHOLE = ("fx", "fy", "cx", "cy")
 _COEFFICIENTS = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")
-_MODELS = {
-    **dict.fromkeys(("radial_tangential", "radtan", "brown_conrady", "none"), "plumb_bob"),
-    **dict.fromkeys(("equi", "fisheye", "opencv_fisheye", "kannala_brandt"), "equidistant"),
-}
+_PLUMB_BOB = ("radial_tangential", "radtan", "brown_conrady", "none")
+_FISHEYE = re.compile(r"equi(distant)?$|fish_?eye|kannala|^kb\d?$")
 _UNSUPPORTED = ("omni", "ds", "eucm", "mei", "scaramuzza")
 _NAME_THE_LENS = "add distortion_model: equidistant for a fisheye, or else plumb_bob"
 
@@ -82,13 +81,15 @@ def _model(fields: Fields) -> str:
         str(fields.get(name, ("", ""))[1]).strip().lower().replace("-", "_")
         for name in ("distortion_model", "camera_model", "fisheye_model")
     )
-    if camera in _UNSUPPORTED:
+    if camera.partition("_")[0] in _UNSUPPORTED:
         raise InputError(f"camera_model {camera} is not supported; calibrate as pinhole-equi")
     if flag not in ("", "0", "1", "false", "true"):
         raise InputError(f"fisheye_model must be 0 or 1, not {flag!r}")
-    if flag in ("1", "true") or _MODELS.get(camera, camera) == "equidistant":
+    if flag in ("1", "true") or _FISHEYE.search(camera) or _FISHEYE.search(lens):
         return "equidistant"
-    return _MODELS.get(lens, lens) or ("plumb_bob" if flag or camera else "")
+    # Under camera_model may also stand the maker's name for the camera, which says nothing.
+    is_pinhole = flag or camera.startswith(("pinhole", "opencv", "plumb_bob", *_PLUMB_BOB))
+    return "plumb_bob" if lens in _PLUMB_BOB or (is_pinhole and not lens) else lens
 
 
 def _camera_matrix(fields: Fields) -> list[float]:

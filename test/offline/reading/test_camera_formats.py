@@ -59,6 +59,11 @@ def test_opencvs_storage(tmp_path, suffix, lens):
         ({"cam0": kalibr("radtan")}, PINHOLE),
         ({"cam0": kalibr("equidistant")}, FISHEYE),
         (kalibr("radial-tangential"), PINHOLE),
+        *(
+            (SIZE | {"K": K.tolist(), "D": D, "camera_model": name}, FISHEYE)
+            for name in ("pinhole-equi", "KannalaBrandt8", "kb4", "OPENCV_FISHEYE")
+        ),
+        (SIZE | {"K": K.tolist(), "D": D, "camera_model": "pinhole-radtan"}, PINHOLE),
         (SIZE | {"camera_matrix": K.tolist(), "dist_coeff": [[*D, 0]]}, PINHOLE),
         (SIZE | {"cameraMatrix": K.tolist(), "distCoeffs": D, "camera_model": "fisheye"}, FISHEYE),
         (
@@ -107,7 +112,8 @@ def test_nothing_is_unpickled(tmp_path):
 
 def test_the_images_topic_chooses_in_a_chain(saved):
     path = saved({"cam0": kalibr("radtan", rostopic="/a"), "cam1": kalibr("equi", rostopic="/b")})
-    assert read_camera(path, image_topic="/b").model == "equidistant"
+    for topic in ("/b", "/b/compressed"):
+        assert read_camera(path, image_topic=topic).model == "equidistant"
     with pytest.raises(InputError, match="cameras cam0, cam1"):
         read_camera(path)
 
@@ -116,6 +122,8 @@ def test_the_images_topic_chooses_in_a_chain(saved):
     ("tree", "words"),
     [
         ({"cam0": kalibr("radtan", camera_model="omni")}, "omni is not supported"),
+        ({"cam0": kalibr("radtan", camera_model="omni-radtan")}, "is not supported"),
+        ({"K": K.tolist(), "D": D, "camera_model": "HERO 9"}, "four coefficients"),
         ({"cam0": kalibr("fov")}, "'fov' is not one of"),
         ({"K": K.tolist(), "D": D}, "four coefficients.*equidistant"),
         ({"K": K.tolist(), "lens_distortion": D}, "unknown key 'lens_distortion'"),
