@@ -6,7 +6,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -130,13 +130,18 @@ def _at_the_speeds(samples: Array, present: dict[str, np.ndarray]) -> Array:
 
 
 def _header(table: Table) -> Row | None:
+    """Data loggers write the units in a row of their own, under the names."""
     wide = [row for row in table.headings if len(row.cells) > 1]
     if not wide:
         return None
     row = max(reversed(wide), key=lambda row: len(_columns(table, row)))
-    if row is not wide[-1]:
+    if row is wide[-1]:
+        return row
+    pairs = zip_longest(row.cells, wide[-1].cells, fillvalue="")
+    joined = Row(row.line, [f"{name} ({unit})" if unit else name for name, unit in pairs])
+    if row is not wide[-2] or _columns(table, joined).keys() != _columns(table, row).keys():
         raise table.error(wide[-1], "text under the header; give units in it, as in speed (km/h)")
-    return row
+    return joined
 
 
 def _checked_columns(table: Table, header: Row) -> dict[str, _Column]:

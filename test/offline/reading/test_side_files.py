@@ -87,7 +87,7 @@ def test_columns_are_found_by_name_and_units_converted(saved):
     [
         (read_velocities, "time,speed,yaw_rate\n0,1,1,5,0,25\n", "line 2: 6 columns"),
         (read_velocities, "time,speed_ft_s,yaw_rate\n0,1,0\n", "line 1: .* no column speed"),
-        (read_velocities, "time,speed,yaw_rate\ns,km/h,deg/s\n0,1,0\n", "line 2: .*units"),
+        (read_velocities, "time,speed,yaw_rate\ns,ft/s,deg/s\n0,1,0\n", "line 2: .*units"),
         (read_velocities, VELOCITY + "0.2,fast,0\n", "line 4: speed is 'fast'"),
         (read_velocities, VELOCITY + "#DIV/0!,1,0\n", "line 4: time is '#DIV/0!'"),
         (read_velocities, "time;speed;yaw_rate\n0,5;1;0\n1.000;1;0\n", "line 3: .*thousands"),

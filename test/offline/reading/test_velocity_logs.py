@@ -115,6 +115,11 @@ LOGS = {
         NOON_S,
         "",
     ),
+    "can, units in a row": (
+        lines("Time,VehicleSpeed,YawRate,Gear\ns,km/h,°/s", "{},36,5.73,3".format),
+        0,
+        "",
+    ),
     "a zone after GMT": (
         lines("time,speed", "Mon May 06 14:00:{:02} GMT+02:00 2024,10".format),
         NOON_S,
