@@ -21,13 +21,13 @@ from articulated_kf_tracker.offline.reading.footage import DAMAGED
 from articulated_kf_tracker.offline.reading.inputs import bag_files, open_recording, with_log
 from articulated_kf_tracker.offline.reading.velocity_file import read_log
 from articulated_kf_tracker.offline.replay import Replay
-from articulated_kf_tracker.offline.writing.motion_files import MotionFiles, summary
+from articulated_kf_tracker.offline.writing.motion_files import MotionFiles
 from articulated_kf_tracker.offline.writing.out_folder import OutFolder
 from articulated_kf_tracker.offline.writing.results import Results
 from articulated_kf_tracker.parameter_file import load_settings
 from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.precompile import KernelLoader
-from articulated_kf_tracker.records import Calibration, EgoState, Level
+from articulated_kf_tracker.records import Calibration, Level
 
 
 def run_track(job: Job) -> bool:
@@ -99,7 +99,7 @@ class _Run:
                 complain("interrupted" + self._kept(results))
                 return False
             folder.finish()
-        self._summarise(results, motion.ego)
+        self._summarise(results, motion)
         return True
 
     def _play(self, results: Results, motion: MotionFiles, stop: threading.Event) -> None:
@@ -126,7 +126,7 @@ class _Run:
             return ""
         return f"; frames 1 to {results.rows.last_frame} are kept in {self._folder.path}"
 
-    def _summarise(self, results: Results, ego: EgoState | None) -> None:
+    def _summarise(self, results: Results, motion: MotionFiles) -> None:
         frames, dropped = results.rows.last_frame, self._pipeline.dropped_frames
         for flag, last in self._last_rows.items():
             if last > frames:
@@ -149,7 +149,7 @@ class _Run:
         counts = [f"{episodes[level]} {level.value}" for level in worst_first]
         counts += [f"{episodes[Level.CLEAR]} close passes"] * bool(episodes[Level.CLEAR])
         say(f"episodes: {', '.join(counts)}")
-        for line in summary(ego) if ego else ():
+        for line in motion.summary():
             say(line)
         say(f"results: {self._folder.path}")
 

@@ -111,6 +111,15 @@ def test_one_video_shows_both_cameras_and_the_tables_name_them(tmp_path):
     )
 
 
+def test_a_camera_that_starts_later_is_known_from_the_start_and_named_at_the_end(tmp_path, capsys):
+    rear_first = [(topic, time_ns - 60_000_000, each) for topic, time_ns, each in camera("/rear")]
+    run = track(bag_of(tmp_path, *rear_first), tmp_path / "out", "--all-cameras", *BOXES)
+    first = run.table("risk.csv")[0]
+    assert first["camera"] == "rear" and "no calibration" not in first["reason"]
+    said = capsys.readouterr().out
+    assert "mount of front: pitch" in said and "mount of rear: pitch" in said
+
+
 def test_without_the_flag_the_refusal_names_it(tmp_path, capsys):
     assert track(bag_of(tmp_path, *camera("/rear")), tmp_path / "out").code == 2
     said = capsys.readouterr().err

@@ -238,12 +238,15 @@ class BagRecording:
         return stamp_ns(content) or blank
 
     def _changes(self, frame: FrameEvent) -> list[Event]:
-        """A camera's remarks include the velocity's, which must end also if the camera has."""
+        """Set up the frame's camera, those whose first frame is to come, and those with faults.
+
+        A camera's remarks include the velocity's, which must end also if the camera has.
+        """
         events = []
         for camera in self._cameras:
             if camera.name == frame.camera:
                 camera.stamp_ns = frame.stamp_ns
-            if camera.name == frame.camera or camera.setup.remarks.faults:
+            if camera.name == frame.camera or not camera.stamp_ns or camera.setup.remarks.faults:
                 events += camera.changes()
         return events
 
