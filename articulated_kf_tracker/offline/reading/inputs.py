@@ -128,13 +128,18 @@ def with_log(
     return _woven(recording.events(), log.rows, origin_s - shift_s, settings)
 
 
-def _woven(
-    events: Iterator[Event], rows: Array, origin_s: float, settings: Settings
-) -> Iterator[Event]:
-    """Put each row before the first frame that is not earlier than it.
+def with_velocities(events: Iterator[Event], rows: Array, settings: Settings) -> Iterator[Event]:
+    """Put each row of `read_velocities` before the first frame that is not earlier than it.
 
-    `origin_s` is the time of the rows at the first frame, whose camera's clock is used.
+    Its times are the images' stamps, or else count from the first frame.
     """
+    return _woven(events, rows, None, settings)
+
+
+def _woven(
+    events: Iterator[Event], rows: Array, origin_s: float | None, settings: Settings
+) -> Iterator[Event]:
+    """`origin_s` is the time of the rows at the first frame, whose camera's clock is used."""
     timeout_s = settings.input_timeout_s
     rows = filled(rows, timeout_s / 2)
     if usual_period_s(rows) > timeout_s:
@@ -147,6 +152,8 @@ def _woven(
         if isinstance(event, FrameEvent) and camera in (None, event.camera):
             now_s, camera = event.time_ns / NS_PER_S, event.camera
             if times_s is None:
+                if origin_s is None:
+                    origin_s = align(rows[0, 0], rows[-1, 0], Timing(now_s)).origin_s
                 times_s = rows[:, 0] - origin_s + now_s
                 done = max(int(times_s.searchsorted(now_s - _WARM_UP_S)) - 1, 0)
             end = int(times_s.searchsorted(now_s + _SAME_MOMENT_S))

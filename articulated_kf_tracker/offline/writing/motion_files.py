@@ -26,6 +26,8 @@ class MotionFiles:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._table = folder, RowFile(folder / MOTION)
+        self.ego: EgoState | None = None
+        """The newest that a report held. With several cameras, the first one's."""
         self._egos: dict[str, EgoState] = {}
         self._append(_COLUMNS)
 
@@ -41,27 +43,19 @@ class MotionFiles:
         self._append(f"{frame},{seconds(time_ns)},{','.join(cells)},{camera}\n")
         if ego:
             self._egos[camera] = ego
+            self.ego = next(iter(self._egos.values()))
 
     def write_mount(self) -> None:
         """Write the mount as learnt by now. Without a calibration there is none."""
-        if self._egos:
+        if self.ego is not None:
             with closing(RowFile(self._folder / MOUNT)) as file:
                 file.append(_parameter_file(self._egos))
                 file.keep()
 
     def summary(self) -> list[str]:
-        """Return the lines that tell the user what was estimated and learnt."""
-        lines = []
-        estimated = dict.fromkeys(name for ego in self._egos.values() for name in ego.estimated)
-        if names := ", ".join(estimated):
-            lines.append(f"estimated: {names}; so ranges, speeds and levels are estimates too")
-        for camera, ego in self._egos.items():
-            if ego.learning is not Learning.OFF:
-                pitch, yaw = map(math.degrees, (ego.mount.pitch, ego.mount.yaw))
-                height = f", height {ego.seen_height_m:.2f} m" if ego.seen_height_m else ""
-                values = f"pitch {pitch:.1f}°, yaw {yaw:.1f}°{height} ({ego.learning.value})"
-                lines.append(f"mount of {camera}: {values}" if camera else f"mount: {values}")
-        return lines
+        """Return the lines of `summary` for all cameras, each line once."""
+        lines = (line for camera, ego in self._egos.items() for line in summary(ego, camera))
+        return list(dict.fromkeys(lines))
 
     def close(self) -> None:
         """Close the table."""
@@ -70,6 +64,20 @@ class MotionFiles:
     def _append(self, text: str) -> None:
         self._table.append(text)
         self._table.keep()
+
+
+def summary(ego: EgoState, camera: str = "") -> list[str]:
+    """Return the lines that tell the user what was estimated and learnt."""
+    lines = []
+    if ego.estimated:
+        names = ", ".join(ego.estimated)
+        lines.append(f"estimated: {names}; so ranges, speeds and levels are estimates too")
+    if ego.learning is not Learning.OFF:
+        pitch, yaw = map(math.degrees, (ego.mount.pitch, ego.mount.yaw))
+        height = f", height {ego.seen_height_m:.2f} m" if ego.seen_height_m else ""
+        name = f"mount of {camera}" if camera else "mount"
+        lines.append(f"{name}: pitch {pitch:.1f}°, yaw {yaw:.1f}°{height} ({ego.learning.value})")
+    return lines
 
 
 def _parameter_file(egos: dict[str, EgoState]) -> str:
