@@ -144,12 +144,10 @@ class Episodes:
     def _meet(self, moment: Moment, report: Report, person: Pedestrian) -> Episode | None:
         now_s, is_warned = moment.elapsed_s, person.level is not Level.CLEAR
         known = self._encounters.get(person.id)
-        if (
-            is_warned
-            and known
-            and known.episode
-            and now_s - known.episode.last.elapsed_s > _PAUSE_S
-        ):
+        earlier = known.episode if known else None
+        has_paused = earlier and now_s - earlier.last.elapsed_s > _PAUSE_S
+        # After a warning the encounter goes on, because its closest approach may be yet to come.
+        if earlier and has_paused and (is_warned or earlier.level is Level.CLEAR):
             self._end_encounter(person.id)
         met = self._encounters.setdefault(
             person.id, _Encounter(now_s, known.seen_s if known else now_s)

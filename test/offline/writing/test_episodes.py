@@ -89,6 +89,13 @@ def test_a_close_pass_at_speed_is_an_episode_without_a_level(tmp_path, speed, ga
     )
 
 
+def test_two_close_passes_of_one_person_are_two_episodes(tmp_path):
+    gaps = (1.0, 9, 9, 9, 9, 0.5, 9)
+    rows = episodes_of(tmp_path, [report(CLEAR, person(3, 0, 1 + gap, CLEAR)) for gap in gaps])
+    found = [(row["first_frame"], row["last_frame"], row["closest_approach"]) for row in rows]
+    assert found == [("1", "1", "1.00"), ("6", "6", "0.50")]
+
+
 def test_before_a_standing_vehicle_the_worst_moment_is_the_closest(tmp_path):
     ended = []
     with closing(Episodes(tmp_path / "episodes.csv", CAR, ended.append)) as episodes:
