@@ -32,6 +32,8 @@ function remedy() {
   return `no ${absent.map(({ name }) => name).join(" and no ")}. Run track again with ${flags}${estimate}`;
 }
 
+const withWholeFlags = (text) => text.split(/(--[\w-]+)/).map((part, i) => i % 2 ? element("span", "flag", part) : part);
+
 function showOutcome() {
   const blind = (end.levels.blind ?? 0) / frameTimes.length;
   const worst = episodes.find((episode) => episode.person !== null), line = byId("outcome");
@@ -48,7 +50,7 @@ function showOutcome() {
   } else if (blind < 0.5) {
     line.append("No warning and no close pass. ");
   }
-  if (blind >= 0.5) line.prepend(`Blind on ${percent(blind)} of the frames: ${remedy()}. `);
+  if (blind >= 0.5) line.prepend(`Blind on ${percent(blind)} of the frames: `, ...withWholeFlags(remedy()), ". ");
   else if (episodes.some((episode) => episode.level === "blind")) line.append(element("span", "faint", `Blind for ${amount(blindSeconds(), "s")}.`));
 }
 
