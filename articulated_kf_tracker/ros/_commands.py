@@ -77,23 +77,27 @@ class CommandTopics:
 
     def state(self) -> tuple[InputState, dict[str, str]]:
         """Return how the governor is doing, and values for /diagnostics."""
-        command, limit, node = self._relay.command, self._relay.limit, self._node
+        command, limit = self._relay.command, self._relay.limit
         output = f"{self._output} ({self._type_name})" if self._type_name else self._output
         values = {"input": self._inlet.describe(), "output": output}
         if command and limit:
             values |= {"command": _text(command.command), "allowed": _text(limit.velocity)}
             values["reason"] = limit.reason
-        readers = self._readers()
-        if readers and self._type_name not in readers:
-            text = f"{self._output} is read as {', '.join(sorted(readers))}, but sent as"
-            return missing(f"{text} {self._type_name}: see governor.output"), values
-        if node.count_publishers(self._output) > (self._publisher is not None):
-            text = f"another node publishes {self._output} too, and its commands are not checked"
-            return doubtful(f"{text}. {values.get('reason', '')}".rstrip(". ")), values
         if command and limit and limit.velocity != command.command:
             return doubtful(limit.reason), values
         text = "commands pass unchanged" if limit else f"no commands come on {self._inlet.topic}"
         return InputState(Condition.OK, text), values
+
+    def wiring_fault(self) -> InputState | None:
+        """Return why a base may not get the answers, or gets commands that are not checked."""
+        sent = self._type_name
+        if sent and (others := sorted(self._readers() - {sent})):
+            text = f"{self._output} is read as {', '.join(others)}, but sent as {sent}"
+            return missing(f"{text}: see governor.output")
+        if self._node.count_publishers(self._output) > bool(sent):
+            text = f"another node publishes {self._output} too, and its commands are not checked"
+            return doubtful(text)
+        return None
 
     def close(self) -> None:
         """Stop the vehicle, and withdraw the topics. A signal's handler may call this."""
@@ -169,8 +173,9 @@ class CommandTopics:
             return
         if self._publisher is not None:
             self._node.destroy_publisher(self._publisher)
-        self._publisher = advertise(self._node, type_name, OUTPUT) if type_name else None
-        self._type_name = type_name
+        self._publisher = self._type_name = None
+        if type_name:
+            self._publisher, self._type_name = advertise(self._node, type_name, OUTPUT), type_name
 
     def _log_a_change(self) -> None:
         command, limit = self._relay.command, self._relay.limit

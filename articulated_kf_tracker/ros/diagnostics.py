@@ -65,9 +65,10 @@ class Diagnostics:
         statuses = [self._frames(now_s)]
         statuses += [self._input(name, state, settings, now_s) for name, state in states.items()]
         if self._commands is not None:
-            (condition, text), values = self._commands.state()
+            (state, values), fault = self._commands.state(), self._commands.wiring_fault()
+            condition, text = fault or state
             statuses.append(self._status("governor", _STATUS[condition], text, values))
-            if condition is Condition.MISSING:
+            if fault:
                 self._say("governor", text, now_s, kind=text)
         head = header(make, self._node.get_clock().now().nanoseconds, "")
         self._publisher.publish(make(DIAGNOSTICS_TYPE, header=head, status=statuses))

@@ -23,7 +23,7 @@ _HEARTBEAT_S = 0.5
 
 
 def run_node(args: Sequence[str], open_source: OpenSource | None = None) -> int:
-    """Run the node until Ctrl-C or SIGTERM, and return the exit code."""
+    """Run the node until Ctrl-C, SIGTERM or SIGHUP, and return the exit code."""
     stop = Stop()
     with stop.at_once():
         ros_args, files = split_arguments(args)

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, which may come at any moment."""
+"""Ctrl-C, SIGTERM and the loss of the terminal, which may come at any moment."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Stop:
-    """Takes over both signals, and notes that one has come.
+    """Takes over the signals, and notes that one has come.
 
     A KeyboardInterrupt would not do: inside an import or the compiler it turns into another error,
     or is swallowed.
@@ -21,7 +21,9 @@ class Stop:
         self.requested = False
         self._clean_up: Callable[[], object] | None = None
         for number in _SIGNALS:
-            signal.signal(number, self._on_signal)
+            under_nohup = number == signal.SIGHUP and signal.getsignal(number) is signal.SIG_IGN
+            if not under_nohup:
+                signal.signal(number, self._on_signal)
 
     @contextmanager
     def at_once(self, clean_up: Callable[[], object] = lambda: None) -> Iterator[None]:

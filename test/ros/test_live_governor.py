@@ -21,6 +21,7 @@ from live import (
     values,
 )
 
+from articulated_kf_tracker.demo.rig import Rig
 from articulated_kf_tracker.messages._commands import COMMAND_TYPES, command_message, to_command
 from articulated_kf_tracker.messages.outputs import ERROR, WARN
 from articulated_kf_tracker.messages.stamps import stamp_ns
@@ -118,6 +119,20 @@ def test_a_dead_camera_gives_zero_within_the_time_out(driver):
     assert set(driver.answers_during(10)) == {STOP}
 
 
+def test_dead_odometry_and_a_detector_that_hangs_stop_the_vehicle_until_they_return(driver):
+    odometry, driver.messages["velocity"] = driver.messages["velocity"], None
+    driver.until_answer(STOP)
+    driver.until_diagnosis("governor", "no velocity")
+    driver.messages["velocity"] = odometry
+    driver.until_answer(AHEAD)
+
+    driver.tracker.orders.write_text("hang")
+    driver.until_answer(STOP)
+    driver.until_diagnosis("governor", "the detector")
+    driver.tracker.orders.write_text("")
+    driver.until_answer(AHEAD)
+
+
 def test_commands_are_answered_while_a_frame_hangs_and_a_stalled_node_stops_the_vehicle(driver):
     driver.tracker.orders.write_text("stall")
     driver.until_answer(STOP)
@@ -150,7 +165,12 @@ def test_between_commands_it_lowers_the_speed_by_itself(driver):
 
 
 def test_after_the_last_command_comes_one_zero_and_then_nothing(driver):
-    driver.wait(0.1)
+    def is_moving():
+        """A vehicle that is held just then, as on a busy computer, has had its zero already."""
+        driver.wait(0.1)
+        return driver.answers[-1:] == [AHEAD]
+
+    driver.drive_until(is_moving)
     driver.messages["cmd_vel_in"] = None
     driver.until_answer(STOP)
     assert driver.answers_during(20) == []
@@ -179,6 +199,13 @@ def test_an_inactive_node_answers_with_zero(driver):
 def test_another_publisher_of_the_output_is_reported(driver):
     driver.advertise("cmd_vel_out", TWIST)
     assert driver.until_diagnosis("governor", "not checked").level == bytes([WARN])
+    assert "not checked" in driver.tracker.log
+
+
+def test_a_base_that_reads_another_type_than_a_recorder_is_an_error(driver):
+    with closing(Rig(driver.tracker.namespace)) as base:
+        base.listen("cmd_vel_out", STAMPED)
+        assert driver.until_diagnosis("governor", "governor.output").level == bytes([ERROR])
 
 
 def test_nothing_moves_while_it_starts_and_a_fixed_type_that_nobody_reads_is_an_error(tmp_path):
@@ -194,12 +221,16 @@ def test_nothing_moves_while_it_starts_and_a_fixed_type_that_nobody_reads_is_an_
             assert driver.until_diagnosis("governor", "governor.output").level == bytes([ERROR])
 
 
-def test_the_last_word_of_a_node_that_ends_is_zero(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_the_last_word_of_a_node_that_ends_is_zero(tmp_path, request, number):
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
+    request.addfinalizer(lambda: signal.signal(signal.SIGHUP, before))
     with started(tmp_path, PARAMETERS) as node:
         node.await_log("ready: ")
         driver = Driver(node)
         driver.connect()
         driver.until_answer(AHEAD)
+        node.process.send_signal(number)
     with closing(driver):
         assert driver.wait(WAIT_S, lambda: driver.answers[-1] == STOP)
 
