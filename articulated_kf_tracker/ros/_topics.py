@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.node import Node
@@ -17,6 +17,7 @@ from articulated_kf_tracker._events import (
 )
 from articulated_kf_tracker._runner import Sources, by_camera
 from articulated_kf_tracker.detection.pushed import PushedDetections
+from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages._ranges import (
     DEPTH_TYPES,
     RANGE_TYPES,
@@ -191,6 +192,15 @@ class InputTopics:
         events += [event for each in self._ranges for event in each.readings()]
         waiting = [(camera, image) for camera, image in images if image is not None]
         return events, sorted(waiting, key=lambda pair: pair[1].arrival_s)
+
+
+def check_image_topics(node: Node, cameras: Sequence[str]) -> None:
+    """Raise InputError if two cameras get the same images: one would show the wrong ground."""
+    readers: dict[str, str] = {}
+    for name in (of_camera(camera, "image") for camera in cameras):
+        topic = node.resolve_topic_name(name)
+        if (first := readers.setdefault(topic, name)) != name:
+            raise InputError(f"{first} and {name} are both {topic}: give each camera its own")
 
 
 def _transform_inlets(node: Node, name: str, **terms: Any) -> list[Inlet]:

@@ -22,6 +22,7 @@ from articulated_kf_tracker.pipeline import Pipeline
 from articulated_kf_tracker.precompile import KernelLoader
 from articulated_kf_tracker.ros import parameters
 from articulated_kf_tracker.ros._commands import CommandTopics
+from articulated_kf_tracker.ros._topics import check_image_topics
 from articulated_kf_tracker.ros.factory import is_installed
 from articulated_kf_tracker.ros.publishers import Publishers
 from articulated_kf_tracker.ros.session import Session
@@ -45,6 +46,7 @@ class TrackerNode(LifecycleNode):
     def __init__(self, files: Sequence[Path], stop: Stop, open_source: OpenSource | None) -> None:
         super().__init__(NODE_NAME)
         self.settings = parameters.declare(self, files)
+        check_image_topics(self, self.settings.camera_names)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._stop, self._kernels = stop, KernelLoader()
         self._open_source = open_source or _open_detector

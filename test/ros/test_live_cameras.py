@@ -20,10 +20,12 @@ from live import (
     make,
     points,
     started,
+    values,
     view,
 )
 
 from articulated_kf_tracker.demo.rig import Rig
+from articulated_kf_tracker.messages._commands import COMMAND_TYPES, command_message, to_command
 from articulated_kf_tracker.messages.outputs import OK
 from articulated_kf_tracker.messages.sensors import camera_info_message
 from articulated_kf_tracker.records import Velocity
@@ -31,6 +33,7 @@ from articulated_kf_tracker.records import Velocity
 YAWS = {"front": 0.0, "left": 0.85, "rear": math.pi}  # Each sees 0.49 rad to either side.
 PARAMETERS = {
     **VEHICLE,
+    "governor.enabled": True,
     "camera_names": list(YAWS),
     **{f"cameras.{name}.z": 1.3 for name in YAWS},
     **{f"cameras.{name}.yaw": yaw for name, yaw in YAWS.items()},
@@ -130,6 +133,25 @@ def test_a_rear_camera_that_dies_is_reported_and_is_blind_only_for_backing(ring)
     ring.drive_until(lambda: covered() == 3 and ring.warning.get("level") == "clear")
 
 
+def test_without_the_rear_camera_the_governor_lets_the_vehicle_go_ahead_and_not_back(ring):
+    def until_answer(asked, allowed):
+        ring.messages["cmd_vel_in"] = lambda head: command_message(make, twist, head, asked)
+        ring.drive_until(
+            lambda: list(map(to_command, ring.all("cmd_vel_out")[-3:])) == [allowed] * 3
+        )
+
+    twist, ahead, back = COMMAND_TYPES["twist"], Velocity(0.5), Velocity(-0.5)
+    ring.advertise("cmd_vel_in", twist)
+    ring.listen("cmd_vel_out", twist)
+    until_answer(back, back)
+    ring.cameras["rear"].is_alive = False
+    until_answer(back, Velocity(0.0))
+    ring.until_diagnosis("governor", "rear: no image")
+    assert {values(each.status[0])["level"] for each in ring.all("warning")[-3:]} == {"blind"}
+    until_answer(ahead, ahead)
+    ring.until_level("clear")
+
+
 def test_a_named_cameras_mount_changes_while_the_node_runs(ring):
     assert "camera_names has" in ring.set_parameter("cameras.fornt.x", 1.0).reason
     assert ring.set_parameter("cameras.front.x", 0.4).successful
@@ -140,13 +162,17 @@ def test_a_named_cameras_mount_changes_while_the_node_runs(ring):
 
 
 @pytest.mark.parametrize(
-    ("assignments", "cause"),
+    ("arguments", "cause"),
     [
-        (["camera_names:=[front,front]"], "'front' twice"),
-        (["cameras.front.x:=1"], "camera_names has none"),
+        ("-p camera_names:=[front,front]", "'front' twice"),
+        ("-p cameras.front.x:=1", "camera_names has none"),
+        (
+            "-p camera_names:=[front,rear] -r front/image:=/eye -r rear/image:=/eye",
+            "front/image and rear/image are both /eye",
+        ),
     ],
 )
-def test_bad_camera_names_end_the_node_with_the_cause(assignments, cause):
-    command = [*NODE, "--ros-args", *(word for each in assignments for word in ("-p", each))]
+def test_bad_cameras_end_the_node_with_the_cause(arguments, cause):
+    command = [*NODE, "--ros-args", *arguments.split()]
     run = subprocess.run(command, capture_output=True, text=True, timeout=START_WAIT_S)
     assert run.returncode == 2 and cause in run.stderr, run.stderr
