@@ -59,7 +59,8 @@ def start(context):
         from articulated_kf_tracker.player.plan import plan_replay
 
         settings, every = node_settings(params_file, given), is_set(context, "all_cameras")
-        replay = plan_replay(path, given, settings.camera_names, every, settings.range_topics)
+        chosen = {**given, "detector.kind": settings.detector.kind}
+        replay = plan_replay(path, chosen, settings.camera_names, every, settings.range_topics)
     if not replay.inputs:
         pictures = [topic for topic in replay.played if topic.endswith("/debug_image")]
         rviz = Node(
@@ -93,7 +94,8 @@ def node_settings(params_file, given):
     """If the file is bad, the node is the one to say so."""
     shipped = SHARE / "config" / f"{params_file}.yaml"
     file = shipped if shipped.is_file() else params_file and Path(params_file).expanduser()
-    named = [f"{n}:={given[n]}" for n in ("camera_names", "range_topics") if given.get(n)]
+    names = "camera_names", "range_topics", "detector.kind"
+    named = [f"{name}:={given[name]}" for name in names if given.get(name)]
     with suppress(InputError):
         return load_settings(file or None, named)
     return Settings()

@@ -255,6 +255,14 @@ def test_the_replay_launch_takes_all_cameras(workspace, tmp_path, bag):
     assert "clear" in levels(heard) and heard.diagnosis("camera/image")
 
 
+@pytest.mark.skipif(not is_installed("vision_msgs/msg/Detection2D"), reason="needs vision_msgs")
+def test_all_cameras_get_their_boxes_if_a_parameter_file_asks_for_them(workspace, tmp_path, bag):
+    arguments = [f"bag:={bag}", "rviz:=false", "all_cameras:=true"]
+    arguments.append(f"namespace:={(space := new_namespace())}")
+    with launched(workspace, tmp_path, "replay.launch.py", *arguments, namespace=space) as launch:
+        assert "danger" in levels(until_the_end(launch))
+
+
 def test_the_replay_launch_plays_a_range_topic_to_the_node(workspace, tmp_path):
     def scan(time_ns, image):
         head = replace(image.header, frame_id="base_link")
