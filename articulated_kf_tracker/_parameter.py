@@ -11,6 +11,12 @@ from articulated_kf_tracker.errors import InputError
 
 Value = bool | int | float | str | tuple[str, ...]
 _V = TypeVar("_V", bool, int, float, str, tuple[str, ...])
+_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+def not_of_ros(values: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the parameters that ROS gives every node."""
+    return {name: v for name, v in values.items() if name.partition(".")[0] not in _OWNED_BY_ROS}
 
 
 def declare(

@@ -19,6 +19,7 @@ MOVED: dict[str, dict[str, str]] = {
     "inputs.coverage": {"*": "compat.coverage"},
     "inputs.level": {"overruled": "compat.coverage.overruled"},
     "messages.transforms": {"StaticTransforms": "compat.messages.StaticTransforms"},
+    "messages.velocity": {"to_velocity": "compat.messages.to_velocity"},
     "offline.box_file": {"*": "offline.reading.box_file"},
     "offline.camera_file": {"*": "offline.reading.camera_file"},
     "offline.episodes": {"*": "offline.writing.episodes"},

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from articulated_kf_tracker._parameter import not_of_ros
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.settings import PARAMETERS, Parameter, Settings, Value, find_parameter
 from articulated_kf_tracker.text import read_yaml, to_number
@@ -14,7 +15,6 @@ from articulated_kf_tracker.text import read_yaml, to_number
 NODE_NAME = "pedestrian_tracker"
 
 _SECTION = "ros__parameters"
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _SIM_TIME = Parameter("use_sim_time", False, "", "", None, (), False)
 _GROUPS = {name.partition(".")[0] for name in PARAMETERS if "." in name}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -145,14 +145,14 @@ def _flattened(section: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def _checked(texts: dict[str, Any]) -> dict[str, Value]:
-    ours = [name for name in texts if name.partition(".")[0] not in _OWNED_BY_ROS]
+    ours = not_of_ros(texts)
     if "cameras" in ours:
         raise InputError(
             "cameras is a group, as in cameras.front.z; list the names in camera_names"
         )
     if groups := _GROUPS.intersection(ours):
         raise InputError(f"{min(groups)} is a group; name a parameter in it, or leave it out")
-    return {name: _typed(find_parameter(name), texts[name]) for name in ours}
+    return {name: _typed(find_parameter(name), text) for name, text in ours.items()}
 
 
 def _typed(parameter: Parameter, text: Any) -> Value:

@@ -1,11 +1,20 @@
-"""The released way to read the mount, which judged it as well."""
+"""The released ways to read the mount and the velocity."""
 
 from __future__ import annotations
+
+from typing import Any
 
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.inputs.plausibility import mount_faults
 from articulated_kf_tracker.messages.transforms import Transforms
-from articulated_kf_tracker.records import Mount
+from articulated_kf_tracker.messages.velocity import _twist
+from articulated_kf_tracker.records import Mount, Velocity
+
+
+def to_velocity(message: Any) -> Velocity:
+    """Return the twist, taken to be in the base frame. The pipeline judges whether it is sane."""
+    linear, angular = _twist(message)
+    return Velocity(float(linear[0]), float(linear[1]), float(angular[2]))
 
 
 class StaticTransforms(Transforms):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from articulated_kf_tracker._runner import COMMAND_TIMEOUT_S
 from articulated_kf_tracker.demo.rig import Rig
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages._commands import COMMAND_TYPES, command_message, to_command
@@ -24,7 +25,6 @@ from articulated_kf_tracker.world.vehicle import STANDING
 
 START_WAIT_S = 600.0
 _TWIST = COMMAND_TYPES["twist"]
-_TIMEOUT_S = 0.5  # The base stops this long after the last message, as diff_drive_controller does.
 
 
 class RunningNode:
@@ -82,7 +82,7 @@ class LiveVehicle:
         """Return the last message of a topic that is listened to, or None after a silence."""
         heard = self._rig.heard[topic]
         del heard[:-1]
-        fresh = heard and time.monotonic() - heard[0].arrival_s <= _TIMEOUT_S
+        fresh = heard and time.monotonic() - heard[0].arrival_s <= COMMAND_TIMEOUT_S
         return heard[0].message if fresh else None
 
     def allowed(self) -> Velocity:

@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from articulated_kf_tracker.messages.stamps import NS_PER_S
+
 Make = Callable[..., Any]
 """`make("geometry_msgs/msg/Point", x=1.0)` builds that type.
 
@@ -31,7 +33,7 @@ def is_named(topic: str, camera: str) -> bool:
 
 def header(make: Make, stamp_ns: int, frame: str) -> Any:
     """Return a Header."""
-    sec, nanosec = divmod(stamp_ns, 1_000_000_000)
+    sec, nanosec = divmod(stamp_ns, NS_PER_S)
     stamp = make("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
     return make("std_msgs/msg/Header", stamp=stamp, frame_id=frame)
 

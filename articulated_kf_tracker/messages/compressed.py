@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.messages.bitstream import is_annex_b
 from articulated_kf_tracker.records import MAX_IMAGE_SIDE_PX
 
 _JPEG, _PNG = b"\xff\xd8\xff", b"\x89PNG\r\n\x1a\n"
-_VIDEO_PACKET = (b"\x00\x00\x01", b"\x00\x00\x00\x01")
 _START_OF_FRAME = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _START_OF_SCAN = 0xDA
 _MARKER_IN_SCAN = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
@@ -47,7 +47,7 @@ def decompress(data: bytes, label: str, upright: bool) -> NDArray[Any]:
         if len(data) < 24 or data.rfind(b"IEND") < 0:
             raise InputError("the PNG is cut short")
         check_size(*struct.unpack_from(">II", data, 16))
-    elif data.startswith(_VIDEO_PACKET) or re.search(r"[hx]\.?26[45]|hevc|av1|vp[89]", label, re.I):
+    elif is_annex_b(data) or re.search(r"[hx]\.?26[45]|hevc|av1|vp[89]", label, re.I):
         raise InputError(f"the image is a packet of video ({label or 'H.264'}); {VIDEO_REMEDY}")
     flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH
     flags |= 0 if upright else cv2.IMREAD_IGNORE_ORIENTATION

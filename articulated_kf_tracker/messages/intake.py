@@ -37,9 +37,9 @@ class Intake:
     def __init__(self, settings: Settings, camera: str = "", first: Intake | None = None) -> None:
         """A named camera shares the transforms and the velocity with the vehicle's `first`."""
         self.settings, self._name, self._first = settings, camera, first or self
-        self._transforms: Transforms = first._transforms if first else Transforms()
+        self.transforms: Transforms = first.transforms if first else Transforms()
         self._velocity: VelocityReader = (
-            first._velocity if first else VelocityReader(self._transforms)
+            first._velocity if first else VelocityReader(self.transforms)
         )
         self._decoder = ImageDecoder()
         self._classes = ClassCheck()
@@ -53,20 +53,15 @@ class Intake:
     @property
     def needs_moving_links(self) -> bool:
         """Whether /tf may have anything to add to /tf_static, as before the first image."""
-        frame, tree = self._frame(), self._transforms
+        frame, tree = self.frame_id, self.transforms
         unmounted = not self.settings.given >= _MOUNT_PARAMETERS
         rigid = tree.is_rigid(tree.base_of(frame, self.settings.base_frame), frame)
         return self._velocity.needs_moving_links or (unmounted and not rigid)
 
     @property
-    def transforms(self) -> Transforms:
-        """The tree that all cameras share."""
-        return self._transforms
-
-    @property
     def frame_id(self) -> str:
         """Of the camera in use."""
-        return self._frame()
+        return self._camera or next(reversed(self._infos), "")
 
     @property
     def info(self) -> Any:
@@ -76,7 +71,7 @@ class Intake:
     def add_transforms(self, message: Any, topic: str) -> None:
         """Take a message of /tf or /tf_static. Those of a namespace win over the global ones."""
         self._first._has_transforms = True
-        self._transforms.add(
+        self.transforms.add(
             message, "static" in topic.rpartition("/")[2], topic.strip("/").count("/")
         )
 
@@ -131,15 +126,15 @@ class Intake:
                 calibration, eye = to_calibration(info, rectified), stereo_eye(info, rectified)
             except InputError as error:
                 found.append(("calibration", faults.UNUSABLE_CALIBRATION(error=error)))
-        frame = self._frame()
-        mount = self._transforms.locate(settings.base_frame, frame, time_ns, eye)
+        frame = self.frame_id
+        mount = self.transforms.locate(settings.base_frame, frame, time_ns, eye)
         stated = not settings.given.isdisjoint(_MOUNT_PARAMETERS)
         if mount is None and frame and self._first._has_transforms and not stated:
             found.append(("mount", faults.UNJOINED(base=settings.base_frame, frame=frame)))
         step_s, self._set_up_s = self._camera_s - self._set_up_s, self._camera_s
         if mount is not None and not settings.given >= _MOUNT_PARAMETERS:
             times_s = step_s if math.isfinite(step_s) else 0.0, settings.input_timeout_s
-            if link := self._transforms.silent_link(settings.base_frame, frame, *times_s):
+            if link := self.transforms.silent_link(settings.base_frame, frame, *times_s):
                 found.append(("mount", faults.STALE_TRANSFORM(frame=link)))
         cropped = info is not None and is_cropped(info)
         return Remarks(tuple(found), self._camera or "", cropped), calibration, mount
@@ -151,12 +146,9 @@ class Intake:
             found.append(("image", faults.SHARED_TOPIC(used=self._camera, other=self._other)))
         return found
 
-    def _frame(self) -> str:
-        return self._camera or next(reversed(self._infos), "")
-
     def _merit(self, frame: str) -> tuple[bool, bool]:
         """The camera to keep is one that is calibrated, and then one that looks forward."""
-        mount = self._transforms.locate(self.settings.base_frame, frame)
+        mount = self.transforms.locate(self.settings.base_frame, frame)
         return frame in self._infos, mount is not None and abs(mount.yaw) < math.pi / 4
 
 

@@ -30,12 +30,6 @@ _BASES = {"base_link", "base_footprint", "base"}
 _CLIMB_M_S = 0.3  # No vehicle rises faster than this and than it drives.
 
 
-def to_velocity(message: Any) -> Velocity:
-    """Return the twist, taken to be in the base frame. The pipeline judges whether it is sane."""
-    linear, angular = _twist(message)
-    return Velocity(float(linear[0]), float(linear[1]), float(angular[2]))
-
-
 def is_earth_fixed(message: Any, topic: str) -> bool:
     """Return whether its frame or its topic says that a twist is along east and north."""
     if hasattr(message, "pose") or _frame(message).rpartition("/")[2] in _BASES:

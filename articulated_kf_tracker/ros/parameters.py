@@ -9,10 +9,9 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
+from articulated_kf_tracker._parameter import not_of_ros
 from articulated_kf_tracker.parameter_file import read_parameters
 from articulated_kf_tracker.settings import PARAMETERS, Parameter, Settings, find_parameter
-
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
 def declare(node: Node, files: Sequence[Path]) -> Settings:
@@ -27,7 +26,7 @@ def declare(node: Node, files: Sequence[Path]) -> Settings:
         values.update(read_parameters(path, full_name, sim_time=True))
     # rclpy has no public view of overrides that match no declaration, and those are the misspelt.
     values.update({name: given.value for name, given in node._parameter_overrides.items()})
-    settings = Settings().updated(_ours(values))
+    settings = Settings().updated(not_of_ros(values))
     settings.check_cameras()
     if "use_sim_time" in values:
         node.set_parameters([RosParameter("use_sim_time", value=values["use_sim_time"])])
@@ -43,15 +42,9 @@ def declare(node: Node, files: Sequence[Path]) -> Settings:
 
 def changed(settings: Settings, changes: Sequence[RosParameter]) -> Settings:
     """Return the settings after a change at run time, or raise InputError."""
-    updated = settings.updated(_ours({change.name: change.value for change in changes}))
+    updated = settings.updated(not_of_ros({change.name: change.value for change in changes}))
     updated.check_cameras()
     return updated
-
-
-def _ours(values: dict[str, object]) -> dict[str, object]:
-    return {
-        name: value for name, value in values.items() if name.partition(".")[0] not in _OWNED_BY_ROS
-    }
 
 
 def _describe(parameter: Parameter) -> ParameterDescriptor:

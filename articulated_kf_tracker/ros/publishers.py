@@ -15,9 +15,7 @@ from articulated_kf_tracker.ros.factory import is_installed, make, message_class
 from articulated_kf_tracker.settings import Settings
 
 _MARKERS = OUTPUTS["markers"]
-_DRAWN_EVERY_S = (
-    0.05  # The frame rate of tracker.rviz. Several cameras give more reports than that.
-)
+_DRAWN_EVERY_S = 0.05  # The frame rate of tracker.rviz. Several cameras give more reports.
 
 
 def advertise(node: Node, type_name: str, topic: str, depth: int = 10) -> Any:
