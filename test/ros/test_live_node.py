@@ -9,6 +9,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import cv2
 import pytest
 from live import (  # noqa: F401
     MOUNT,
@@ -174,7 +175,7 @@ def test_two_cameras_with_their_own_parameters_run_side_by_side(vehicle, tmp_pat
         for car, side in ((vehicle, 1), (rear, -1)):
             lefts = [pose.position.y for message in car.all("poses") for pose in message.poses]
             assert lefts and all(side * left > 1.5 for left in lefts)
-            assert car.diagnosis("detector").message == "the bright person"
+            assert car.until_diagnosis("detector", "bright").message == "the bright person"
 
 
 def test_parameters_are_described_with_their_ranges(vehicle):
@@ -234,6 +235,19 @@ def test_a_person_selected_by_hand_is_followed_without_a_detector(tmp_path):
             car.messages["image"] = lambda h, s=step: image_message(make, h, scene(2 + s / 40))
             car.tick()
         car.until_person((6.0, 2.5))
+
+
+@pytest.mark.skipif(not hasattr(cv2, "HOGDescriptor"), reason="this OpenCV has no HOG detector")
+def test_a_weaker_detector_is_a_warning_in_the_log_and_on_diagnostics(tmp_path, monkeypatch):
+    for name in ("AKF_RTMDET_URL", "AKF_YOLOX_URL"):
+        monkeypatch.setenv(name, (tmp_path / "missing.onnx").as_uri())
+    for name in ("XDG_CACHE_HOME", "HF_HOME", "HF_HUB_CACHE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("HF_HUB_OFFLINE", "1")
+    with started(tmp_path, {**VEHICLE, **MOUNT}, command=NODE) as node, beside(node) as car:
+        car.connect()
+        assert car.until_diagnosis("detector", "weaker detector: HOG").level == bytes([WARN])
+    assert any("[WARN]" in line and "weaker detector" in line for line in node.log.splitlines())
 
 
 def test_a_bug_closes_the_detector_at_loading_and_later_is_blind_with_its_traceback(tmp_path):

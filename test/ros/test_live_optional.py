@@ -75,6 +75,11 @@ def test_a_mount_that_moves_on_tf_is_followed_and_nobody_is_forgotten(tmp_path, 
         car.drive_until(lambda: car.heard["tracks"])
         assert points(car.all("tracks")[-1])["id"].tolist() == person
 
+        car.messages[topic] = None
+        car.until_level("blind", "which moves the camera, has stopped")
+        car.messages[topic] = link
+        car.until_person((8.0, 2.0))
+
 
 @needs(DETECTIONS_TYPE)
 def test_another_nodes_late_detections_start_tracks_and_their_end_is_blind(tmp_path):
