@@ -21,7 +21,7 @@ from articulated_kf_tracker.records import Array, Level, Pedestrian, Posture, Re
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world.vehicle import pose_after, rotation
 
-ARROW, CUBE, CYLINDER, LINE_STRIP, TEXT = 0, 1, 3, 4, 9
+ARROW, CUBE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 3, 4, 5, 9
 DELETE_ALL = 3
 
 Colour = tuple[float, float, float]
@@ -37,7 +37,9 @@ _LIFETIME_S = 1
 _TRAIL_S = 3.0
 _TRAIL_STEP_S = 0.2
 _LEAST_ARROW_M_S = 0.2
-_REASON_COLUMNS = 40
+_REASON_COLUMNS = 32
+_BESIDE_M = 2.4  # Half the width of that many letters, and a gap.
+_THINNEST_M = 0.06  # A thinner line breaks up in the shipped view.
 _COARSE_M = 0.1  # Each point of an outline is a message to build, on every frame.
 _SPACE = 0.6  # of a text's height
 _HIDDEN_LEGS = 0.45  # of the stature
@@ -87,10 +89,8 @@ class Markers:
         markers += self._vehicle(report, settings)
         for number, ground in enumerate(each for each in report.covered if len(each)):
             corners = cv2.approxPolyDP(ground.astype(np.float32), _COARSE_M, closed=True)[:, 0]
-            outline = np.vstack([corners, corners[:1]]).astype(float)
-            markers.append(
-                self._line("covered", number, outline, 0.04 * settings.vehicle.width, _CYAN)
-            )
+            outline = corners.astype(float)
+            markers.append(self._outline("covered", number, outline, _THINNEST_M, _CYAN))
         trails = self._trails.update(report)
         for person in report.pedestrians:
             markers += self._person(person, settings.risk.horizon_s)
@@ -104,22 +104,21 @@ class Markers:
         size = (max(vehicle.front + vehicle.rear, 0.05), vehicle.width, 0.4 * vehicle.width)
         centre = ((vehicle.front - vehicle.rear) / 2, 0.0)
         body = pose(self._make, centre, size[2] / 2)
-        behind_m = -vehicle.rear - settings.risk.margin - 0.8
-        behind = pose(self._make, (behind_m, 0.0), 0.3)
-        outline = np.vstack([report.zone, report.zone[:1]])
+        # Ahead and behind are where it drives, so there the texts would cover the zone and people.
+        edge_m, right_m = 0.6, -vehicle.width / 2 - settings.risk.margin - _BESIDE_M
+        beside = pose(self._make, (edge_m + 0.6, right_m), 0.3)
         markers = [
             self._marker("vehicle", 0, CUBE, size, _BLUE, pose=body),
-            self._line("zone", 0, outline, 0.07 * vehicle.width, colour),
-            self._text("level", 0, level.name, 0.7, behind, colour),
+            self._outline("zone", 0, report.zone, max(0.07 * vehicle.width, _THINNEST_M), colour),
+            self._text("level", 0, level.name, 0.7, beside, colour),
         ]
         reasons = {"reason": report.alert.reason}
         if report.limit and report.limit.reason:
             reasons["governor"] = f"governor: {report.limit.reason}"
-        edge_m = behind_m - 0.8
         for kind, reason in reasons.items():
             if lines := textwrap.wrap(reason, _REASON_COLUMNS):
                 # RViz centres a text on its pose, so more lines start further from the last text.
-                below = pose(self._make, (edge_m - 0.3 * len(lines), 0.0), 0.3)
+                below = pose(self._make, (edge_m - 0.3 * len(lines), right_m), 0.3)
                 markers.append(self._text(kind, 0, "\n".join(lines), 0.3, below))
                 edge_m -= 0.6 * len(lines) + 0.2
         return markers
@@ -133,11 +132,12 @@ class Markers:
         middle, size = (bottom + top) / 2, (length, width, top - bottom)
         shape, course = CYLINDER if length == width else CUBE, math.atan2(*person.velocity[::-1])
         body = pose(make, at, middle, course if person.posture is Posture.RIDING else 0.0)
-        above, label = pose(make, at, top + 0.7), f"#{id_}\n{math.hypot(*at):.1f}m"
+        label = f"#{id_}\n{math.hypot(*at):.1f}m"
         if person.posture is not Posture.UPRIGHT:
             label += f"\n{person.posture.value}"
         if person.ranged_by != "camera":
             label += f"\n{person.ranged_by}"
+        above = pose(make, at, top + 0.2 + 0.4 * len(label.splitlines()))
         length, width, heading = ellipse(person.covariance[:2, :2])
         flat = pose(make, at, 0.01, heading)
         markers = [
@@ -167,6 +167,13 @@ class Markers:
         points = [point(self._make, vertex, 0.03) for vertex in vertices.tolist()]
         scale = (width, 0, 0)
         return self._marker(kind, id_, LINE_STRIP, scale, colour, pose=self._origin, points=points)
+
+    def _outline(self, kind: str, id_: int, corners: Array, width: float, colour: Colour) -> Any:
+        """Each side is a line of its own, because RViz pinches a strip at a sharp corner."""
+        points = [point(self._make, corner, 0.03) for corner in corners.tolist()]
+        ends = [end for side in zip(points, points[1:] + points[:1], strict=True) for end in side]
+        scale = (width, 0, 0)
+        return self._marker(kind, id_, LINE_LIST, scale, colour, pose=self._origin, points=ends)
 
     def _marker(
         self,

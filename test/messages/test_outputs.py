@@ -13,7 +13,7 @@ from articulated_kf_tracker.detection.sources import ListedDetections
 from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.messages.calibration import to_calibration
 from articulated_kf_tracker.messages.common import header
-from articulated_kf_tracker.messages.markers import DELETE_ALL
+from articulated_kf_tracker.messages.markers import DELETE_ALL, LINE_LIST
 from articulated_kf_tracker.messages.outputs import OUTPUT_TYPES, TRACK_POINT, Outputs
 from articulated_kf_tracker.messages.sensors import camera_info_message
 from articulated_kf_tracker.messages.transforms import StaticTransforms, mount_message
@@ -128,6 +128,21 @@ def test_the_ground_in_view_and_the_governors_reason_are_drawn():
     assert {(point.x, point.y) for point in shown["covered"].points} == {(1, 0), (9, -4), (9, 4)}
     text = shown["governor"]
     assert text.text == "governor: person 7 is near" and 0 < text.scale.x < text.scale.z
+
+
+def test_an_outline_is_closed_and_made_of_separate_sides():
+    zone = markers(report())["zone"]
+    sides = np.array([(point.x, point.y) for point in zone.points]).reshape(-1, 2, 2)
+    assert zone.type == LINE_LIST
+    assert np.array_equal(sides[:, 0], ZONE) and np.array_equal(sides[:, 1], np.roll(ZONE, -1, 0))
+
+
+def test_the_texts_stand_in_a_column_beside_the_vehicles_way():
+    told = report(alert=Alert(Level.CAUTION, "person 7 may be hit in 2.0 s"))
+    shown = markers(replace(told, limit=Limit(Velocity(0.0), "person 7 is near", 0.0)))
+    level, reason, governor = (shown[k].pose.position for k in ("level", "reason", "governor"))
+    assert level.x > reason.x > governor.x
+    assert level.y == reason.y == governor.y < ZONE[:, 1].min() - 2
 
 
 def test_a_person_has_id_range_arrow_ellipse_and_path():
