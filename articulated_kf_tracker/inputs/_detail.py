@@ -4,7 +4,8 @@ A part without detail is a plain surface, the dark of the night, or a veil such 
 glare. A surface ends at crisp edges. A veil is out of focus, so the scene fades out towards it.
 
 Lengths are in pixels of a small grey copy, so the cost does not depend on the image's size.
-Brightness is in grey levels. docs/measurements.md names the footage behind the constants.
+Brightness is in grey levels. The constants were chosen on real streets, night drives and rooms, but
+the mud, glare, fog and blur in those were drawn, not filmed.
 """
 
 from __future__ import annotations
@@ -39,10 +40,16 @@ _SURFACE_SHARE = 0.33
 """The crisp share of a rim. 95% of real plain parts have over 0.36, and 90% of muds under 0.3."""
 _LEAST_RIM_PX = 40
 _LEAST_OFFSET = 8  # Mud differed from its surroundings by 9 to 40, and a corridor's far end by 1.
+_EVEN = 2
+"""A smudge's offset over its own variation. Five in six floors that passed for one had less."""
+_SKY_DIP = 0.1
+"""Of the height: how far the sky may reach below the horizon. That is a pitch 3° to 5° off."""
 WHITE, _BESIDE_WHITE = 250, 100
 """Glare lifts the shadows around it. Beside a window or the sky they stay this much darker."""
 
-_NIGHT = 70  # Four fifths of a picture at night are darker.
+_NIGHT, _DARK_SHARE = 70, 0.8
+"""At night, this share of what lies above and beside the road is darker than that level.
+By day, even with dark mud, it was at most 0.72 of all that surrounds the picture's middle."""
 _LIT_SHARE, _LIT_LEVELS = 0.04, 12
 _STREAKS = 0.15
 """The change from row to row over that from column to column. Real scenes have over 0.5."""
@@ -72,9 +79,25 @@ def grid(width: int, height: int) -> tuple[int, int]:
     return max(round(width * scale), 8), max(round(height * scale), 8)
 
 
-def measure(image: Image, horizon: np.ndarray) -> Detail:
-    """Take an upright image. `horizon` marks the cells through which the horizon runs."""
-    size = [CELL_PX * count for count in horizon.shape[::-1]]
+class Layout(NamedTuple):
+    """What a camera's cells look at."""
+
+    horizon: np.ndarray
+    ground: np.ndarray
+    """The cells that are too far below the horizon to be sky, and the last row."""
+
+    @staticmethod
+    def of(above: np.ndarray) -> Layout:
+        """Take whether each cell's top is above the horizon, and one more row for the bottom."""
+        rows = np.arange(len(above) - 1)
+        ground = ~above[np.maximum(rows - round(_SKY_DIP * len(rows)), 0)]
+        ground[-1] = True
+        return Layout(above[1:] != above[:-1], ground)
+
+
+def measure(image: Image, layout: Layout) -> Detail:
+    """Take an upright image."""
+    size = [CELL_PX * count for count in layout.horizon.shape[::-1]]
     grey = cv2.cvtColor(cv2.resize(image, size), cv2.COLOR_BGR2GRAY)
     smooth = cv2.blur(grey, (3, 3))
     grain = _noise(cv2.absdiff(grey, smooth))
@@ -84,9 +107,9 @@ def measure(image: Image, horizon: np.ndarray) -> Detail:
     plain = cv2.morphologyEx(flat.view(np.uint8), cv2.MORPH_OPEN, _square(_PLAIN_PX))
     cells, plain_cells = _cells(smooth), _cells(plain) > 0
     night, quarter = _is_lit_night(cells, plain_cells), size[0] // 4
-    veiled, walls = _veils(grey, plain, cells, horizon)
-    if night:  # Its best edges may be those of the pool of light, which are soft.
-        veiled, walls = veiled & (cells >= _NIGHT), walls * (cells >= _NIGHT)
+    # The dark of the night is no part, or it would join the lit road to the sky.
+    veiled, walls = _veils(grey, plain & (smooth >= _NIGHT) if night else plain, cells, layout)
+    # The best edges at night may be those of the pool of light, which are soft.
     width_px = 0.0 if night else _edge_width_px(inner(smooth)[:, quarter:-quarter])
     darkest, brightest, *_ = cv2.minMaxLoc(inner(cells))
     contrast = brightest - darkest
@@ -111,15 +134,16 @@ def _noise(roughness: np.ndarray) -> float:
 
 
 def _veils(
-    grey: np.ndarray, plain: np.ndarray, cells: np.ndarray, horizon: np.ndarray
+    grey: np.ndarray, plain: np.ndarray, cells: np.ndarray, layout: Layout
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the cells of the plain parts that are no surface of the scene, and the `walls`.
 
     The ground always ends at an edge, at the horizon or below it. So a plain part that runs across
     the horizon is a veil, unless it has a wall's crisp rim. Any other is the ground or the sky,
-    unless the camera looks down and most of its rim is strong and soft.
+    unless the camera looks down, the part is even, and most of its rim is strong and soft. The sky
+    at night has a soft rim too, but it comes from the top and ends at about the horizon.
     """
-    plain_cells = _cells(plain)
+    plain_cells, horizon = _cells(plain), layout.horizon
     count, parts = cv2.connectedComponents(plain_cells, connectivity=4, ltype=cv2.CV_16U)
     areas = np.bincount(parts.ravel())
     large = areas > _LEAST_PART * parts.size
@@ -152,26 +176,28 @@ def _veils(
     surface = long & (length(crisp) >= _SURFACE_SHARE * length())
     # A wall that fills the picture shows its foot. A cloth's free edge runs from top to bottom.
     surface &= ~most | (length(crisp & (ends.ravel()[at] > 0)) > width / 4)
-    looks_down = not horizon[len(horizon) // 3 :].any()
-    smudge = (
-        looks_down
-        & long
-        & ~white
-        & (length(crisp | (far < _STRONG_STEP)) < _SURFACE_SHARE * length())
-    )
     # Texture that only fades with distance has the same brightness as the plain part beside it.
     level = np.bincount(parts.ravel(), cells.ravel()) / np.maximum(areas, 1)
     offsets = np.abs(cv2.blur(cells, (9, 9))[rows, columns] - level[owner])
     stands_out = most | (length(offsets) >= _LEAST_OFFSET * length())
-    veil = large & ~surface & stands_out & (across | smudge | (most & ~long))
-    return veil[parts], parts * (large & surface & stands_out & across)[parts]
+    spread = np.bincount(parts.ravel(), np.abs(cells - level[parts]).ravel()) / np.maximum(areas, 1)
+    # Reflections give a polished floor a soft rim too, but they also make it uneven.
+    smudge = long & ~white & (length(offsets) > _EVEN * spread * length())
+    smudge &= length(crisp | (far < _STRONG_STEP)) < _SURFACE_SHARE * length()
+    smudge &= not horizon[len(horizon) // 3 :].any()
+    veiled = (large & ~surface & stands_out & (across | smudge | (most & ~long)))[parts]
+    sky = (np.bincount(parts[0], minlength=count) > 0) & ~white
+    veiled &= ~sky[parts] | (veiled & layout.ground).any(axis=0)
+    return veiled, parts * (large & surface & stands_out & across)[parts]
 
 
 def _is_lit_night(cells: np.ndarray, plain: np.ndarray) -> bool:
     """Whether the picture is dark but for its middle, where the lamps would show a person."""
-    if np.count_nonzero(cells < _NIGHT) < 0.8 * cells.size:
-        return False
     rows, columns = cells.shape
+    dark, road = cells < _NIGHT, np.s_[rows // 3 :, columns // 4 : -(columns // 4)]
+    around = np.count_nonzero(dark) - np.count_nonzero(dark[road])
+    if around < _DARK_SHARE * (dark.size - dark[road].size):
+        return False
     middle = np.s_[rows // 3 : rows - round(_OVERLAY * rows), columns // 4 : -(columns // 4)]
     lit = ~plain[middle] | (cells[middle] > float(np.median(cells)) + _LIT_LEVELS)
     return bool(lit.mean() > _LIT_SHARE)

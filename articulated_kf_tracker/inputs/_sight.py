@@ -14,7 +14,15 @@ from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker._health import Health, InputState
 from articulated_kf_tracker._sight import DIRECTIONS, RANGES_M, Cause, Sight, rounded
 from articulated_kf_tracker.geometry import Camera, pixel_of, ray_of
-from articulated_kf_tracker.inputs._detail import CELL_PX, WHITE, Detail, grid, inner, measure
+from articulated_kf_tracker.inputs._detail import (
+    CELL_PX,
+    WHITE,
+    Detail,
+    Layout,
+    grid,
+    inner,
+    measure,
+)
 from articulated_kf_tracker.records import Box, Calibration, Image, Mount, Velocity
 
 _EVERY_S, _IN_DOUBT_EVERY_S = 0.49, 0.19
@@ -84,7 +92,7 @@ class SightCheck:
             return
         step_s, self._since_s = min(self._since_s, _LASTING_S), 0.0
         geometry = camera.calibration, rounded(camera.mount)
-        detail = measure(image, _horizon(*geometry))
+        detail = measure(image, _layout(*geometry))
         self._check_motion(detail, step_s, moves, camera.mount.z)
 
         veiled = detail.veiled | detail.streaked[:, None]
@@ -229,13 +237,11 @@ def _cells_of(box: Box, c: Calibration, shape: tuple[int, ...]) -> tuple[slice, 
 
 
 @lru_cache(32)
-def _horizon(c: Calibration, mount: Mount) -> np.ndarray:
-    """Return the cells through which the horizon runs."""
+def _layout(c: Calibration, mount: Mount) -> Layout:
     columns, rows = grid(c.width, c.height)
     u, v = (np.arange(columns) + 0.5) * c.width / columns, np.linspace(0, c.height, rows + 1)
     u, v = np.meshgrid(u, v)
-    above = ray_of(Camera(c, mount).lens, u.ravel(), v.ravel())[2].reshape(u.shape) > 0
-    return np.asarray(above[1:] != above[:-1])
+    return Layout.of(ray_of(Camera(c, mount).lens, u.ravel(), v.ravel())[2].reshape(u.shape) > 0)
 
 
 class _Bodies(NamedTuple):

@@ -91,13 +91,51 @@ def night(image):
     return cv2.GaussianBlur(image * lamps[..., None], (0, 0), 2)
 
 
-@pytest.mark.parametrize(
-    "change",
-    [mud(40, 20, 25), lambda image: 0.35 * image, lambda image: 90 + 0.5 * image, night],
-    ids=["speck", "dusk", "haze", "night"],
-)
-def test_what_leaves_the_way_in_sight_is_not_blind(change):
-    assert set(levels(play(street(change), velocity_check=False))) == {"."}
+def bright_lamps(image):
+    """They light the road down to the bottom, which is over a fifth of the picture."""
+    beam = (Y > 120) & (abs(X - 240) < 1.5 * (Y - 90))
+    return (60 + image) * cv2.GaussianBlur(beam.astype(np.float32), (0, 0), 9)[..., None]
+
+
+def town_sky(image):
+    """A glowing night sky, which a wrong pitch takes a little below the horizon."""
+    sky = (Y < 132) & (abs(X - 240) < 90)
+    return image + cv2.GaussianBlur(sky.astype(np.float32), (0, 0), 4)[..., None] * (80 - image)
+
+
+HARMLESS = {
+    "speck": mud(40, 20, 25),
+    "dusk": lambda image: 0.35 * image,
+    "haze": lambda image: 90 + 0.5 * image,
+    "night": night,
+    "bright lamps": bright_lamps,
+    "town sky": town_sky,
+}
+
+
+@pytest.mark.parametrize("name", HARMLESS)
+def test_what_leaves_the_way_in_sight_is_neither_blind_nor_reported(name):
+    pipeline, listed = pipeline_for(velocity_check=False)
+    assert set(levels(feed(pipeline, listed, street(HARMLESS[name], 30, onset=0)))) == {"."}
+    assert pipeline.inputs(3.0)["image"].condition is Condition.OK
+
+
+def test_mud_that_hangs_from_the_top_over_the_way_is_not_sky():
+    frames = street(mud(240, 60, 120), 5, onset=0)
+    assert set(levels(play(frames, velocity_check=False))) == {"B"}
+
+
+def test_reflections_on_a_polished_floor_are_not_dirt():
+    mount = Mount(2.0, 0.0, 2.6, pitch=0.45)
+    floor = (
+        70 + 0.5 * Y + 110 * (np.cos(X / 25 + Y**2 / 4000) * np.cos(Y / 18 + X / 200)).clip(0) ** 6
+    )
+    floor[40:60, 200:230] = 20  # Something lies on it, in focus.
+    image = np.dstack([floor.clip(0, 245).astype(np.uint8)] * 3)
+    frames = [
+        replace(each, image=image, detections=()) for each in drive("pavement-30", mount, 1.0)
+    ]
+    assert set(levels(play(frames[:3], mount=mount, velocity_check=False))) == {"."}
 
 
 def test_a_plain_wall_and_floor_whose_edge_shows_are_in_sight():
