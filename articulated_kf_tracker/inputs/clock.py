@@ -73,8 +73,11 @@ class FrameClock:
             return []
         return [faults.JUMPING_STAMPS()]
 
-    def tick(self, stamp_s: float, arrival_s: float) -> Tick | None:
-        """Return the frame's time, or None if a later frame has been seen already."""
+    def tick(self, stamp_s: float, arrival_s: float, age_s: float = 0.0) -> Tick | None:
+        """Return the frame's time, or None if a later frame has been seen already.
+
+        `age_s` is that of the frame before. Stamps that leap ahead by as much have only caught up.
+        """
         if self._time_s is None:
             return self._start(stamp_s, arrival_s, restarted=False)
         waited_s = arrival_s - self._arrival_s
@@ -84,7 +87,7 @@ class FrameClock:
         stamped = _is_stamp(stamp_s) and not self._stands_still(stamp_s, waited_s)
         if not stamped:
             self._notices.once("image stamps are zero or repeated: using the time of arrival")
-        elif slip_s := self._slip_s(stamp_s, waited_s):
+        elif (slip_s := self._slip_s(stamp_s, waited_s)) and not 0 < slip_s < age_s + _AGREEMENT_S:
             self._notices.once("image stamps jump by a second: using the time of arrival for that")
             self._offset_s -= slip_s
 

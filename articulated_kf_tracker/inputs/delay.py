@@ -66,7 +66,7 @@ class Delay:
     def restart(self) -> None:
         """Measure the growth from the next frame on, because the stamps have jumped."""
         self._images, self._first = _Growth(), (0.0, 0.0)
-        self._least_age_s = math.inf
+        self._least_age_s = -math.inf
         self._ages_s: deque[float] = deque(maxlen=_STEADY_FRAMES)
         self._is_live = False
         self.seconds = 0.0
@@ -134,11 +134,13 @@ class Delay:
 
     def _add_age(self, age_s: float, silence_s: float, timeout_s: float, fast: bool) -> None:
         """A delay grows on both clocks. A step shows on one, and a slow simulator on the other."""
-        least_s = math.inf
-        if len(self._ages_s) == _STEADY_FRAMES:
-            least_s = self._least_age_s + _drift(self.seconds, timeout_s) * abs(silence_s)
+        starting = len(self._ages_s) < _STEADY_FRAMES
         self._ages_s.append(age_s)
-        self._least_age_s = min(max(self._ages_s), least_s)
+        if starting:  # What the steady clock has seen grow is no part of the usual age.
+            self._least_age_s = max(self._least_age_s, age_s - self._images.seconds)
+        else:
+            least_s = self._least_age_s + _drift(self.seconds, timeout_s) * abs(silence_s)
+            self._least_age_s = min(max(self._ages_s), least_s)
         self.seconds = max(age_s - self._least_age_s, 0.0)
         if not fast:  # In a fast playback, arrivals gain on the stamps whatever the delay.
             self.seconds = min(self.seconds, self._images.seconds)

@@ -84,3 +84,15 @@ def test_only_a_burst_that_catches_up_is_put_down_to_the_recorder(arrivals, held
     passed = list(with_stalls(frames))
     assert [each.stamp_ns for each in passed] == [each.stamp_ns for each in frames]
     assert passed[3].held_ns / tenth == pytest.approx(held, abs=1.01) and not passed[2].held_ns
+
+
+@pytest.mark.parametrize("fresh", [1, 2, 3])
+def test_a_stall_in_the_first_frames_is_no_usual_age(fresh):
+    reports, state = run(seconds(1)[: fresh + 1], lambda t: 0.02 + (t > (fresh - 0.5) / 10))
+    assert levels(reports)[-1] == "B" and "behind" in state.text
+
+
+def test_a_delay_that_ends_by_exactly_a_second_is_no_slip_of_the_stamps():
+    times = [t for t in seconds(12) if not 7.95 < t < 8.95]
+    reports, _ = run(times, lambda t: 0.02 + np.clip((t - 3) / 4, 0, 1) * (t < 8))
+    assert levels(reports)[79] == "B" and set(levels(reports[80:])) == {"."}

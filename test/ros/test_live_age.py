@@ -28,7 +28,6 @@ def test_a_frame_that_waited_while_the_process_was_frozen_is_not_clear(vehicle):
     """DDS is frozen too, so by its time of receipt the frame has only just come."""
     vehicle.connect()
     vehicle.until_person()
-    vehicle.drive_until(lambda: len(vehicle.heard["poses"]) > 5)  # The usual age is known by then.
     vehicle.tracker.process.send_signal(signal.SIGSTOP)
     try:
         vehicle.wait(0.2)
