@@ -51,11 +51,11 @@ def pairs(
 
 
 def kept_first(shown: Memory, other: Memory, camera: str, time_s: float) -> list[Memory]:
-    """Return a pair with the one whose id goes on first. That is usually the older one."""
+    """Return a pair with the one whose id goes on first. Usually it is the older confirmed one."""
     if other.tracks.keys() == {camera}:  # In one camera a person goes by the id of their track.
         return [shown, other]
     if time_s - max(shown.first_s, other.first_s) <= YOUNG_S:
-        return sorted((shown, other), key=lambda each: each.first_s)
+        return sorted((shown, other), key=lambda each: (not each.confirmed, each.first_s))
     # Two old tracks have met, so one has jumped to another person. That made it less sure.
     return sorted((shown, other), key=lambda each: min(map(Fix.spread, each.views.values())))
 

@@ -106,7 +106,7 @@ class Memory:
         self.covered = False
         """Whether they last vanished behind someone else."""
         self._keeper, self._pushed_s = Keeper(), math.inf
-        self._confirmed, self._continued, self._held = False, False, False
+        self.confirmed, self._continued, self._held = False, False, False
         self._expected = fix, fix.time_s, fix.pose, self.now
 
     def expected(self, time_s: float, pose: Pose) -> Readings:
@@ -121,26 +121,26 @@ class Memory:
         shown = {name: fix.seen.track_id for name, fix in self.views.items()}
         self.tracks = other.tracks | self.tracks | shown
         self.first_s = min(self.first_s, other.first_s)
-        self._confirmed |= other._confirmed
-        self._continued = self._confirmed
+        self.confirmed |= other.confirmed
+        self._continued = self.confirmed
 
     def advance(self, around: Surroundings, settings: Settings) -> Person | None:
         """Return them as they are now, or None if they are forgotten."""
         if self.views:
             self._see(around)
-            self._keeper.see(around.time_s, self.fix.seen.ranged_by != "camera" and self._confirmed)
+            self._keeper.see(around.time_s, self.fix.seen.ranged_by != "camera" and self.confirmed)
         elif not (self._keep(around) or self._remember(around, settings)):
             return None
         seen, time_s, in_view = self.fix.seen, around.time_s, bool(self.views)
         existence = seen.existence * math.exp((self.seen_s - time_s) / FADE_S * (not in_view))
-        if not (in_view or self._confirmed or existence > FADED):
+        if not (in_view or self.confirmed or existence > FADED):
             return None
         return Person(
             self.id,
             self.presence,
             self.now,
-            1.0 if self._confirmed else existence,
-            self._confirmed or seen.detections > 1,
+            1.0 if self.confirmed else existence,
+            self.confirmed or seen.detections > 1,
             self._keeper.follows
             or self._keeper.awaits
             or (in_view and self._continued)
@@ -160,7 +160,7 @@ class Memory:
         self.presence, self.now = Presence.SEEN, self.expected(around.time_s, around.pose)
         self.seen_s, self._held = max(view.time_s for view in views), False
         self._pushed_s = math.inf
-        self._confirmed |= any(view.seen.confirmed for view in views)
+        self.confirmed |= any(view.seen.confirmed for view in views)
 
     def _keep(self, around: Surroundings) -> bool:
         """Return whether a range sensor still follows them."""
@@ -195,7 +195,7 @@ class Memory:
         unseen_s = time_s - self.seen_s
         if self.presence is Presence.GONE:
             return unseen_s < CREEP_S
-        trusted = self._confirmed and self.seen_s - self.first_s >= TRUSTED_AFTER_S
+        trusted = self.confirmed and self.seen_s - self.first_s >= TRUSTED_AFTER_S
         self._held &= around.stands
         near = trusted and (self._held or around.gap_m(self.now.position) < NEXT_TO_M)
         blocked = enters_body(before, self.now.position, settings.vehicle)

@@ -2,11 +2,16 @@
 
 import cmath
 import math
+from types import SimpleNamespace
 
 import pytest
 from vehicle_rig import FRONT, REAR, Robot, turned
 
 from articulated_kf_tracker import InputError, Level, Pipeline, Presence, Settings, Velocity
+from articulated_kf_tracker.inputs.state import Condition
+from articulated_kf_tracker.people._matching import kept_first
+from articulated_kf_tracker.people._memory import Fix, Memory
+from articulated_kf_tracker.world.vehicle import Pose
 
 
 def circling(time_s):
@@ -97,3 +102,24 @@ def test_a_wrong_name_is_refused(values, said):
 def test_a_frame_of_an_unknown_camera_is_refused():
     with pytest.raises(InputError, match=r"'back'.* has front"):
         Robot(lambda _: []).pipeline.set_mount(REAR, camera="back")
+
+
+def test_a_height_that_is_left_to_a_cars_default_is_reported():
+    robot = Robot(lambda _: [], {"rear": REAR}, cameras__rear__yaw=math.pi)
+    robot.pipeline.set_mount(None, camera="rear")
+    robot.run(0.5)
+    state = robot.pipeline.inputs(robot.time_s)["rear/mount"]
+    assert state.condition is Condition.DOUBTFUL and "cameras.rear.z 1.3" in state.text
+
+
+def test_a_faint_track_that_came_first_does_not_take_someones_id():
+    def memory(track_id, first_s, confirmed):
+        seen = SimpleNamespace(track_id=track_id, readings=None)
+        person = Memory(f"camera {track_id}", Fix(seen, first_s, Pose()))
+        person.confirmed = confirmed
+        return person
+
+    faint, sure = memory(1, 0.0, False), memory(2, 0.5, True)
+    assert kept_first(sure, faint, "camera 2", 1.0) == [sure, faint]
+    faint.confirmed = True
+    assert kept_first(sure, faint, "camera 2", 1.0) == [faint, sure]
