@@ -31,6 +31,8 @@ KNOWN_RATE = 0.4
 """The share of these that remains when a rate is given."""
 LOOMING = 0.5
 """Of the growth a second that the camera's approach gives a newcomer, away from the centre."""
+GUESS_NOISE = 0.3
+"""Of a rate that is guessed for an adult, as a share of it: a child is a third shorter."""
 SHIFT_NOISE = 0.4
 """Of the camera's measured turning, as a share of itself."""
 NEAR_GROWTH_S = 0.5
@@ -76,6 +78,8 @@ class BodyFilter:
     After each step, `pose`, `spread` and `windows` are new arrays that say what X and P mean.
     """
 
+    X: Array
+    P: Array
     pose: Array
     """θ: the body's centre and height."""
     variance: Array
@@ -104,8 +108,7 @@ class BodyFilter:
         X = m.placed @ pose
         if rate is not None:
             X, P[:-3] = X + m.moving @ rate, P[:-3] * KNOWN_RATE**2
-        self.X, self.P = X, P
-        Bodies([self]).hand_back()
+        self.restore(X, P)
 
     @property
     def model(self) -> object:
@@ -122,6 +125,16 @@ class BodyFilter:
         """Of that rate."""
         rows = self._model.readings[6:]
         return (rows @ self.P * rows).sum(1)
+
+    def expect_rate(self, rate: Array) -> None:
+        """Add a guess to the rate of θ, with an error in proportion to it."""
+        guess = self._model.moving @ rate
+        self.X, self.P = self.X + guess, self.P + GUESS_NOISE**2 * np.outer(guess, guess)
+
+    def restore(self, X: Array, P: Array) -> None:
+        """Go back to an earlier state."""
+        self.X, self.P = X, P
+        Bodies([self]).hand_back()
 
     def predict(self, dt: float, shift_px: tuple[float, float]) -> None:
         """Move on by dt, and by the shift that the camera's turning gave the whole image."""

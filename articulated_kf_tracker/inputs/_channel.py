@@ -111,7 +111,7 @@ class CameraChannel:
         """Bring the inputs up to a frame. Return its time, or None if it is dropped."""
         reason, images, timeout_s = refusal(image), self.images, self.settings.input_timeout_s
         before_s = images.clock.stamp_time_s
-        tick = None if reason else images.clock.tick(stamp_s, arrival_s)
+        tick = None if reason else images.clock.tick(stamp_s, arrival_s, images.delay.age_s)
         if tick is None:
             self.reject(reason or "it is no newer than the frame before", arrival_s)
             return None
@@ -145,11 +145,12 @@ class CameraChannel:
             self._judge_picture(image, tick, self.motion.velocity(fresh))
         whole, view = self.setup.turn.image(image), self.setup.view(fresh or coasting)
         image = self._mask.painted(whole) if self._mask else whole
-        results = self._detect(image, tick, stamp_s, arrival_s, self.motion.view(view))
+        last_view = self.motion.view(view)
+        results = self._detect(image, tick, stamp_s, arrival_s, last_view)
         while self.selected:
             box, track_id = self.selected.pop(0)
             self.tracker.start(self.setup.turn.box(box), track_id)
-        tracks = self.tracker.update(image, tick.time_s, results)
+        tracks = self.tracker.update(image, tick.time_s, results, last_view)
         view = self.motion.update(image, tick.time_s, tracks, self.tracker.panned_px, view)
         self._placed = view is not None
         if results or tracks.left_out or self.detector.source is None:
@@ -171,7 +172,7 @@ class CameraChannel:
             "image": image,
             "calibration": self.setup.calibration_state,
             "detector": worst(self.detector.state(now_s, timeout_s), *self._boxes.faults),
-            "mount": self._unmounted() or self.motion.mount_state(),
+            "mount": self._unmounted() or worst(self.motion.mount_state(), *self._assumed()),
         }
         for name, fault in self.remarks.faults:
             if name in states:
@@ -191,6 +192,12 @@ class CameraChannel:
         if not self.name or stated or self.setup.given_mount is not None:
             return None
         return faults.NO_MOUNT(name=self.name)
+
+    def _assumed(self) -> list[InputState]:
+        """Of a named camera's mount, only the height has a default other than 0: a car's."""
+        known = "camera.z" in self.settings.given or self.setup.given_mount is not None
+        height = f"cameras.{self.name}.z {self.setup.mount.z:g}"
+        return [faults.DEFAULT_MOUNT(mount=height)] if self.name and not known else []
 
     def _forget_inputs(self) -> None:
         self.images, self._boxes, self.looks = ImageStream(self._notices), ForeignBoxes(), Looks()

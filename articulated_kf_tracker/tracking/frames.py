@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import NamedTuple
 
-from articulated_kf_tracker.records import Image
+from articulated_kf_tracker.records import Image, View
 
 KEPT_S = 4.0
 KEPT_BYTES = 48_000_000
@@ -22,6 +22,7 @@ class Frame(NamedTuple):
     time_s: float
     image: Image
     panned_px: tuple[float, float]
+    view: View | None = None
 
     @property
     def size(self) -> tuple[int, int]:

@@ -18,6 +18,7 @@ from articulated_kf_tracker.records import Array, Box, Detection, EarlierBox, Tr
 from articulated_kf_tracker.settings import TrackingSettings
 from articulated_kf_tracker.tracking import boxes
 from articulated_kf_tracker.tracking._followed import Followed
+from articulated_kf_tracker.tracking._parallax import parallax
 from articulated_kf_tracker.tracking._parts import parts_of
 from articulated_kf_tracker.tracking.correction import (
     PRESENT,
@@ -92,8 +93,10 @@ class Person(Followed):
 
     @property
     def stays_down(self) -> bool:
-        """Whether someone who sits or lies is still there, by the picture."""
-        return not self.upright and self.score.proven and (self.aligned > 0.5 or self.still)
+        """Whether someone who surely sat or lay down is still there, by the picture."""
+        sure, _ = self._sure
+        down = not self.upright and sure.width > UPRIGHT_ASPECT * sure.height
+        return down and self.score.proven and (self.aligned > 0.5 or self.still)
 
     @property
     def placed(self) -> bool:
@@ -203,6 +206,12 @@ class Person(Followed):
             self._late = EarlierBox(found.box, now.time_s - then.time_s)
             self.detection = found._replace(box=boxes.moved_on(found.box, before, after, now.size))
 
+    def rewind(self, frame: Frame) -> bool:
+        """Go back to an earlier frame, to be followed from there again. Return whether they can."""
+        if rewound := self.trajectory.rewind(frame):
+            self.aligned_s = min(self.aligned_s, frame.time_s)
+        return rewound
+
     def restart(self, frame: Frame, found: Detection) -> None:
         """Begin anew from a detection in this frame, keeping the identity."""
         pose = boxes.whole_pose(found.box, self.aspect, frame.size)
@@ -283,6 +292,8 @@ class Person(Followed):
         self._parts = () if usual == layout_for(settings.model, self.aspect) else parts_of(usual)
         deviation = boxes.detection_deviation(pose[2], score)
         self.body = BodyFilter(settings.model, self._layout, pose, deviation, frame.size, rate)
+        if rate is None and self.upright and frame.view:
+            self.body.expect_rate(parallax(pose, frame.view))
         self.templates = Templates(settings, frame.image, self.body.windows)
         self.silhouette = Silhouette(frame.image, pose)
         self._stillness = Stillness(frame.image, self.body.windows)

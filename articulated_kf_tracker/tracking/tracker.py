@@ -22,12 +22,13 @@ from articulated_kf_tracker.records import (
     Image,
     Track,
     Tracks,
+    View,
 )
 from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.tracking.association import associate, reidentify
 from articulated_kf_tracker.tracking.boxes import aspect_of, usable
 from articulated_kf_tracker.tracking.following import follow, poses_of
-from articulated_kf_tracker.tracking.frames import Frame, Frames
+from articulated_kf_tracker.tracking.frames import SAME_FRAME_S, Frame, Frames
 from articulated_kf_tracker.tracking.layout import corners_of, layout_for, layout_of, overlaps
 from articulated_kf_tracker.tracking.person import Person, correct_all
 from articulated_kf_tracker.tracking.score import Run
@@ -108,8 +109,17 @@ class Tracker:
         self._starts.append((box, track_id, layout))
         self.reserve_ids(track_id or 0)
 
-    def update(self, image: Image, time_s: float, results: Sequence[DetectorResult] = ()) -> Tracks:
-        """Return the people in this image. The image is kept for a while: do not write to it."""
+    def update(
+        self,
+        image: Image,
+        time_s: float,
+        results: Sequence[DetectorResult] = (),
+        view: View | None = None,
+    ) -> Tracks:
+        """Return the people in this image. The image is kept for a while: do not write to it.
+
+        With a `view`, a newcomer is expected to move in the image as the camera's travel implies.
+        """
         image, time_s = _plain(image), float(time_s)
         last = self._frames.kept[-1] if self._frames.kept else None
         if last and (last.image.shape != image.shape or time_s < last.time_s):
@@ -119,7 +129,7 @@ class Tracker:
         if self._settings.camera_motion:
             shift_px = self._background.follow(image, corners_of(poses_of(self._people), 0.6))
         (x, y), (dx, dy) = self.panned_px, shift_px or (0.0, 0.0)
-        frame = Frame(time_s, image, (x + dx, y + dy))
+        frame = Frame(time_s, image, (x + dx, y + dy), view)
         self._frames.add(frame)
         if last:
             follow(self._aligner, self._people, self._reported, last, frame)
@@ -177,7 +187,10 @@ class Tracker:
             if not person.by_hand:
                 person.miss(now, run)
 
-        followed, behind = {}, []  # Those who begin anew are placed in the frame `then`.
+        # A track that has slid off since `then` would learn the background if it were only shifted.
+        # So it goes back and is followed again, unless the next result is already under way.
+        again = 0 < now.time_s - then.time_s <= run.interval_s + SAME_FRAME_S
+        shifted, rewound, behind = {}, {}, []  # Those behind are placed in the frame `then`.
         for j, (person, strayed, reshaped, part) in matches.items():
             found = seen.found[j]
             if part:
@@ -189,9 +202,13 @@ class Tracker:
             if reshaped or strayed:
                 (person.reshape if reshaped else person.restart)(then, found)
                 behind.append(person)
+            elif again and person.rewind(then):
+                rewound[person] = found
+                behind.append(person)
             else:
-                followed[person] = found
-        correct_all(followed, then, now, run.weight)
+                shifted[person] = found
+        correct_all(rewound, then, then, run.weight)
+        correct_all(shifted, then, now, run.weight)
         for j in seen.newcomers(list(matches), run.start_score, then.size):
             layout = layout_for(self._settings.model, aspect_of(seen.found[j].box, then.size))
             behind.append(Person(self._settings, layout, then, seen.found[j], run))
@@ -206,7 +223,7 @@ class Tracker:
         """Carry those who were placed in the first of these frames to the last."""
         starts = [(person, person.detection, person.body.pose) for person in people]
         for last, frame in pairwise(frames if people else []):
-            follow(self._aligner, people, [], last, frame)
+            follow(self._aligner, people, [p for p in people if p.known], last, frame)
             for person in people:
                 person.trajectory.remember(frame.time_s)
         for person, found, pose in starts:

@@ -24,6 +24,7 @@ class Trajectory:
     def __init__(self, frame: Frame, body: BodyFilter) -> None:
         self._body = body
         self._poses: deque[tuple[float, Array, Array]] = deque()
+        self._states: deque[tuple[float, Array, Array]] = deque()
         self.fix(frame)
 
     def fix(self, frame: Frame) -> None:
@@ -33,13 +34,27 @@ class Trajectory:
         self._rate, self._rate_variance = body.rate, body.rate_variance
 
     def remember(self, time_s: float) -> None:
-        """Keep the present pose."""
-        self._poses.append((time_s, self._body.pose, self._body.variance))
-        while self._poses[0][0] < time_s - KEPT_S:
-            self._poses.popleft()
+        """Keep the present pose and state."""
+        body = self._body
+        self._poses.append((time_s, body.pose, body.variance))
+        self._states.append((time_s, body.X, body.P))
+        for kept in (self._poses, self._states):
+            while kept[0][0] < time_s - KEPT_S:
+                kept.popleft()
+
+    def rewind(self, frame: Frame) -> bool:
+        """Put the filter back as it was in an earlier frame. Return whether that is still known."""
+        for time_s, X, P in self._states:
+            if time_s == frame.time_s:
+                self._body.restore(X, P)
+                self._poses.clear()
+                self._states.clear()
+                return True
+        return False
 
     def revise(self, after_s: float, change: Array) -> None:
         """Apply a correction to the poses after this time, and forget the others."""
+        self._states.clear()
         self._poses = deque((t, pose + change, v) for t, pose, v in self._poses if t > after_s)
 
     def followed(self, frame: Frame) -> tuple[Array, Array]:

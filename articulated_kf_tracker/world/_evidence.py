@@ -55,7 +55,9 @@ def evidence_of(track: Track | None, new: bool) -> tuple[Evidence, Evidence]:
         box, score = track.detection or (track.box, 1.0)
         noise = max(LIKELY_SCORE / max(score, 0.1), 1.0) * (2 - track.visible)
         box, ago_s = track.late or (box, 0.0)
-        return Evidence(box, noise, ago_s), Evidence(track.box, priors.ALIGNED_SHARE)
+        predicted = track.late and not track.aligned
+        present = NOTHING if predicted else Evidence(track.box, priors.ALIGNED_SHARE)
+        return Evidence(box, noise, ago_s), present
     if not track.aligned > 0:
         return NOTHING, NOTHING
     noise = 1 / max(track.aligned, 0.01)

@@ -173,3 +173,8 @@ def test_a_result_older_than_the_kept_frames_starts_nobody(earlier_s):
     late = DetectorResult(then_s, tuple(scene(then_s)[1]))
     tracks = tracker.update(scene(now_s)[0], now_s, [late])
     assert not tracks.people and not tracks.candidates
+
+
+def test_a_doubtful_wide_box_does_not_hold_someone_who_has_left():
+    frames = play(falling(lambda t: [Detection(LYING, 0.5)] * (t < 1.1)), 5, interval=5)
+    assert ids(frames)[10] == [1] and not any(ids(frames[30:]))
