@@ -2,8 +2,8 @@
 
 python -m benchmarks.tracking FOOTAGE [--model FILE] [--only SECTION ...]
 
-The sections `dashcam` and `parts` run the detector, and need the folders `dashcam` and `falls`
-beside FOOTAGE. They are left out where those are absent.
+The sections `drives`, `dashcam` and `parts` run the detector, and need the folders `dashcam` and
+`falls` beside FOOTAGE. They are left out where those are absent.
 """
 
 from __future__ import annotations
@@ -32,6 +32,7 @@ from articulated_kf_tracker.settings import PARAMETERS, Settings, Value
 from articulated_kf_tracker.tracking import association, posture, score
 from articulated_kf_tracker.tracking.layout import overlaps
 from benchmarks import footage, scoring
+from benchmarks import tracking_groups as groups
 from benchmarks import tracking_runs as runs
 from benchmarks.detector_cache import CachedDetector
 from benchmarks.footage import BOX, FRAME, ID
@@ -193,15 +194,29 @@ def print_parameters(folder: Path) -> None:
 
 def print_dashcam(folder: Path, detector: Detector) -> None:
     """Compare with the trackers by detection, which get the same network on every whole frame."""
+    _print_halves("Dashcam clips", footage.with_video(folder.with_name("dashcam")), 0, detector)
+
+
+def print_drives(folder: Path, detector: Detector) -> None:
+    """The same on the sequences that have a calibration and a velocity."""
+    drives = [path for path in footage.with_video(folder) if (path / "camera.yaml").exists()]
+    _print_halves("Drives", drives, 1, detector)
+
+
+def _print_halves(title: str, paths: list[Path], first_tuned: int, detector: Detector) -> None:
+    """Every other sequence served to choose the constants. Ours is the whole pipeline."""
 
     def run(clip: Clip) -> Runs:
         for late, name in OWN_RUNS.items():
-            yield name, runs.track(clip, DEFAULTS, 5, late, InlineDetections(detector))
+            yield name, groups.rows_of(groups.play(clip.path, groups.Recorded(detector), late))
         yield from _peer_runs(clip, [detector.detect(image) for image in clip.images], 1)
 
-    print_header("Dashcam clips", "HOTA")
-    for name, figures in _best_of_each(gather(runs.clips(folder.with_name("dashcam")), run)):
-        print_row(name, figures[-1])
+    results = gather(map(Clip.read, paths), run)
+    halves = paths[first_tuned::2], paths[1 - first_tuned :: 2]
+    print_header(title, "HOTA", "The half that chose the constants", "The other half")
+    for name, figures in _best_of_each(results):
+        parts = ({path.name: results[name][path.name] for path in half} for half in halves)
+        print_row(name, figures[-1], *(hota(part)[-1] if part else "" for part in parts))
 
 
 def print_parts(folder: Path, detector: Detector) -> None:
@@ -242,7 +257,7 @@ def _cached_detector(model: Path | None, cache: Path | None) -> Detector:
 def main() -> None:
     """Print the tables."""
     plain = {"listed": print_listed, "seeds": print_seeds, "parameters": print_parameters}
-    detecting = {"dashcam": print_dashcam, "parts": print_parts}
+    detecting = {"drives": print_drives, "dashcam": print_dashcam, "parts": print_parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("footage", type=Path, help="a folder of labelled sequences")
     parser.add_argument("--model", type=Path, help="an ONNX export, in place of the download")
