@@ -49,7 +49,7 @@ WHITE, _BESIDE_WHITE = 250, 100
 
 _NIGHT, _DARK_SHARE = 70, 0.8
 """At night, this share of what lies above and beside the road is darker than that level.
-By day, even with dark mud, it was at most 0.72 of all that surrounds the picture's middle."""
+Four in five real frames at night reach it. By day, even with dark mud, it was at most 0.73."""
 _LIT_SHARE, _LIT_LEVELS = 0.04, 12
 _STREAKS = 0.15
 """The change from row to row over that from column to column. Real scenes have over 0.5."""
@@ -108,7 +108,7 @@ def measure(image: Image, layout: Layout) -> Detail:
     cells, plain_cells = _cells(smooth), _cells(plain) > 0
     night, quarter = _is_lit_night(cells, plain_cells), size[0] // 4
     # The dark of the night is no part, or it would join the lit road to the sky.
-    veiled, walls = _veils(grey, plain & (smooth >= _NIGHT) if night else plain, cells, layout)
+    veiled, walls = _veils(grey, plain * (smooth >= _NIGHT) if night else plain, cells, layout)
     # The best edges at night may be those of the pool of light, which are soft.
     width_px = 0.0 if night else _edge_width_px(inner(smooth)[:, quarter:-quarter])
     darkest, brightest, *_ = cv2.minMaxLoc(inner(cells))
@@ -144,7 +144,8 @@ def _veils(
     at night has a soft rim too, but it comes from the top and ends at about the horizon.
     """
     plain_cells, horizon = _cells(plain), layout.horizon
-    count, parts = cv2.connectedComponents(plain_cells, connectivity=4, ltype=cv2.CV_16U)
+    count, labels = cv2.connectedComponents(plain_cells, connectivity=4, ltype=cv2.CV_16U)
+    parts = np.asarray(labels, np.uint16)
     areas = np.bincount(parts.ravel())
     large = areas > _LEAST_PART * parts.size
     large[0] = False
@@ -185,8 +186,11 @@ def _veils(
     smudge = long & ~white & (length(offsets) > _EVEN * spread * length())
     smudge &= length(crisp | (far < _STRONG_STEP)) < _SURFACE_SHARE * length()
     smudge &= not horizon[len(horizon) // 3 :].any()
+    # What fills the bottom but not the top is the floor, though a dark skirting softens its rim.
+    top, bottom = (np.bincount(row, minlength=count) / len(row) for row in (parts[0], parts[-1]))
+    smudge &= (bottom < 0.5) | (top > 0.5)
     veiled = (large & ~surface & stands_out & (across | smudge | (most & ~long)))[parts]
-    sky = (np.bincount(parts[0], minlength=count) > 0) & ~white
+    sky = (top > 0) & ~white
     veiled &= ~sky[parts] | (veiled & layout.ground).any(axis=0)
     return veiled, parts * (large & surface & stands_out & across)[parts]
 

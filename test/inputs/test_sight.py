@@ -75,9 +75,14 @@ def test_what_hides_the_way_is_blind_with_its_cause_until_it_has_gone(name):
 
 
 @pytest.mark.parametrize(
-    ("change", "level"), [(mud(240, 90, 70, grey=190), "B"), (mud(30, 10, 20), ".")]
+    ("change", "level"),
+    [
+        (mud(240, 90, 70, grey=190), "B"),
+        (mud(0, 120, 380, grey=20), "B"),
+        (mud(30, 10, 20), "."),
+    ],
 )
-def test_a_camera_that_looks_down_notices_pale_mud_far_below_the_horizon(change, level):
+def test_a_camera_that_looks_down_notices_mud_far_below_the_horizon(change, level):
     mount = Mount(2.0, 0.0, 2.6, pitch=0.45)
     frames = [
         replace(each, image=change(each.image.astype(float)).astype(np.uint8), detections=())
@@ -125,13 +130,25 @@ def test_mud_that_hangs_from_the_top_over_the_way_is_not_sky():
     assert set(levels(play(frames, velocity_check=False))) == {"B"}
 
 
-def test_reflections_on_a_polished_floor_are_not_dirt():
-    mount = Mount(2.0, 0.0, 2.6, pitch=0.45)
+def polished():
     floor = (
         70 + 0.5 * Y + 110 * (np.cos(X / 25 + Y**2 / 4000) * np.cos(Y / 18 + X / 200)).clip(0) ** 6
     )
     floor[40:60, 200:230] = 20  # Something lies on it, in focus.
-    image = np.dstack([floor.clip(0, 245).astype(np.uint8)] * 3)
+    return floor
+
+
+def carpet_with_dark_skirting():
+    beyond = abs(X - 230) - 60 - 0.7 * Y
+    floor = np.select([beyond < 0, beyond < 14], [60, 35], 190)
+    floor[40:60, 200:230] = 160
+    return floor
+
+
+@pytest.mark.parametrize("floor", [polished, carpet_with_dark_skirting])
+def test_a_plain_floor_with_a_soft_rim_is_not_dirt(floor):
+    mount = Mount(2.0, 0.0, 2.6, pitch=0.45)
+    image = np.dstack([floor().clip(0, 245).astype(np.uint8)] * 3)
     frames = [
         replace(each, image=image, detections=()) for each in drive("pavement-30", mount, 1.0)
     ]
