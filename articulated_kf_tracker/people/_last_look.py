@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from articulated_kf_tracker.geometry import Camera, ray_of
-from articulated_kf_tracker.records import Track, Velocity
+from articulated_kf_tracker.records import EarlierBox, Track, Velocity
 
-_CREEP_MS, _CREEP_RAD_S = 0.3, 0.1
-"""In half a second, either moves a near body across the picture by under a third of its width."""
+STEP_S = 0.3
+"""Someone who crosses a near camera's picture is in it for about twice as long."""
+_CREEP_MS, _CREEP_RAD_S, _LEAVING_MS = 0.3, 0.1, 0.4
+"""The first two move someone who stands 2 m away across the picture at less than the third."""
 _TODDLER_M = (0.4, 0.8)
 
 
@@ -23,8 +26,8 @@ class LastLook(NamedTuple):
     people: Sequence[Track]
     camera: Camera
     velocity: Velocity
-    detected_px: float
-    """The width of the track's last detection."""
+    earlier: EarlierBox
+    """The track's box about `STEP_S` before."""
 
     def is_at_the_side(self) -> bool:
         """Return whether the box is at the left or right edge of the picture."""
@@ -40,21 +43,28 @@ class LastLook(NamedTuple):
             for box in (each.box for each in self.people if each.id != self.track.id)
         )
 
-    def way_out(self) -> complex:
-        """Return the direction in which they are stepping out of the picture, or 0.
+    def way_out(self, place: complex) -> complex:
+        """Return the direction in which someone at this place is stepping out of the picture, or 0.
 
-        Someone near is out before the ground filter believes it. What shows it is that half of
-        their box has left a camera that hardly moves.
+        Someone near is out before the ground filter believes it. What shows it is the speed of
+        their box's free side, before a camera that hardly moves.
         """
-        (left, top, width, height), v = self.track.box, self.velocity
-        side = int(left < 1) - int(left + width > self.camera.calibration.width - 1)
+        box, (before, ago_s), v = self.track.box, self.earlier, self.velocity
+        side = int(box.left < 1) - int(box.left + box.width > self.camera.calibration.width - 1)
         creeps = abs(v.yaw_rate) < _CREEP_RAD_S and math.hypot(v.forward, v.left) < _CREEP_MS
-        if not (side and creeps and width < self.detected_px / 2):
+        if not (side and creeps and ago_s):
             return 0j
-        x, y, _ = ray_of(self.camera.lens, left + width / 2, top + height / 2).tolist()
-        return side * 1j * complex(x, y) / (math.hypot(x, y) + 1e-9)
+        now, then = (self._towards(each.left + each.width * (side > 0)) for each in (box, before))
+        range_m = abs(place - complex(*self.camera.position[:2]))
+        leaves = side * cmath.phase(now / then) * range_m > _LEAVING_MS * ago_s
+        return side * 1j * now if leaves else 0j
 
     def would_show(self, place: complex) -> bool:
         """Return whether this camera would see even a toddler at a place in the base frame."""
         points = np.array([(place.real, place.imag, z) for z in _TODDLER_M])
         return bool(self.camera.sees(points).any())
+
+    def _towards(self, column: float) -> complex:
+        box = self.track.box
+        x, y, _ = ray_of(self.camera.lens, column, box.top + box.height / 2).tolist()
+        return cmath.rect(1, math.atan2(y, x))

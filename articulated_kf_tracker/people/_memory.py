@@ -21,7 +21,7 @@ import numpy as np
 from articulated_kf_tracker.people._keeping import Keeper
 from articulated_kf_tracker.people._placing import Observation
 from articulated_kf_tracker.people._readings import Readings
-from articulated_kf_tracker.people._snapshot import Person
+from articulated_kf_tracker.people._snapshot import KnownPerson
 from articulated_kf_tracker.ranges._sweep import Sweep
 from articulated_kf_tracker.records import Array, Presence
 from articulated_kf_tracker.settings import Settings
@@ -124,7 +124,7 @@ class Memory:
         self.confirmed |= other.confirmed
         self._continued = self.confirmed
 
-    def advance(self, around: Surroundings, settings: Settings) -> Person | None:
+    def advance(self, around: Surroundings, settings: Settings) -> KnownPerson | None:
         """Return them as they are now, or None if they are forgotten."""
         if self.views:
             self._see(around)
@@ -135,7 +135,7 @@ class Memory:
         existence = seen.existence * math.exp((self.seen_s - time_s) / FADE_S * (not in_view))
         if not (in_view or self.confirmed or existence > FADED):
             return None
-        return Person(
+        return KnownPerson(
             self.id,
             self.presence,
             self.now,
@@ -182,10 +182,10 @@ class Memory:
         seen, time_s, pose = self.fix
         self.presence = Presence.OUT_OF_VIEW if seen.look.is_at_the_side() else Presence.HIDDEN
         self.covered = seen.look.is_covered()
-        self.fix = Fix(seen._replace(readings=seen.readings.vanished()), time_s, pose)
-        if way_out := seen.look.way_out():
-            lacking = WALKING_MS - (complex(*seen.readings.mean[2:]) / way_out).real
-            self.fix = self.fix.faster(time_s, pose, max(lacking, 0.0) * way_out)
+        readings = seen.readings.vanished()
+        if way_out := seen.look.way_out(readings.position):
+            readings = readings.walking(way_out, WALKING_MS)
+        self.fix = Fix(seen._replace(readings=readings), time_s, pose)
 
     def _remember(self, around: Surroundings, settings: Settings) -> bool:
         time_s, pose, risk = around.time_s, around.pose, settings.risk

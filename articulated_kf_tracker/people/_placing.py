@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from articulated_kf_tracker._scores import SURE_SCORE
 from articulated_kf_tracker.geometry import Camera
-from articulated_kf_tracker.people._last_look import LastLook
+from articulated_kf_tracker.people._last_look import STEP_S, LastLook
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.records import (
+    Box,
     Calibration,
+    EarlierBox,
     Mount,
     Posture,
     Track,
@@ -58,8 +61,8 @@ class _History:
     confirmed: bool = False
     detections: int = 0
     existence: float = 1.0
-    detected_px: float = 0.0
-    """The width of their last detection."""
+    boxes: deque[tuple[float, Box]] = field(default_factory=deque)
+    """Those of the last `STEP_S` and the one before, with their times."""
 
 
 class Placer:
@@ -131,6 +134,7 @@ class Placer:
         for row, (person, readings) in enumerate(zip(people.ids, rows, strict=True)):
             if track := shown.get(person):
                 past = self._see(time_s, track, shown, person in sure, readings.position)
+                earlier = EarlierBox(past.boxes[0][1], time_s - past.boxes[0][0])
                 yield Observation(
                     track_id=person,
                     readings=readings,
@@ -142,9 +146,7 @@ class Placer:
                     detections=past.detections,
                     stepped_out=past.sudden and time_s - past.first_s < NEWCOMER_S,
                     known_s=time_s - past.first_s,
-                    look=LastLook(
-                        track, tracks.people, self.camera, self._velocity, past.detected_px
-                    ),
+                    look=LastLook(track, tracks.people, self.camera, self._velocity, earlier),
                 )
 
     def _start(
@@ -209,8 +211,9 @@ class Placer:
             self._histories[track.id] = _History(time_s, time_s, sudden)
         history = self._histories[track.id]
         history.seen_s = time_s
-        if track.detection:
-            history.detected_px = (track.late or track.detection).box.width
+        history.boxes.append((time_s, track.box))
+        while len(history.boxes) > 1 and history.boxes[1][0] <= time_s - STEP_S:
+            history.boxes.popleft()
         history.detections += track.detection is not None
         history.confirmed |= sure or (history.detections > 1 and track.score >= SURE_SCORE)
         if track.detection and not history.confirmed:

@@ -64,6 +64,15 @@ class Readings(NamedTuple):
         """
         return self._replace(covariances=self.covariances * np.outer(_PLACE, _PLACE))
 
+    def walking(self, direction: complex, speed: float) -> Readings:
+        """Return them with at least this speed in this direction, in every reading."""
+        along = np.array([0.0, 0.0, direction.real, direction.imag])
+        means, mean = (
+            x + np.maximum(speed - x @ along, 0.0)[..., None] * along
+            for x in (self.means, self.mean)
+        )
+        return self._replace(means=means, mean=mean)
+
     def halted(self, shift: complex = 0j) -> Readings:
         """Return them standing, and moved by `shift`."""
         kept, by = _PLACE, (shift.real, shift.imag, 0, 0)

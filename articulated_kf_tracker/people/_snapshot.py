@@ -13,7 +13,7 @@ from articulated_kf_tracker.records import Posture, Presence
 from articulated_kf_tracker.world.estimates import Estimates
 
 
-class Person(NamedTuple):
+class KnownPerson(NamedTuple):
     """One person, seen or remembered."""
 
     id: int
@@ -57,7 +57,7 @@ class Snapshot:
     """People and cameras at one time."""
 
     time_s: float
-    people: tuple[Person, ...] = ()
+    people: tuple[KnownPerson, ...] = ()
     cameras: tuple[CameraState, ...] = ()
     merged: tuple[tuple[int, int], ...] = ()
     """Pairs of ids just found to be one person. The first id ends, and the second goes on."""

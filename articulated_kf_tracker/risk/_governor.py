@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from articulated_kf_tracker.people._snapshot import Person
+from articulated_kf_tracker.people._snapshot import KnownPerson
 from articulated_kf_tracker.records import Limit, Presence, Velocity
 from articulated_kf_tracker.risk._coverage import coverage
 from articulated_kf_tracker.risk._separation import Present, can_pass, safe_shares
@@ -117,7 +117,7 @@ def _speed_along(a: Velocity, b: Velocity, settings: Settings) -> float:
     return dot(a) / dot(b) if dot(b) > 0 else 0.0
 
 
-def _why(person: Person) -> str:
+def _why(person: KnownPerson) -> str:
     place = f"{abs(person.readings.position):.1f} m away"
     if person.presence is Presence.SEEN:
         return f"person {person.id} is {place}"

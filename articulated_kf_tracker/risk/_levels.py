@@ -20,7 +20,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from articulated_kf_tracker.people._readings import stacked
-from articulated_kf_tracker.people._snapshot import Person, Snapshot
+from articulated_kf_tracker.people._snapshot import KnownPerson, Snapshot
 from articulated_kf_tracker.records import Alert, Level, Pedestrian, Presence, Velocity
 from articulated_kf_tracker.risk.collision import Collision, collisions, time_to_collision_s
 from articulated_kf_tracker.settings import RiskSettings, Settings
@@ -106,7 +106,7 @@ class Levels:
         return tuple(pedestrians)
 
     def _waited_for(
-        self, people: Sequence[Person], settings: Settings, velocity: Velocity
+        self, people: Sequence[KnownPerson], settings: Settings, velocity: Velocity
     ) -> dict[int, float]:
         """Return the chance on driving on, for those for whom the vehicle has stopped."""
         speed = vehicle.fastest_speed(settings, velocity)
@@ -132,13 +132,15 @@ def overall(pedestrians: Sequence[Pedestrian]) -> Alert:
     return Alert(worst.level, f"person {worst.id} {what}{hidden}", worst.id, time_s)
 
 
-def _crosses(person: Person, velocity: Velocity) -> bool:
+def _crosses(person: KnownPerson, velocity: Velocity) -> bool:
     """Return whether they walk across the vehicle's way, and so do not ride along it."""
     way = complex(velocity.forward, velocity.left)
     return abs((complex(*person.readings.mean[2:]) * way.conjugate()).imag) > WALK_MS * abs(way)
 
 
-def _collisions(people: Sequence[Person], settings: Settings, motion: Velocity) -> list[Collision]:
+def _collisions(
+    people: Sequence[KnownPerson], settings: Settings, motion: Velocity
+) -> list[Collision]:
     return collisions(stacked([p.readings for p in people]), settings, motion) if people else []
 
 
@@ -148,7 +150,7 @@ def _urgency(person: Pedestrian) -> tuple[bool, float]:
 
 
 def _pedestrian(
-    person: Person, level: Level, found: Collision, settings: Settings, velocity: Velocity
+    person: KnownPerson, level: Level, found: Collision, settings: Settings, velocity: Velocity
 ) -> Pedestrian:
     mean, may_collide = person.readings.mean, level is not Level.CLEAR and found.near > 0.1
     return Pedestrian(

@@ -2,10 +2,20 @@
 
 import numpy as np
 import pytest
-from vehicle_rig import Robot
+from vehicle_rig import FRONT, LENS, ROBOT, Robot
 from world_rig import Person, Run
 
-from articulated_kf_tracker import Level, Presence, Settings, Velocity
+from articulated_kf_tracker import (
+    Box,
+    Detection,
+    Level,
+    Presence,
+    Settings,
+    Track,
+    Tracks,
+    Velocity,
+)
+from articulated_kf_tracker.world.scene import World
 
 
 @pytest.mark.parametrize("late", [0, 2, 4])
@@ -67,3 +77,23 @@ def test_a_time_to_collision_agrees_with_its_own_frame():
             assert each.time_to_collision_s == pytest.approx(expected, abs=0.05)
             checked += 1
     assert checked > 15
+
+
+@pytest.mark.parametrize(
+    ("widths", "level"),
+    [
+        ((240, 170, 100, 30), Level.CLEAR),
+        ((240, 200, 160), Level.CLEAR),
+        ([100] * 9, Level.CAUTION),
+    ],
+    ids=["to a sliver", "lost while leaving", "lost while half in view"],
+)
+def test_only_a_box_that_moves_out_at_the_side_shows_that_they_left(widths, level):
+    """After the first 20 frames the detector misses them, and the tracker only predicts."""
+    world, body = World(Settings().updated(ROBOT)), Box(50, 0, 220, 240)
+    tracks = [Track(1, body, 0.9, detection=Detection(body, 0.9))] * 20
+    tracks += [Track(1, Box(0, 0, width, 240), 0.9, since_detection_s=0.1) for width in widths]
+    for k in range(55):
+        scene = world.update(k / 10, Tracks(tuple(tracks[k : k + 1])), LENS, FRONT, Velocity(0.0))
+        assert k != 19 or scene.alert.level is Level.CAUTION
+    assert scene.alert.level is level

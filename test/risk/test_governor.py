@@ -8,7 +8,7 @@ from vehicle_rig import FRONT, REAR, ROBOT, STANDING, STEP_S, Robot
 
 from articulated_kf_tracker import Presence, Settings, Velocity
 from articulated_kf_tracker.people._readings import Readings
-from articulated_kf_tracker.people._snapshot import CameraState, Person, Snapshot
+from articulated_kf_tracker.people._snapshot import CameraState, KnownPerson, Snapshot
 from articulated_kf_tracker.risk._separation import Present, safe_shares
 
 AHEAD = Velocity(1.2)
@@ -19,7 +19,7 @@ def share(place, motion=AHEAD, walk=0j, sd=0.0, age_s=0.0, since_s=0.0):
     P = np.diag([sd**2, sd**2, 0, 0])
     readings = Readings(np.ones(1), mean[None], P[None], np.zeros(1), mean, P)
     cameras = (CameraState("", None, age_s=age_s),)
-    snapshot = Snapshot(0.0, (Person(1, Presence.SEEN, readings),), cameras)
+    snapshot = Snapshot(0.0, (KnownPerson(1, Presence.SEEN, readings),), cameras)
     now = Present(snapshot, cameras, STANDING, since_s=since_s)
     return safe_shares(now, Settings().updated(ROBOT), motion)[0]
 
