@@ -11,7 +11,7 @@ from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker.inputs._channel import CameraChannel, Seen
 from articulated_kf_tracker.inputs._looks import Attention
 from articulated_kf_tracker.inputs._ranges import RangeSensors
-from articulated_kf_tracker.inputs._vehicle import Moment, VehicleState
+from articulated_kf_tracker.inputs._vehicle import Reckoning, VehicleState
 from articulated_kf_tracker.inputs.level import joined, named, note_doubts
 from articulated_kf_tracker.inputs.state import (
     SLACK_S,
@@ -44,7 +44,7 @@ class _Known(NamedTuple):
     """What `limit` needs of the last frame. It is replaced whole, so no lock is needed."""
 
     snapshot: Snapshot
-    moment: Moment
+    moment: Reckoning
     arrivals_s: dict[str, float]
     """Of each camera's last usable frame."""
     fault: str

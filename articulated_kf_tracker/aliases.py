@@ -11,6 +11,7 @@ from types import ModuleType
 PACKAGE = "articulated_kf_tracker"
 
 MOVED: dict[str, dict[str, str]] = {
+    "alignment.warps": {"compose": "compat.alignment.compose"},
     "detection.free_size": {"with_free_size": "compat.detection.with_free_size"},
     "detection.sources": {
         "Frame": "detection.sources.Offer",
@@ -24,7 +25,10 @@ MOVED: dict[str, dict[str, str]] = {
     "offline.camera_file": {"*": "offline.reading.camera_file"},
     "offline.episodes": {"*": "offline.writing.episodes"},
     "offline.footage": {"*": "offline.reading.footage"},
-    "offline.inputs": {"*": "offline.reading.inputs"},
+    "offline.inputs": {
+        "with_velocities": "compat.offline.with_velocities",
+        "*": "offline.reading.inputs",
+    },
     "offline.motion_files": {"*": "offline.writing.motion_files"},
     "offline.out_folder": {"*": "offline.writing.out_folder"},
     "offline.page": {"*": "offline.review.page"},

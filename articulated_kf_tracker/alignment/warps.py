@@ -81,13 +81,6 @@ def uprights(windows: Array, rows: int, columns: int) -> Array:
     return H
 
 
-def compose(H: Array, generators: Array, x: Array) -> Array:
-    """Return H exp(Σ x_k G_k)."""
-    H = np.array(H, float)
-    step(H, generators, x)
-    return H
-
-
 @kernel
 def step(H: Array, generators: Array, x: Array) -> None:
     """The same in place, by the exponential's series."""

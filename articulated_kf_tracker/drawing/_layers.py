@@ -23,7 +23,7 @@ def unit_of(width: int, height: int) -> float:
 
 
 def draw_scene(canvas: Image, report: Report, settings: Settings, top: int) -> None:
-    """Draw the zone and the people. Labels stay below the row `top`."""
+    """Draw the zone and the people. Boxes and labels stay below the row `top`."""
     height, width = canvas.shape[:2]
     unit, people = unit_of(width, height), {person.id: person for person in report.pedestrians}
     mirrored = settings.for_camera(report.camera).camera.mirrored
@@ -32,9 +32,12 @@ def draw_scene(canvas: Image, report: Report, settings: Settings, top: int) -> N
         draw_horizon(canvas, report.ego, max(0.36 * unit, _SMALLEST_TEXT), mirrored)
         pen.outline(canvas, [area for track in report.tracks for area in track.areas], _AREA, 1)
     for level in (Level.BLIND, Level.CLEAR, Level.CAUTION, Level.DANGER):
-        boxes = [t.box for t in report.tracks if level_of(people.get(t.id)) is level]
+        shown = (t.box for t in report.tracks if level_of(people.get(t.id)) is level)
+        boxes = [box._replace(top=box.top - top) for box in shown]
         least_px = 2 if level in (Level.CAUTION, Level.DANGER) else 1
-        pen.outline(canvas, boxes, LEVEL_BGR[level], max(round(1.6 * unit), least_px))
+        pen.outline(
+            canvas[top:], boxes * (top < height), LEVEL_BGR[level], max(round(1.6 * unit), least_px)
+        )
     layout = Labels(Box(0, top, width, height - top), unit, marks_of(report.ego).before_range)
     layout.draw(canvas, layout.place(report.tracks, people))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker._health import Health
-from articulated_kf_tracker.egomotion._odometer import Seen
+from articulated_kf_tracker.egomotion._odometer import SeenMotion
 from articulated_kf_tracker.records import Velocity
 
 FACTOR = 1.6
@@ -92,7 +92,7 @@ class VelocityCheck:
         self._time_s, self.health = -math.inf, Health()
 
     def add(
-        self, time_s: float, seen: Seen | None, given: Velocity | None, z: float, scaled: bool
+        self, time_s: float, seen: SeenMotion | None, given: Velocity | None, z: float, scaled: bool
     ) -> None:
         """Take in one pair of pictures. `scaled` is False if z or the focal length is a guess."""
         step_s, self._time_s = min(time_s - self._time_s, _LONGEST_STEP_S), time_s
@@ -129,7 +129,7 @@ class VelocityCheck:
         return any(map(self.health.suspects, disputes))
 
 
-def shows_scale(seen: Seen, given: Velocity, z: float) -> bool:
+def shows_scale(seen: SeenMotion, given: Velocity, z: float) -> bool:
     """Whether the seen speed is surely the ground's, and not that of a ceiling's reflection."""
     slow = abs(given.forward) > abs(seen.speed or 0.0) * (1 + _LOWEST_CEILING_M / z)
     return seen.clear and (seen.sees_overhead or not slow)

@@ -41,7 +41,7 @@ _TILT_MEMORY, _MOST_TILT = 0.12, math.radians(1.5)
 """The road's tilt, as ESM measures it, is averaged over about eight pairs."""
 
 
-class Seen(NamedTuple):
+class SeenMotion(NamedTuple):
     """What one pair of pictures shows of the vehicle, in m/s and rad/s."""
 
     time_s: float
@@ -101,7 +101,7 @@ class Odometer:
 
     def measure(
         self, picture: SmallPicture, given: Mount, velocity: Velocity | None
-    ) -> Seen | None:
+    ) -> SeenMotion | None:
         """Return what has happened since the first picture, or None if that cannot be told.
 
         Of `velocity` nothing enters the speed. It gives the line of travel, as some vehicles move
@@ -128,7 +128,7 @@ class Odometer:
         turn = cv2.Rodrigues(travel.R)[0].ravel()
         self._turn_rate[2] = turn[2] / dt
         panned = np.abs(optical_to_base(first[1]) - optical_to_base(given)).max()
-        seen = Seen(
+        seen = SeenMotion(
             picture.time_s - dt / 2,
             float(turn[2] / dt),
             travel.rotation_sd / dt,
@@ -154,7 +154,9 @@ class Odometer:
         corrected = optical_to_base(self._learner.best(first[1]))
         return self._on_ground(pair, travel, corrected, seen)
 
-    def _on_ground(self, pair: _Pair, travel: Travel, corrected: Array, seen: Seen) -> Seen:
+    def _on_ground(
+        self, pair: _Pair, travel: Travel, corrected: Array, seen: SeenMotion
+    ) -> SeenMotion:
         """Add the speed. `corrected` are the first picture's axes, with what this pair taught."""
         direction = corrected @ pair.axes[0].T @ np.asarray(travel.direction)
         heading, unit = math.atan2(direction[1], direction[0]), pair.given.z / pair.dt
@@ -182,7 +184,7 @@ class Odometer:
         best = self._odometry if self._odometry.time_s >= self.speed.time_s else self.speed
         return -DIVE * min(max(best.acceleration, -4.0), 4.0) * (mount.z > 0.8)
 
-    def _learn(self, pair: _Pair, t: Array, t_sd: float, seen: Seen, drives: bool) -> None:
+    def _learn(self, pair: _Pair, t: Array, t_sd: float, seen: SeenMotion, drives: bool) -> None:
         """Hand the learner the errors of the given mount that the direction of travel t shows."""
         used, given = pair.used, pair.given
         heading = math.atan2(t[1], t[0]) - seen.yaw_rate * pair.dt / 2
@@ -206,7 +208,9 @@ class Odometer:
             sd = math.hypot(sd, swing * (0.3 if known else 1.0))
             self._learner.add_yaw(used.yaw - given.yaw + swing - off_line, sd)
 
-    def _with_speed(self, pair: _Pair, shift: Shift, heading: float, seen: Seen) -> Seen:
+    def _with_speed(
+        self, pair: _Pair, shift: Shift, heading: float, seen: SeenMotion
+    ) -> SeenMotion:
         """Turn the ground's shift under the camera into the speed of the base frame's origin."""
         if shift.tilt is not None:
             step = min(max(shift.tilt - self._tilt, -_MOST_TILT / 2), _MOST_TILT / 2)

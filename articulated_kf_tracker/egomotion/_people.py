@@ -22,7 +22,7 @@ _SIZE_SD, _EDGE_SD = 0.04, 0.003
 _GROUND_SD = math.radians(1.5)
 
 
-class Sighting(NamedTuple):
+class WholePerson(NamedTuple):
     """One whole person in one frame."""
 
     id: int
@@ -36,7 +36,7 @@ class Sighting(NamedTuple):
 
 def sightings(
     tracks: Tracks, calibration: Calibration, mount: Mount, settings: Settings
-) -> list[Sighting]:
+) -> list[WholePerson]:
     """Return the tallest people who were measured in this frame and whom its edge does not cut."""
     c, found = calibration, []
     camera = Camera(calibration, mount)
@@ -55,5 +55,7 @@ def sightings(
         sd = math.hypot(_BUILD_SD * expected, _GROUND_SD)
         ahead_m = range_m * math.cos(bearing)
         ahead_sd = range_m * math.hypot(_SIZE_SD, _EDGE_SD * c.height / height)
-        found.append(Sighting(track.id, track.detection is not None, ahead_m, ahead_sd, error, sd))
+        found.append(
+            WholePerson(track.id, track.detection is not None, ahead_m, ahead_sd, error, sd)
+        )
     return found

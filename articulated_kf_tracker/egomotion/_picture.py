@@ -10,13 +10,13 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
+from articulated_kf_tracker.geometry import optical_pose
 from articulated_kf_tracker.records import Array, Box, Calibration, Image, Mount
 
 PIXELS = 120_000
 """Half of KITTI's width and height."""
 _MARGIN = 0.15
 """A person's box is widened by this share of its height, for limbs and for their next step."""
-_OPTICAL_TO_BODY = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 
 
 def rotation(vector: Array | Sequence[float]) -> Array:
@@ -27,8 +27,7 @@ def rotation(vector: Array | Sequence[float]) -> Array:
 @lru_cache(maxsize=8)
 def optical_to_base(mount: Mount) -> Array:
     """Return the rotation from the camera's optical axes to the base frame's. Do not change it."""
-    body = rotation((0, 0, mount.yaw)) @ rotation((0, mount.pitch, 0))
-    return body @ rotation((mount.roll, 0, 0)) @ _OPTICAL_TO_BODY
+    return optical_pose(mount)[:3, :3].copy()
 
 
 @dataclass(frozen=True)

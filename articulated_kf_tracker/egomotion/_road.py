@@ -19,7 +19,7 @@ import cv2
 import numpy as np
 
 from articulated_kf_tracker.alignment.esm import Options, align
-from articulated_kf_tracker.alignment.sampling import sample
+from articulated_kf_tracker.alignment.sampling import read_only, sample
 from articulated_kf_tracker.alignment.warps import find_warp
 from articulated_kf_tracker.egomotion._picture import SmallPicture
 from articulated_kf_tracker.records import Array, Image
@@ -220,7 +220,4 @@ def _refined(
 
 
 def _frozen(grey: Image) -> Image:
-    """The one array type for which the kernels are compiled."""
-    view = grey[:, :, None]
-    view.flags.writeable = False
-    return view
+    return read_only(grey[:, :, None])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from articulated_kf_tracker.egomotion._people import Sighting
+from articulated_kf_tracker.egomotion._people import WholePerson
 
 JERK = 1.5
 """m/s² by which the acceleration changes in a second, as in brisk town driving."""
@@ -114,7 +114,7 @@ class Cues:
         self._scenery: deque[tuple[float, float]] = deque(maxlen=5)
         self._yaw_rates = deque([0.0] * 3, maxlen=3)
 
-    def add_people(self, time_s: float, people: Sequence[Sighting]) -> None:
+    def add_people(self, time_s: float, people: Sequence[WholePerson]) -> None:
         """Take in this frame's people."""
         for person in people:
             history = self._people.setdefault(person.id, deque())

@@ -12,7 +12,7 @@ from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker._health import Condition, Health, InputState
 from articulated_kf_tracker.egomotion._check import VelocityCheck, shows_scale
 from articulated_kf_tracker.egomotion._mount import FAR, SETTLED, Angles, MountLearner, turned
-from articulated_kf_tracker.egomotion._odometer import Odometer, Seen
+from articulated_kf_tracker.egomotion._odometer import Odometer, SeenMotion
 from articulated_kf_tracker.egomotion._people import sightings
 from articulated_kf_tracker.egomotion._picture import Shrinker, SmallPicture, optical_to_base
 from articulated_kf_tracker.egomotion._schedule import LONG_REST_S, STEP_S, Look, Schedule
@@ -85,7 +85,7 @@ class EgoMotion:
         self.faults: list[InputState] = []
         """What the last frame had against the given velocity and mount."""
         self._cues, self._schedule = Cues(guess=self._dashcam), Schedule()
-        self._seen: Seen | None = None
+        self._seen: SeenMotion | None = None
         self._put_off: tuple[SmallPicture, View] | None = None
         self._seen_s = self._roll_s = -math.inf
         self.speed_sd = 0.0

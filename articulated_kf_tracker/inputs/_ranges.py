@@ -20,7 +20,7 @@ from articulated_kf_tracker.errors import InputError
 from articulated_kf_tracker.geometry import optical_pose
 from articulated_kf_tracker.inputs._channel import CameraChannel, Seen
 from articulated_kf_tracker.inputs.state import Condition, InputState, worst
-from articulated_kf_tracker.people._ranged import Look
+from articulated_kf_tracker.people._ranged import Comparison
 from articulated_kf_tracker.ranges._packed import Packed
 from articulated_kf_tracker.ranges._sweep import Sweep
 from articulated_kf_tracker.ranges.points import Points
@@ -118,7 +118,7 @@ class _Sensor:
         self._dropped, self._read_s = self._dropped + 1, now_s
         self.health.observe(faults.RANGES_DROPPED, True, count=self._dropped, reason=reason)
 
-    def judge(self, looks: list[Look], now_s: float) -> None:
+    def judge(self, looks: list[Comparison], now_s: float) -> None:
         """Take in how it agreed with one frame. It is sound if it agrees on anyone."""
         if not looks and now_s - self._judged_s < LATEST_S:
             return  # Another camera, or the next message, may have someone.

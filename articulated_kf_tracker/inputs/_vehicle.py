@@ -16,7 +16,7 @@ _DRIFT = 1e-3
 """Another clock is followed at this rate: ten times a quartz's drift, too slow for any jitter."""
 
 
-class Moment(NamedTuple):
+class Reckoning(NamedTuple):
     """The vehicle at one time. The pose is by dead reckoning, from where it started."""
 
     time_s: float
@@ -24,12 +24,12 @@ class Moment(NamedTuple):
     pose: Pose
     velocity: Velocity
 
-    def moved(self, dt: float, arrival_s: float, velocity: Velocity) -> Moment:
+    def moved(self, dt: float, arrival_s: float, velocity: Velocity) -> Reckoning:
         """Return the vehicle `dt` later, when it has this velocity."""
         pose = self.pose.after(mean_velocity(self.velocity, velocity), dt)
-        return Moment(self.time_s + dt, arrival_s, pose, velocity)
+        return Reckoning(self.time_s + dt, arrival_s, pose, velocity)
 
-    def at(self, now_s: float) -> Moment:
+    def at(self, now_s: float) -> Reckoning:
         """Return the vehicle at a later time of the caller's clock."""
         return self.moved(max(now_s - self.arrival_s, 0.0), now_s, self.velocity)
 
@@ -39,9 +39,9 @@ class VehicleState:
 
     def __init__(self, notices: Notices) -> None:
         self.odometry = Odometry(notices)
-        self.framed: Moment | None = None
+        self.framed: Reckoning | None = None
         """At the newest frame of any camera."""
-        self.reckoned: Moment | None = None
+        self.reckoned: Reckoning | None = None
         """That, carried on by the velocities that have come since."""
         self._offsets_s: dict[str, float] = {}
         self._times_s: dict[str, float] = {}
@@ -81,7 +81,7 @@ class VehicleState:
         """Move on to a frame if it is the newest, and return the pose at its time."""
         velocity = velocity or STANDING
         if self.framed is None or self.reckoned is None:
-            moment = Moment(time_s, arrival_s, Pose(), velocity)
+            moment = Reckoning(time_s, arrival_s, Pose(), velocity)
         else:
             last = self.reckoned if time_s - self.framed.time_s > longest_step_s else self.framed
             moment = last.moved(time_s - last.time_s, arrival_s, velocity)._replace(time_s=time_s)

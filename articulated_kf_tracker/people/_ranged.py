@@ -45,7 +45,7 @@ _WITNESS_SD, _DIFFERS_SD = 2.0, 3.0
 reading, and one this far to either side contradicts it."""
 
 
-class Look(NamedTuple):
+class Comparison(NamedTuple):
     """What one sweep showed of one person whom the camera sees well."""
 
     sensor: str
@@ -104,7 +104,7 @@ class RangedPlacer:
         alone: list[Observation],
         sweeps: Sequence[Sweep],
         contradicting: set[str],
-    ) -> tuple[list[Observation], list[Look]]:
+    ) -> tuple[list[Observation], list[Comparison]]:
         """Return the observations to use in place of the camera's `alone`, and how both agree."""
         self._time_s, self._sweeps, self._contradicting = time_s, sweeps, contradicting
         self._found, self._eye = [], complex(view.mount.x, view.mount.y)
@@ -240,12 +240,12 @@ def _range_of(readings: Readings, eye: complex) -> tuple[float, float]:
     return abs(way), math.sqrt(u @ readings.covariance[:2, :2] @ u)
 
 
-def _look(sensor: str, measured_m: float | None, alone: Readings, eye: complex) -> Look:
+def _look(sensor: str, measured_m: float | None, alone: Readings, eye: complex) -> Comparison:
     if measured_m is None:
-        return Look(sensor, None, False)
+        return Comparison(sensor, None, False)
     range_m, sd_m = _range_of(alone, eye)
     close = 1 / _FAR_APART < measured_m / range_m < _FAR_APART
-    return Look(
+    return Comparison(
         sensor, measured_m / range_m, close or abs(measured_m - range_m) < _DIFFERS_SD * sd_m
     )
 

@@ -25,23 +25,23 @@ GATE = 3.5
 """Standard deviations, under the hypothesis that it fits best, beyond which a range is not used."""
 
 
-class Row(NamedTuple):
+class RangeRow(NamedTuple):
     """c · state = 0, with this variance."""
 
     c: Array
     variance: float
 
 
-def row_of(mean: Array, range_m: float, sd_m: float, lag_s: float) -> Row:
+def row_of(mean: Array, range_m: float, sd_m: float, lag_s: float) -> RangeRow:
     """Return the row for someone with this mean state."""
     rho = math.hypot(mean[AHEAD], mean[LEFT]) + 1e-9
     c = np.zeros(len(mean))
     c[POSITION] = mean[POSITION] / rho
     c[VELOCITY], c[SCALE] = -lag_s * c[POSITION], -range_m
-    return Row(c, (sd_m * rho / range_m) ** 2)
+    return RangeRow(c, (sd_m * rho / range_m) ** 2)
 
 
-def likelihood(beliefs: Beliefs, person: int, row: Row) -> float:
+def likelihood(beliefs: Beliefs, person: int, row: RangeRow) -> float:
     """Return the density of the row's innovation over all models, or 0 outside the gate."""
     on = beliefs.mu[person] > 0
     S = beliefs.P[person, on] @ row.c @ row.c + row.variance
@@ -51,7 +51,7 @@ def likelihood(beliefs: Beliefs, person: int, row: Row) -> float:
     return float(beliefs.mu[person, on] @ (np.exp(-squares / 2) / np.sqrt(S)))
 
 
-def correct(beliefs: Beliefs, person: int, row: Row, since_s: float) -> None:
+def correct(beliefs: Beliefs, person: int, row: RangeRow, since_s: float) -> None:
     """Take in a row. Like a detection, one that closely follows the last counts for less."""
     news = math.tanh(max(since_s, 1e-3) / (2 * priors.CORRELATION_S))
     X, P, mu = (column[person : person + 1] for column in beliefs[:3])

@@ -219,12 +219,15 @@ def test_side_files_take_the_place_of_topics(run, clean, side):
     assert_same(run(entries, *recordings.side_flags(side)), clean)
 
 
-def test_zero_camera_info_is_blind_and_tracking_goes_on(run, clean):
+def test_zero_camera_info_is_blind_and_tracking_goes_on(run, clean, tmp_path):
     blank = make("sensor_msgs/msg/CameraInfo")
     result = run(changed(INFO, lambda i, t, m: [(INFO, t, blank)]))
     assert set(result.levels) == {"blind"} and "calibrate" in result.table("risk.csv")[5]["reason"]
-    assert np.array_equal(result.boxes[:, :7], clean.boxes[:, :7])
+    assert np.array_equal(result.boxes[:, :2], clean.boxes[:, :2])
+    # A calibration also tells the tracker how a newcomer will move, so the peer is a run with none.
     assert (result.boxes[:, 7:] == -1).all()
+    boxes, without = result.boxes, write_bag(tmp_path / "none", changed(INFO, lambda i, t, m: []))
+    assert np.array_equal(boxes, run(without).boxes)
 
 
 def test_bad_images_keep_their_rows_and_turn_blind(run, capsys):

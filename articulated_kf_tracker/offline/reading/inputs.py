@@ -128,18 +128,13 @@ def with_log(
     return _woven(recording.events(), log.rows, origin_s - shift_s, settings)
 
 
-def with_velocities(events: Iterator[Event], rows: Array, settings: Settings) -> Iterator[Event]:
-    """Put each row of `read_velocities` before the first frame that is not earlier than it.
-
-    Its times are the images' stamps, or else count from the first frame.
-    """
-    return _woven(events, rows, None, settings)
-
-
 def _woven(
     events: Iterator[Event], rows: Array, origin_s: float | None, settings: Settings
 ) -> Iterator[Event]:
-    """`origin_s` is the time of the rows at the first frame, whose camera's clock is used."""
+    """Put each row before the first frame that is not earlier than it.
+
+    `origin_s` is the time of the rows at the first frame, whose camera's clock is used.
+    """
     timeout_s = settings.input_timeout_s
     rows = filled(rows, timeout_s / 2)
     if usual_period_s(rows) > timeout_s:
