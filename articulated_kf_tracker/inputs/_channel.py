@@ -8,6 +8,7 @@ import numpy as np
 
 from articulated_kf_tracker import _faults as faults
 from articulated_kf_tracker.detection.sources import Source
+from articulated_kf_tracker.inputs._fields import without_comb
 from articulated_kf_tracker.inputs._looks import Looks
 from articulated_kf_tracker.inputs._mask import Mask
 from articulated_kf_tracker.inputs._sight import SightCheck
@@ -142,6 +143,7 @@ class CameraChannel:
         """Track and place the people. `coasting` stands in where the velocity is not `fresh`."""
         image = np.ascontiguousarray(image)
         if self._check_picture:
+            image = without_comb(image)
             self._judge_picture(image, tick, self.motion.velocity(fresh))
         whole, view = self.setup.turn.image(image), self.setup.view(fresh or coasting)
         image = self._mask.painted(whole) if self._mask else whole

@@ -250,6 +250,16 @@ def test_an_unusable_mask_is_refused_by_name(tmp_path, content, cause):
         Pipeline(Settings().updated({"camera.mask": str(path)}), None)
 
 
+@pytest.mark.parametrize("shift_px", [0, 4])
+def test_the_detector_gets_one_field_of_a_combed_picture_and_all_of_any_other(shift_px):
+    whole = cv2.GaussianBlur(STREET, (0, 0), 1)
+    combed, rig = whole.copy(), Rig()
+    combed[1::2] = np.roll(whole[1::2], shift_px, axis=1)
+    rig.frame(combed)
+    error = cv2.norm(rig.detector.images[0], whole, cv2.NORM_L1)
+    assert error <= cv2.norm(combed, whole, cv2.NORM_L1) / 2
+
+
 def test_a_mirrored_camera_gives_the_same_places_and_its_own_boxes():
     box = PERSON.box._replace(left=320 - 25 - 30)
     plain = Rig(ListedDetections({1: [PERSON]})).frames(4)
