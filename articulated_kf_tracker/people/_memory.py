@@ -19,6 +19,7 @@ import cv2
 import numpy as np
 
 from articulated_kf_tracker.people._keeping import Keeper
+from articulated_kf_tracker.people._last_look import STEP_S
 from articulated_kf_tracker.people._placing import Observation
 from articulated_kf_tracker.people._readings import Readings
 from articulated_kf_tracker.people._snapshot import KnownPerson
@@ -105,7 +106,7 @@ class Memory:
         """As of the last call to `advance`."""
         self.covered = False
         """Whether they last vanished behind someone else."""
-        self._keeper, self._pushed_s = Keeper(), math.inf
+        self._keeper, self._pushed_s, self._absorbed = Keeper(), math.inf, fix
         self.confirmed, self._continued, self._held = False, False, False
         self._expected = fix, fix.time_s, fix.pose, self.now
 
@@ -122,6 +123,7 @@ class Memory:
         self.tracks = other.tracks | self.tracks | shown
         self.first_s = min(self.first_s, other.first_s)
         self.confirmed |= other.confirmed
+        self._absorbed = other.fix
         self._continued = self.confirmed
 
     def advance(self, around: Surroundings, settings: Settings) -> KnownPerson | None:
@@ -182,8 +184,10 @@ class Memory:
         seen, time_s, pose = self.fix
         self.presence = Presence.OUT_OF_VIEW if seen.look.is_at_the_side() else Presence.HIDDEN
         self.covered = seen.look.is_covered()
-        readings = seen.readings.vanished()
-        if way_out := seen.look.way_out(readings.position):
+        # A track that only just took over from another has shown no motion yet.
+        briefly = seen.known_s < STEP_S and time_s - self._absorbed.time_s < 2 * STEP_S
+        readings, witness = seen.readings.vanished(), self._absorbed.seen if briefly else seen
+        if way_out := witness.look.way_out(readings.position):
             readings = readings.walking(way_out, WALKING_MS)
         self.fix = Fix(seen._replace(readings=readings), time_s, pose)
 

@@ -28,6 +28,9 @@ TORSO = 0.7
 WITHIN_BOUND = 0.75
 """It is first placed at this share of the lowest ground in view: half way between that and
 a body that touches a robot's lens."""
+HIDDEN_FEET = 2.0
+"""With the head above the picture, a box that ends above the expected feet may end at a bag or a
+trolley. Its lower edge then errs by this multiple of the difference. From 2 to 8 gave the same."""
 CORRELATION_S = 0.15
 """τ, over which its errors are alike, so that frequent detections count for less each. Fitted."""
 HUBER = 1.8

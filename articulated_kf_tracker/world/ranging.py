@@ -18,6 +18,7 @@ from articulated_kf_tracker.world.priors import (
     ACROSS_SD,
     BODY_RADIUS_M,
     EDGE_SD_PX,
+    HIDDEN_FEET,
     PART_WIDTH,
     SIZE_SD,
     WIDE,
@@ -216,7 +217,8 @@ def _contact(
     if not at.new:
         expected = (seen.foot_cut + x[STEP] + x[LIFT] - height_m * x[SCALE]) / rho
     c[AHEAD], c[LEFT] = expected * at.cos, expected * at.sin
-    return seen.foot_cut - (end - expected) * rho, 2 * variance
+    hidden = 0.0 if seen.foot_cut else HIDDEN_FEET * max((end - expected) * rho, 0.0)
+    return seen.foot_cut - (end - expected) * rho, 2 * variance + hidden * hidden
 
 
 @kernel

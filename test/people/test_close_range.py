@@ -9,6 +9,7 @@ from articulated_kf_tracker import (
     Box,
     Detection,
     Level,
+    Mount,
     Presence,
     Settings,
     Track,
@@ -97,3 +98,27 @@ def test_only_a_box_that_moves_out_at_the_side_shows_that_they_left(widths, leve
         scene = world.update(k / 10, Tracks(tuple(tracks[k : k + 1])), LENS, FRONT, Velocity(0.0))
         assert k != 19 or scene.alert.level is Level.CAUTION
     assert scene.alert.level is level
+
+
+def test_a_box_that_suddenly_ends_at_a_bag_does_not_move_someone_away():
+    """The camera is 1 m high, so the second box's lower edge would be ground 2.2 m away."""
+    world, mount = World(Settings().updated(ROBOT)), Mount(0.2, 0.0, 1.0)
+    places = []
+    for k in range(5):
+        box = Box(85, 0, 150, 240 if k < 2 else 210)
+        tracks = Tracks((Track(1, box, 0.9, detection=Detection(box, 0.9)),))
+        places.append(
+            world.update(k / 2, tracks, LENS, mount, Velocity(0.0)).pedestrians[0].position[0]
+        )
+    assert max(places[2:]) < places[1] + 0.2
+
+
+def test_a_new_track_on_the_last_of_someone_who_steps_out_leaves_no_ghost():
+    world, boxes = World(Settings().updated(ROBOT)), [Box(50, 0, 220, 240)] * 20
+    boxes += [Box(0, 0, width, 240) for width in (240, 190, 140, 90)]
+    for k in range(60):
+        shown = [
+            Track(1 + (k == 23), b, 0.9, detection=Detection(b, 0.9)) for b in boxes[k : k + 1]
+        ]
+        scene = world.update(k / 10, Tracks(tuple(shown)), LENS, FRONT, Velocity(0.0))
+    assert scene.alert.level is Level.CLEAR
