@@ -14,8 +14,10 @@ from articulated_kf_tracker.records import EarlierBox, Track, Velocity
 
 STEP_S = 0.3
 """Someone who crosses a near camera's picture is in it for about twice as long."""
-_CREEP_MS, _CREEP_RAD_S, _LEAVING_MS = 0.3, 0.1, 0.4
-"""The first two move someone who stands 2 m away across the picture at less than the third."""
+_CREEP_MS, _CREEP_RAD_S = 0.3, 0.1
+"""At more, an error in their range could make the vehicle's own motion pass for theirs."""
+_LEAVING_MS = 0.25
+"""A box's side errs by 7 cm from one step to the next. A toddler walks three times as fast."""
 _TODDLER_M = (0.4, 0.8)
 
 
@@ -56,7 +58,8 @@ class LastLook(NamedTuple):
             return 0j
         now, then = (self._towards(each.left + each.width * (side > 0)) for each in (box, before))
         range_m = abs(place - complex(*self.camera.position[:2]))
-        leaves = side * cmath.phase(now / then) * range_m > _LEAVING_MS * ago_s
+        least_ms = _LEAVING_MS + math.hypot(v.forward, v.left) + abs(v.yaw_rate) * range_m
+        leaves = side * cmath.phase(now / then) * range_m > least_ms * ago_s
         return side * 1j * now if leaves else 0j
 
     def would_show(self, place: complex) -> bool:

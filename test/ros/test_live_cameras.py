@@ -124,7 +124,8 @@ def test_a_rear_camera_that_dies_is_reported_and_is_blind_only_for_backing(ring)
     ids, ring.cameras["rear"].is_alive = ring.ids, False
     status = ring.until_diagnosis("rear/image", "its publisher is silent")
     assert status.level != bytes([OK]) and ring.diagnosis("front/image").level == bytes([OK])
-    assert ring.ids == ids and ring.warning["level"] == "clear" and covered() == 2
+    ring.drive_until(lambda: covered() == 2)  # The markers come on a topic of their own.
+    assert ring.ids == ids and ring.warning["level"] == "clear"
 
     assert "rear: no image" in ring.tracker.log
     ring.velocity = Velocity(-0.3)
