@@ -10,6 +10,8 @@ import numpy as np
 from articulated_kf_tracker._scores import LIKELY_SCORE
 from articulated_kf_tracker.records import Array, Box, Track
 from articulated_kf_tracker.world import priors, ranging
+from articulated_kf_tracker.world.estimates import FASTEST_ON_FOOT_MS
+from articulated_kf_tracker.world.state import AHEAD, LEFT, SCALE
 
 
 class Evidence(NamedTuple):
@@ -42,6 +44,14 @@ def fits_only_in_bearing(innovations: Array) -> np.ndarray:
 def misses_only_in_bearing(innovations: Array) -> np.ndarray:
     sized = innovations[:, [ranging.SIZE, ranging.CONTACT]].max(axis=1) < priors.POSTURE_GATE
     return np.asarray(sized & (innovations[:, ranging.BEARING] > priors.STUCK_GATE))
+
+
+def has_leapt(sightings: np.ndarray, means: Array, since_s: Array) -> np.ndarray:
+    """A box further aside than anyone runs in that time shows that the track is on someone else."""
+    bearings = sightings["bearing"]
+    across = means[:, LEFT] * np.cos(bearings) - means[:, AHEAD] * np.sin(bearings)
+    reach_m = FASTEST_ON_FOOT_MS * np.clip(since_s, priors.STEP_S, priors.ALONE_S)
+    return np.asarray(np.abs(across) > means[:, SCALE] * reach_m)
 
 
 def evidence_of(track: Track | None, new: bool) -> tuple[Evidence, Evidence]:

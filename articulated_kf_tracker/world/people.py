@@ -21,6 +21,7 @@ from articulated_kf_tracker.world._evidence import (
     aspects,
     evidence_of,
     fits_only_in_bearing,
+    has_leapt,
     has_new_shape,
     misses_only_in_bearing,
 )
@@ -53,6 +54,7 @@ class GroundFilter:
         self._suspects: set[int] = set()  # Those who were absent, or whose last box did not fit.
         self._unranged: set[int] = set()  # Those whose boxes so far had neither height nor width.
         self._footless: set[int] = set()  # Those whose feet have never been in view.
+        self._leapt: set[int] = set()  # Those whose last box was too far aside to be theirs.
         self._detected_s: dict[int, float] = {}  # When each was last detected.
         self._followed: set[int] = set()  # Those whose last box was aligned, and not detected.
         self._ground, self._speed_sd, self._time_s = Ground(), 0.0, 0.0
@@ -117,6 +119,7 @@ class GroundFilter:
         self._suspects -= ids
         self._unranged -= ids
         self._footless -= ids
+        self._leapt -= ids
 
     def rename(self, ended: int, kept: int) -> None:
         """Go on under the id `kept` with the state of `ended`. There must be none of `kept`."""
@@ -124,6 +127,7 @@ class GroundFilter:
         self._detected_s.pop(ended, None)
         self._suspects.discard(ended)
         self._unranged.discard(ended)
+        self._leapt.discard(ended)
         self._footless = {kept if person == ended else person for person in self._footless}
 
     def halt(self, person: int, shift_m: Iterable[float] = (0.0, 0.0)) -> None:
@@ -237,12 +241,17 @@ class GroundFilter:
         """Take in detections. Start afresh from one that does not fit, if its person is suspect."""
         since_s = self._time_s - np.array([self._detected_s.get(p, -math.inf) for p in self._ids])
         self._detected_s |= dict.fromkeys(found, self._time_s)
+        leapt = has_leapt(sightings, self._beliefs.means(), since_s + ago_s)
         innovations = self._correct_or_doubt(sightings, noise, since_s, ago_s)
+        leapt &= innovations[:, ranging.BEARING] > priors.STUCK_GATE
+        leapt &= [p not in self._leapt for p in self._ids]  # Twice in a row is their real speed.
+        self._leapt = self._leapt - found | {self._ids[row] for row in np.flatnonzero(leapt)}
         misfits = innovations[:, : ranging.WIDTH].max(axis=1).tolist()
         wild = {person for person, z in zip(self._ids, misfits, strict=True) if z > GATE}
         lying = self._beliefs.mu @ self.dynamics.lying > 0.5
         narrow = lying & (aspects(sightings) < priors.NARROWEST_LYING) & (sightings["side"] == 0)
-        lost = wild & self._suspects | found & {self._ids[row] for row in np.flatnonzero(narrow)}
+        others = found & {self._ids[row] for row in np.flatnonzero(narrow | leapt)}
+        lost = wild & self._suspects | others
         self._suspects = (self._suspects - found) | (wild - lost)
         if lost:
             self._restart(self._rows_of(lost))

@@ -49,6 +49,8 @@ Without it, 7 more of the 114 collisions of `benchmarks.approaches` are warned o
 STUCK_GATE, STUCK_SD = 2.5, 1.5
 """A detection this many standard deviations aside shows that it clung to something else. The
 velocity across the line of sight is then as open as a walker's, in m/s. Fitted."""
+STEP_S = 0.5
+"""One step. However frequent the detections, a box may be aside by what is run in this time."""
 ALONE_S, ALONE_ERROR = 2.0, 2.0
 """This long without a detection it stands in for one, with errors this many times as large."""
 

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from world_rig import CAR_MOUNT, DEGREE, PINHOLE, Person, Run
 
-from articulated_kf_tracker.records import Calibration, Level, Tracks, Velocity
+from articulated_kf_tracker.records import (
+    Box,
+    Calibration,
+    Detection,
+    Level,
+    Track,
+    Tracks,
+    Velocity,
+)
+from articulated_kf_tracker.settings import Settings
 from articulated_kf_tracker.world.scene import World
 
 HIDDEN_IN_THE_LANE = Run((Person(24, hidden_s=(2, 9)),), Velocity(5.0), 3.5)
@@ -86,3 +95,16 @@ def test_growth_gives_the_time_to_collision_where_the_speed_is_a_guess(true, gue
     for time_s, tracks, _ in run.inputs():
         alert = world.update(time_s, tracks, PINHOLE, CAR_MOUNT, Velocity(guess), speed_sd=5).alert
     assert alert.time_to_collision_s == (pytest.approx(1.0, abs=0.15) if true else None)
+
+
+def test_a_track_that_jumps_to_someone_else_gives_them_no_speed():
+    """Both stand 15 m from the camera, 3 m apart."""
+    world = World(Settings())
+    for k in range(24):
+        box = Box(800.0 if k < 20 else 620.0, 336.0, 40.0, 103.0)
+        found = None if k % 5 else Detection(box, 0.9)
+        track = Track(1, box, 0.9, (), found, since_detection_s=k % 5 / 10, aligned=1.0)
+        scene = world.update(k / 10, Tracks((track,)), PINHOLE, CAR_MOUNT, Velocity(0.0))
+        if k >= 20:
+            (person,) = scene.pedestrians
+            assert abs(person.position[1]) < 0.2 and np.hypot(*person.velocity) < 0.5
