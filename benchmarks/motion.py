@@ -128,7 +128,7 @@ def report_dashcam(shared: Path, model: Path) -> None:
 
 
 def main() -> None:
-    """Print the tables of docs/motion.md."""
+    """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shared", type=Path, help="holds footage/, standing/, dashcam/ and models/")
     parts = "recorded", "dashcam", "simulated"
