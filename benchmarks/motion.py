@@ -58,9 +58,9 @@ class Recorded:
 
 
 def recorded(shared: Path) -> Iterator[Recorded]:
-    """Yield every sequence that has a video and a velocity."""
+    """Yield every sequence that has a video, a velocity and labels."""
     for table in sorted(shared.glob("*/*/velocity.csv")):
-        if footage.recording(table.parent).exists():
+        if footage.recording(table.parent).exists() and table.with_name("gt.txt").exists():
             yield Recorded(table.parent)
 
 
