@@ -21,6 +21,7 @@ from unittest.mock import patch
 import cv2
 
 from articulated_kf_tracker.errors import InputError
+from articulated_kf_tracker.inputs import _channel
 from articulated_kf_tracker.inputs._sight import SightCheck
 from articulated_kf_tracker.inputs.picture import PictureCheck
 from articulated_kf_tracker.offline.job import Job
@@ -61,8 +62,8 @@ def reasons(clip: Path, model: Path, dashcam: bool) -> list[str]:
 
 
 @contextmanager
-def _timed(owner: type, name: str) -> Iterator[list[float]]:
-    """Collect the processor time of each call of a method."""
+def _timed(owner: object, name: str) -> Iterator[list[float]]:
+    """Collect the processor time of each call of a method or function."""
     method, times_s = getattr(owner, name), []
 
     def timed(*args: Any, **kwargs: Any) -> Any:
@@ -91,13 +92,14 @@ def main() -> None:
             _timed(Pipeline, "process") as whole,
             _timed(PictureCheck, "fault") as picture,
             _timed(SightCheck, "add") as sight,
+            _timed(_channel, "without_comb") as comb,
         ):
             try:
                 frames = reasons(found[name], given.model, given.dashcam)
             except InputError as error:
                 raise SystemExit(f"{name}: {error}") from None
         blind = Counter(filter(None, frames))
-        cost = 100 * sum(picture + sight) / sum(whole)
+        cost = 100 * sum(picture + sight + comb) / sum(whole)
         share, reason = (
             100 * blind.total() / len(frames),
             max(blind, key=blind.__getitem__, default=""),
